@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# The editable install links each source file, so it is redone whenever the list of files changes.
+SOURCES := $(shell find actors algorithms lab memory -type f ! -name '*.pyc' | sort | cksum | cut -d' ' -f1)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+EDITABLE := --config-settings editable_mode=strict --editable
+
+.PHONY: demo install dev test slow lint format bench clean
+
+demo: install
+	$(BIN)/stealtree compare prefix-sums -n 5000 --cores 6
+
+install: $(VENV)/.installed-$(SOURCES)
+
+dev: $(VENV)/.tools install
+
+test: dev
+	$(BIN)/pytest -q -n auto
+
+slow: dev
+	$(BIN)/pytest -q -n auto -m slow
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+bench: install
+	$(BIN)/python benchmarks/speed.py
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-$(SOURCES): pyproject.toml | $(BIN)/python
+	$(INSTALL) $(EDITABLE) .
+	@rm -f $(VENV)/.installed-* && touch $@
+
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(INSTALL) $(EDITABLE) '.[test,lint]'
+	@rm -f $(VENV)/.installed-* && touch $@ $(VENV)/.installed-$(SOURCES)

@@ -1,0 +1,69 @@
+"""Binary fork-join, and the parallel loop built from it."""
+
+import types
+from collections.abc import Awaitable, Callable, Generator
+from typing import Any, TypeVar
+
+from stealtree.memory.errors import ProgramError
+from stealtree.memory.operations import BEFORE_TIME, DEEPEN, FORK, Operation, ask, count_of
+
+L = TypeVar("L")
+R = TypeVar("R")
+
+_STEPPABLE = (types.CoroutineType, types.GeneratorType)
+
+
+@types.coroutine
+def fork(
+    left: Awaitable[L], right: Awaitable[R], *, size: int | None = None
+) -> Generator[Operation, Any, tuple[L, R]]:
+    """Run two calls in parallel and return both results, each of which must fit in a word.
+
+    This core goes on with `left` while `right` waits on its deque, where a thief may take it.
+    `size` is the number of words the two calls access. A padded machine pads the frame by its
+    square root; without it, it uses the total length of the calls' array arguments.
+    """
+    try:
+        if type(left) not in _STEPPABLE or type(right) not in _STEPPABLE:
+            raise ProgramError(
+                "fork takes two calls of async functions, not yet awaited: `fork(f(x), g(y))`"
+            )
+        results: tuple[L, R] = yield FORK, 0, (left, right, size), BEFORE_TIME
+    except BaseException:
+        # The run is being abandoned. A child that never started would warn when collected.
+        for child in (left, right):
+            if isinstance(child, _STEPPABLE):
+                child.close()
+        raise
+    return results
+
+
+async def parallel_for(
+    indices: int | range, body: Callable[[int], Awaitable[object]], *, size: int = 1
+) -> None:
+    """Await `body(i)` for each i in a range (or below a count), at the leaves of a fork tree.
+
+    `size` is the number of words one iteration accesses, for padding. Every iteration runs at the
+    same priority even when the tree is uneven, so that equal tasks stay level with each other.
+    """
+    if not isinstance(indices, range):
+        indices = range(count_of("parallel_for's count", indices))
+    if indices:
+        await _spread(indices, body, (len(indices) - 1).bit_length(), size)
+
+
+async def _spread(
+    indices: range, body: Callable[[int], Awaitable[object]], levels: int, size: int
+) -> None:
+    count = len(indices)
+    if count == 1:
+        if levels:
+            await ask(DEEPEN, levels)
+        await body(indices[0])
+        return
+    half = count // 2
+    await fork(
+        _spread(indices[:half], body, levels - 1, size),
+        _spread(indices[half:], body, levels - 1, size),
+        size=count * size,
+    )

@@ -1,0 +1,72 @@
+"""Sums and prefix sums: the paper's simplest BP computations."""
+
+import operator
+from collections.abc import Callable
+
+from stealtree.algorithms.forking import fork
+from stealtree.memory.array import Array
+from stealtree.memory.errors import ProgramError
+from stealtree.memory.stack import local
+from stealtree.memory.words import Word
+
+Combine = Callable[[Word, Word], Word]
+
+
+async def total(a: Array) -> Word:
+    """The sum of `a`: the paper's M-Sum.
+
+    Table 1: type 1, f(r) = 1, L(r) = 1, W = O(n), T∞ = O(log n), Q = O(n/B).
+    """
+    n = len(a)
+    if n <= 1:
+        return await a.read(0) if n else 0
+    left, right = await fork(total(a[: n // 2]), total(a[n // 2 :]), size=n)
+    return left + right
+
+
+async def prefix_sums(a: Array, out: Array, combine: Combine = operator.add) -> None:
+    """Set `out[i]` to `a[0] + ... + a[i]`, or the like for any associative `combine`.
+
+    Two BP passes. The first stores every subtree's sum in the in-order layout of §3.3, which keeps
+    the words written high in the tree far apart. The second hands a carry down.
+
+    Table 1: type 1, f(r) = 1, L(r) = 1, W = O(n), T∞ = O(log n), Q = O(n/B).
+    """
+    if len(out) != len(a):
+        raise ProgramError(f"prefix_sums of {len(a)} words needs as long an output, not {len(out)}")
+    if len(a):
+        async with local(2 * len(a) - 1, "subtree sums") as tree:
+            await _sum_up(a, tree, combine)
+            await _carry_down(tree, out, None, combine)
+
+
+def _root(leaves: int) -> int:
+    """Where a subtree's own sum lies among its `2 * leaves - 1` words."""
+    return max(2 * (leaves // 2) - 1, 0)
+
+
+async def _sum_up(a: Array, tree: Array, combine: Combine) -> Word:
+    half, root = len(a) // 2, _root(len(a))
+    if not half:
+        value = await a.read(0)
+    else:
+        left, right = await fork(
+            _sum_up(a[:half], tree[:root], combine), _sum_up(a[half:], tree[root + 1 :], combine)
+        )
+        value = combine(left, right)
+    await tree.write(root, value)
+    return value
+
+
+async def _carry_down(tree: Array, out: Array, carry: Word | None, combine: Combine) -> None:
+    """`carry` sums everything to the left, and is None at the left edge: no identity is needed."""
+    half, root = len(out) // 2, _root(len(out))
+    value = await tree.read(_root(half))  # the left child's sum, or a leaf's own word
+    through = value if carry is None else combine(carry, value)
+    if not half:
+        await out.write(0, through)
+        return
+    await fork(
+        _carry_down(tree[:root], out[:half], carry, combine),
+        _carry_down(tree[root + 1 :], out[half:], through, combine),
+    )

@@ -1,0 +1,37 @@
+"""Every error stealtree raises on purpose. Each message is one line: the cause, then the fix."""
+
+from numbers import Integral
+
+
+class StealtreeError(Exception):
+    """The base of stealtree's own errors."""
+
+
+class InputError(StealtreeError, ValueError):
+    """A machine, argument or file that cannot be used."""
+
+
+class ProgramError(StealtreeError):
+    """A simulated program broke a rule of the model."""
+
+
+class OutOfRangeError(ProgramError, IndexError):
+    """A simulated program used an index that its array does not have."""
+
+
+class StuckError(StealtreeError):
+    """A run cannot finish, or did not finish within its tick limit."""
+
+
+class ProtocolError(StealtreeError):
+    """A cache or a block met an event for which its table has no row."""
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return `value` as an int, or refuse it by `name`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")

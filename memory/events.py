@@ -1,0 +1,95 @@
+"""The records of the optional event stream.
+
+Each actor appends to a log of its own, or has `None` in its place when recording is off.
+"""
+
+from typing import TypeAlias
+
+import attrs
+
+from stealtree.memory.words import Word
+
+
+@attrs.frozen
+class Access:
+    """A core asked for a word at `start` and had it at `tick`; the two are equal on a hit."""
+
+    tick: int
+    start: int
+    core: int
+    operation: str  # read, write, swap, fetch_add or compare_and_swap
+    address: int
+    block: int
+    outcome: str  # hit, cold, capacity, true_sharing, false_sharing, upgrade or unserved
+    old: Word
+    new: Word
+    source: str
+
+
+@attrs.frozen
+class Transition:
+    """A cache or a directory took a row of its table. Hits that change no state are left out."""
+
+    tick: int
+    side: str  # cache or directory
+    core: int
+    block: int
+    event: str
+    state: str
+    next_state: str
+
+
+@attrs.frozen
+class Service:
+    """A directory took up a core's request at `started` and sent the grant at `tick`."""
+
+    tick: int
+    arrived: int
+    started: int
+    core: int
+    block: int
+    demand: str  # Invalidate, Recall, Downgrade, or empty when no copy was in the way
+    holders: tuple[int, ...]  # the other cores that held the block at `started`
+    transfer: bool  # the block moved between caches: one unit of the paper's block delay
+
+
+@attrs.frozen
+class Message:
+    """A message left at `tick`. `core` and `block` are -1 where it concerns none."""
+
+    tick: int
+    arrival: int
+    sender: str
+    receiver: str
+    kind: str
+    core: int
+    block: int
+    detail: str
+
+
+@attrs.frozen
+class TaskEvent:
+    """Something happened to a task of priority `depth`, or to an attempt to steal one."""
+
+    tick: int
+    core: int
+    kind: str  # push, pop, give, steal, pseudo_steal, fail, usurp or idle
+    depth: int  # -1 where there is none
+    other: int  # the other core involved, or -1
+
+
+@attrs.frozen
+class Phase:
+    """A PWS phase that opened at `start` and whose sums reached the coordinator at `tick`."""
+
+    tick: int
+    start: int
+    number: int
+    depth: int  # the round's priority; -1 once every core is idle
+    thieves: int
+    tasks: int
+    flagged: int
+
+
+Event: TypeAlias = Access | Transition | Service | Message | TaskEvent | Phase
+Log: TypeAlias = list[Event] | None

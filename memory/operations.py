@@ -1,0 +1,69 @@
+"""The instruction set: what a program yields to the core that steps it.
+
+An operation is a bare tuple, `(code, address, operand, born)`, because millions are made per run.
+`born` is the tick at which the accessed array was allocated; a word last written before then holds
+only what an earlier owner of that stack space left behind.
+"""
+
+import types
+from collections.abc import Coroutine, Generator
+from numbers import Integral
+from typing import Any, Final, TypeAlias
+
+from stealtree.memory.errors import ProgramError
+
+Operation: TypeAlias = tuple[int, int, Any, int]
+Steps: TypeAlias = Generator[Operation, Any, Any] | Coroutine[Operation, Any, Any]
+
+# Accesses go through the cache and take a tick. Each is answered with the word's old value.
+READ: Final = 0
+WRITE: Final = 1
+SWAP: Final = 2
+FETCH_ADD: Final = 3
+COMPARE_AND_SWAP: Final = 4
+ACCESS_NAMES: Final = ("read", "write", "swap", "fetch_add", "compare_and_swap")
+
+# Takes `operand` ticks.
+COMPUTE: Final = 5
+
+# Takes the accesses to its frame. `operand` is (left, right, size); the answer is both results.
+FORK: Final = 6
+
+# The rest are free.
+NOW: Final = 7  # answer with the tick
+MOVE: Final = 8  # continue on core `operand`; this is how a trace keeps its file order
+ALLOCATE: Final = 9  # push `operand` words on the stack; answer with their address
+RELEASE: Final = 10  # pop the stack down to address `operand`
+DEEPEN: Final = 11  # lower the task's priority by `operand` levels
+
+BEFORE_TIME: Final = -1
+
+
+@types.coroutine
+def perform(operation: Operation) -> Generator[Operation, Any, Any]:
+    """Hand one operation to the core and return its answer."""
+    return (yield operation)
+
+
+@types.coroutine
+def ask(code: int, operand: object = None) -> Generator[Operation, Any, Any]:
+    """Perform an operation that names no address."""
+    return (yield code, 0, operand, BEFORE_TIME)
+
+
+def count_of(what: str, value: object) -> int:
+    """Check a count that a program passed to the machine."""
+    if (type(value) is int or isinstance(value, Integral)) and int(value) >= 0:
+        return int(value)
+    raise ProgramError(f"{what} must be a whole number, 0 or more, not {value!r}")
+
+
+async def compute(ticks: int) -> None:
+    """Keep the core busy for `ticks` operations that touch no memory."""
+    await ask(COMPUTE, count_of("compute's ticks", ticks))
+
+
+async def now() -> int:
+    """The current tick. Asking costs nothing."""
+    tick: int = await ask(NOW)
+    return tick

@@ -1,0 +1,65 @@
+"""What fits in a word, and how words pass to and from NumPy."""
+
+from collections.abc import Sequence
+from numbers import Number
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stealtree.memory.errors import ProgramError
+
+# A number or a short flat tuple of numbers. Programs know which; the machine never looks inside.
+Word: TypeAlias = Any
+
+WORD_BYTES = 8
+MAX_FIELDS = 8
+NUMBERS = frozenset({int, float, complex, bool})
+
+
+def as_word(value: object, also: tuple[type, ...] = ()) -> Word:
+    """Return `value` as one word, which may hold numbers and instances of the types in `also`."""
+    if not isinstance(value, tuple):
+        return _as_field(value, also)
+    if len(value) > MAX_FIELDS:
+        raise _too_big(f"a tuple of {len(value)}")
+    if NUMBERS.issuperset(map(type, value)):
+        return value
+    return tuple(_as_field(field, also) for field in value)
+
+
+def _as_field(value: object, also: tuple[type, ...]) -> object:
+    if isinstance(value, np.number | np.bool_):
+        return value.item()  # Python's integers cannot overflow; NumPy's can.
+    if isinstance(value, (Number, *also)):
+        return value
+    raise _too_big("a nested tuple" if isinstance(value, tuple) else f"a {type(value).__name__}")
+
+
+def _too_big(what: str) -> ProgramError:
+    return ProgramError(
+        f"{what} does not fit in a word, which holds a number or a flat tuple of up to "
+        f"{MAX_FIELDS} numbers; keep anything larger in an array"
+    )
+
+
+def to_numpy(words: Sequence[Word], like: np.dtype[Any]) -> NDArray[Any]:
+    """The words as a vector of dtype `like`, or of the first wider dtype that changes no value."""
+    kinds = set(map(type, words))
+    if like.names or kinds <= NUMBERS:
+        wider = np.complex128 if complex in kinds else np.float64 if float in kinds else np.int64
+        for dtype in (wider,) if like.hasobject else (like, wider):
+            vector = _without_loss(words, np.dtype(dtype))
+            if vector is not None:
+                return vector
+    return np.fromiter(words, object, len(words))
+
+
+def _without_loss(words: Sequence[Word], dtype: np.dtype[Any]) -> NDArray[Any] | None:
+    try:
+        with np.errstate(all="ignore"):
+            vector = np.array(words, dtype)
+    except (OverflowError, TypeError, ValueError):
+        return None
+    pairs = zip(vector.tolist(), words, strict=True)
+    return vector if all(a == b or (a != a and b != b) for a, b in pairs) else None
