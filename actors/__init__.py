@@ -1,0 +1,1 @@
+"""The machine as Trio tasks: virtual time, mailboxes, cores, blocks and schedulers."""

@@ -1,0 +1,266 @@
+"""A core as an actor: it steps its task's coroutine, one operation per tick, between its mail."""
+
+import types
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import attrs
+
+from stealtree.actors.actor import FIRST_BLOCK, NEVER, Actor, Post, Send
+from stealtree.actors.conditions import Conditions
+from stealtree.actors.hurried import HurriedWorker
+from stealtree.actors.ledger import Ledger
+from stealtree.actors.machine import Machine
+from stealtree.actors.schedulers.interface import Agent
+from stealtree.actors.source import current_line, users_line
+from stealtree.actors.task import Task
+from stealtree.actors.worker import Worker
+from stealtree.memory import operations as ops
+from stealtree.memory.cache import MISS, Cache
+from stealtree.memory.errors import ProgramError
+from stealtree.memory.events import Access
+from stealtree.memory.layout import Layout
+from stealtree.memory.operations import COMPUTE, FORK, Operation
+from stealtree.memory.protocol import PROTOCOLS, BlockMessage
+
+# A program that asks for this many free operations within one tick will never leave it.
+_MAX_FREE_OPERATIONS = 1_000_000
+
+
+@attrs.frozen
+class Finish:
+    """A root task returned."""
+
+    tick: int
+    value: object
+    span: int
+
+
+class Core(Actor):
+    """Is in one of three states: running (its alarm is set), waiting for a grant, or idle."""
+
+    def __init__(
+        self, number: int, machine: Machine, conditions: Conditions, layout: Layout, post: Post
+    ) -> None:
+        self.number = number
+        self.send: Send = partial(post.send, number)
+        self.log = post.log(number)
+        lines = machine.cache // machine.block
+        ways = machine.ways or lines
+        self.cache = Cache(
+            number,
+            PROTOCOLS[machine.protocol].cache,
+            block=machine.block,
+            sets=lines // ways,
+            ways=ways,
+            send=lambda now, message: post.send(number, now, FIRST_BLOCK + message.block, message),
+            log=self.log,
+        )
+        self.pace = conditions.paces.get(number, 1)
+        kind = HurriedWorker if self.pace == 1 and self.log is None else Worker
+        self.worker = worker = kind(self.cache, layout, self.log, padded=machine.padded)
+        self.agent = Agent(self)
+        self.ledger = Ledger()
+        self.pauses = conditions.pauses_of_core(number)
+        self.finish: Finish | None = None
+        self.since = 0  # when the present wait, or spell of idleness, began
+        self.alarm = 0
+        self._block = machine.block
+        self._post = post
+        self._free_operations = (0, 0)
+        self._foreign: tuple[Task, object] | None = None
+        self._free: dict[int, Callable[[int, Task, Any], object]] = {
+            ops.NOW: self._tell_time,
+            ops.MOVE: self._move,
+            ops.ALLOCATE: worker.allocate,
+            ops.RELEASE: worker.release,
+            ops.DEEPEN: worker.deepen,
+        }
+
+    def start(self, task: Task) -> None:
+        """Begin the run with a root task."""
+        self.worker.start(task)
+        self._book_work(0, 0)
+
+    def take(self, now: int, task: Task, *, victim: int, asked: int) -> None:
+        """Run a stolen task. The attempt that won it began at the tick `asked`."""
+        self.worker.start(task)
+        self.worker.steals[task.depth] += 1
+        self.worker.note(now, "steal", task.depth, victim)
+        self._end_idleness(now, asked)
+
+    def receive(self, now: int, sender: int, message: Any) -> None:
+        if type(message) is BlockMessage:
+            self._receive_from_block(now, message)
+        elif type(message) is Task:  # Only MOVE sends a bare task.
+            self.worker.task = message
+            self._end_idleness(now, now)
+        else:
+            self.agent.receive(now, sender, message)
+
+    def act(self, until: int) -> None:
+        start, worker = self.alarm, self.worker
+        if self.pauses.intervals and worker.task is not None:
+            until = min(until, self.pauses.next_start(start))
+        try:
+            self._execute(until)
+        except Exception as error:
+            self._blame(self.alarm, error)
+            raise
+        now = self.alarm
+        if worker.task is not None and self.cache.pending is None:
+            self._book_work(start, now)
+            return
+        self.ledger.compute += now - start
+        self.alarm, self.since = NEVER, now
+        if worker.task is None and self.finish is None:
+            worker.note(now, "idle")
+            self.agent.idle(now)
+
+    def _execute(self, until: int) -> None:
+        """Perform operations up to `until`, a miss, or the end of the work. The hottest loop."""
+        worker, access, pace, log = self.worker, self.cache.access, self.pace, self.log
+        now = self.alarm
+        try:
+            while now < until and (task := worker.task) is not None:
+                try:
+                    operation = (worker.routine or task.steps).send(worker.reply)
+                except StopIteration as returned:
+                    if worker.routine is not None:
+                        worker.routine, worker.reply = None, returned.value
+                    elif task.parent is not None:
+                        worker.reply = None
+                        now += worker.join(now, until - now, task, returned.value)
+                    else:
+                        self._finish(now, task, returned.value)
+                    continue
+                if type(operation) is not tuple:
+                    raise self._refuse(task, operation)
+                code = operation[0]
+                if code < COMPUTE:
+                    worker.reply = old = access(now, operation)
+                    if old is MISS:
+                        return
+                    if log is not None:
+                        self._record(now, now, operation, "hit", old)
+                    (worker.task or task).span += 1  # A join's routine changes task midway.
+                    now += pace
+                elif code == FORK:
+                    worker.reply = None
+                    now += worker.fork(now, until - now, task, operation[2])
+                elif code == COMPUTE:
+                    now = self._compute(now, task, operation[2])
+                else:
+                    worker.reply = self._free[code](now, task, operation[2])
+        finally:
+            self.alarm = now
+
+    async def unwind(self) -> None:
+        if self._foreign is not None:
+            with suppress(Exception):
+                await _let_trio_cancel(*self._foreign)
+
+    def close_books(self, end: int) -> None:
+        """Account for the time up to `end`, whatever the core is in the middle of."""
+        task, pending = self.worker.task, self.cache.pending
+        free_at = self.since if task is None else self.alarm
+        if free_at <= end:
+            self.ledger.idle += end - free_at
+        elif pending is not None:
+            block = pending[1] // self._block
+            upgrading = bool(self.cache.lines[block].words)
+            self.ledger.wait(end - self.since, for_sharing=upgrading or self.cache.lost(block))
+            if self.log is not None:
+                self._record(end, self.since, pending, "unserved", None)
+        else:
+            paused = self.pauses.overlap(end, free_at)
+            undone = free_at - end - paused
+            self.ledger.idle -= paused
+            self.ledger.compute -= undone
+            if task is not None:
+                task.span -= undone // self.pace
+
+    def _receive_from_block(self, now: int, message: BlockMessage) -> None:
+        operation, task = self.cache.pending, self.worker.task
+        try:
+            completed = self.cache.receive(now, message)
+        except Exception as error:
+            self._blame(now, error)
+            raise
+        if completed is None:
+            return
+        assert operation is not None
+        assert task is not None
+        outcome, self.worker.reply = completed
+        sharing = message.shared if outcome == "upgrade" else outcome.endswith("sharing")
+        self.ledger.wait(now - self.since, for_sharing=sharing)
+        if self.log is not None:
+            self._record(now, self.since, operation, outcome, self.worker.reply)
+        task.span += 1
+        self._book_work(now, now + self.pace)
+
+    def _book_work(self, start: int, stop: int) -> None:
+        self.ledger.compute += stop - start
+        self.alarm = self.pauses.stretch(start, stop) if self.pauses.intervals else stop
+        self.ledger.idle += self.alarm - stop
+
+    def _end_idleness(self, now: int, asked: int) -> None:
+        self.ledger.idle += asked - self.since
+        self.ledger.steal += now - asked
+        self.worker.reply = None
+        self._book_work(now, now)
+
+    def _finish(self, now: int, task: Task, value: object) -> None:
+        self.finish = Finish(now, value, task.span)
+        self.worker.task = None
+        self.agent.finish(now)
+
+    def _compute(self, now: int, task: Task, ticks: int) -> int:
+        if not ticks:
+            return self._tell_time(now, task, None)
+        task.span += ticks
+        return now + ticks * self.pace
+
+    def _tell_time(self, now: int, task: Task, _: None) -> int:
+        tick, asked = self._free_operations
+        self._free_operations = (now, asked + 1 if tick == now else 1)
+        if tick == now and asked == _MAX_FREE_OPERATIONS:
+            raise ProgramError("this loop never lets time pass; put `await st.compute(1)` in it")
+        return now
+
+    def _move(self, now: int, task: Task, core: int) -> None:
+        self.worker.task = None
+        self._post.hand_over(now, core, task)
+
+    def _record(self, now: int, start: int, operation: Operation, outcome: str, old: Any) -> None:
+        assert self.log is not None
+        assert self.worker.task is not None
+        code, address, _, _ = operation
+        new = None if outcome == "unserved" else self.cache.peek(address)
+        what = (ops.ACCESS_NAMES[code], address, address // self._block, outcome, old, new)
+        self.log.append(Access(now, start, self.number, *what, current_line(self.worker.task)))
+
+    def _refuse(self, task: Task, yielded: object) -> ProgramError:
+        self._foreign = (task, yielded)
+        return ProgramError(
+            "a program cannot await Trio or asyncio; use `await st.compute(ticks)` to pass time "
+            "and simulated arrays to communicate"
+        )
+
+    def _blame(self, now: int, error: Exception) -> None:
+        """Say where in the program and in the run an exception happened."""
+        line = users_line(self.worker.task, error)
+        where = f"{line + ', ' if line else ''}core {self.number}, tick {now}"
+        if isinstance(error, ProgramError):
+            error.args = (f"{where}: {error}",)
+        else:
+            error.add_note(f"at {where}")
+
+
+@types.coroutine
+def _let_trio_cancel(task: Task, yielded: object) -> Generator[Any, Any, None]:
+    """Pass a program's stray wait on to Trio, which then undoes whatever that wait set up."""
+    while type(yielded) is not tuple:
+        yielded = task.steps.send((yield yielded))

@@ -1,0 +1,166 @@
+"""Runs each actor as a Trio task, one window of the calendar at a time."""
+
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+
+import trio
+
+from stealtree.actors.actor import NEVER, Actor
+from stealtree.actors.calendar import Calendar, Letter
+
+# How many windows the actors open among themselves before `Kernel.advance` returns.
+_STRIDE = 256
+
+
+class Sleeper:
+    """Where one Trio task waits to be woken."""
+
+    __slots__ = ("_task",)
+
+    def __init__(self) -> None:
+        self._task: trio.lowlevel.Task | None = None
+
+    async def sleep(self) -> None:
+        self._task = trio.lowlevel.current_task()
+        await trio.lowlevel.wait_task_rescheduled(self._abort)
+
+    def wake(self) -> None:
+        task, self._task = self._task, None
+        if task is not None:
+            trio.lowlevel.reschedule(task)
+
+    def _abort(self, _: object) -> trio.lowlevel.Abort:
+        # Trio reschedules a cancelled task itself, and a second reschedule would crash it.
+        self._task = None
+        return trio.lowlevel.Abort.SUCCEEDED
+
+
+class Mailbox(Sleeper):
+    """A Trio task's actor, and its letters for the open window, or None once it has read them."""
+
+    __slots__ = ("actor", "address", "letters")
+
+    def __init__(self, address: int, actor: Actor) -> None:
+        super().__init__()
+        self.address = address
+        self.actor = actor
+        self.letters: list[Letter] | None = None
+
+
+class Kernel:
+    """Wakes the actors that have something due. The last one to finish opens the next window."""
+
+    def __init__(
+        self, calendar: Calendar, nursery: trio.Nursery, summon: Callable[[int], Actor]
+    ) -> None:
+        self.mailboxes: dict[int, Mailbox] = {}
+        self.failures: list[tuple[int, int, Exception]] = []
+        self._calendar = calendar
+        self._nursery = nursery
+        self._summon = summon
+        self._caller = Sleeper()
+        self._vacant: list[Mailbox] = []
+        self._awake = 0
+        self._windows_left = 0
+        self._until = NEVER
+
+    def start(self, address: int, actor: Actor) -> Mailbox:
+        """Give an actor a task and a mailbox: a spent actor's if possible, as tasks are dear."""
+        if self._vacant:
+            mailbox = self._vacant.pop()
+            mailbox.address, mailbox.actor = address, actor
+        else:
+            mailbox = Mailbox(address, actor)
+            self._nursery.start_soon(self._live, mailbox, name=type(actor).__name__)
+        self.mailboxes[address] = mailbox
+        if actor.alarm < NEVER:
+            self._calendar.mailbox(address, actor.alarm)
+        return mailbox
+
+    async def advance(self, until: int) -> bool:
+        """Simulate a stride of windows before the tick `until`; False if nothing was due."""
+        if not self._calendar.is_due(until):
+            return False
+        self._until, self._windows_left = until, _STRIDE
+        self._open_window()
+        await self._caller.sleep()
+        self._calendar.network.forget(self._calendar.now)
+        return True
+
+    def _open_window(self) -> None:
+        if not self._windows_left or not self._calendar.is_due(self._until):
+            self._caller.wake()
+            return
+        self._windows_left -= 1
+        mail = self._calendar.open_window(self._until)
+        self._awake = len(mail)
+        for address, letters in mail.items():
+            mailbox = self.mailboxes.get(address) or self.start(address, self._summon(address))
+            mailbox.letters = letters
+            mailbox.wake()
+
+    async def _live(self, mailbox: Mailbox) -> None:
+        while True:
+            while mailbox.letters is None:
+                await mailbox.sleep()
+            address, actor = mailbox.address, mailbox.actor
+            letters, mailbox.letters = mailbox.letters, None
+            if not self._live_through_window(address, actor, letters):
+                self._nursery.cancel_scope.cancel()
+                await actor.unwind()
+                return
+            if actor.is_spent():
+                self._vacant.append(self.mailboxes.pop(address))
+            self._awake -= 1
+            if not self._awake:
+                self._open_window()
+
+    def _live_through_window(self, address: int, actor: Actor, letters: list[Letter]) -> bool:
+        """Interleave an actor's mail with its own actions. False if it raised an exception."""
+        calendar = self._calendar
+        end = tick = calendar.now
+        letters.sort()
+        try:
+            for letter in letters:
+                arrival, _, sender, _, message = letter
+                if arrival >= end:  # The window was cut short.
+                    calendar.mailbox(address, arrival).append(letter)
+                    continue
+                tick = arrival
+                while actor.alarm < arrival:
+                    actor.act(arrival)
+                actor.receive(arrival, sender, message)
+            tick = end
+            while actor.alarm < end:
+                actor.act(end)
+        except Exception as error:
+            self.failures.append((min(actor.alarm, tick), address, error))
+            return False
+        if actor.alarm < NEVER:
+            calendar.mailbox(address, actor.alarm)
+        return True
+
+
+@asynccontextmanager
+async def open_kernel(
+    calendar: Calendar, actors: Mapping[int, Actor], summon: Callable[[int], Actor]
+) -> AsyncIterator[Kernel]:
+    """Start `actors`, and whichever others get mail, under one nursery; end them all on leaving.
+
+    Exceptions come out bare. Of several in one window, the earliest in simulated time is raised,
+    so a failure is as repeatable as a result.
+    """
+    raised: BaseException | None = None
+    try:
+        async with trio.open_nursery() as nursery:
+            kernel = Kernel(calendar, nursery, summon)
+            for address, actor in actors.items():
+                kernel.start(address, actor)
+            yield kernel
+            nursery.cancel_scope.cancel()
+    except BaseExceptionGroup as group:
+        raised = (group.split(trio.Cancelled)[1] or group).exceptions[0]
+    if raised is None and kernel.failures:
+        raised = min(kernel.failures, key=lambda failure: failure[:2])[2]
+    if raised is not None:
+        raise raised

@@ -1,0 +1,126 @@
+"""The parameters of a multicore."""
+
+import re
+from collections.abc import Callable, Collection
+from typing import Any
+
+import attrs
+
+from stealtree.actors.schedulers import SCHEDULERS
+from stealtree.actors.schedulers.interface import Scheduler
+from stealtree.memory.arbitration import POLICIES, Policy
+from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.protocol import PROTOCOLS
+from stealtree.memory.words import WORD_BYTES
+
+MAX_CORES = 4096
+MAX_BLOCK = 65536
+MAX_TICKS = 10**15
+
+_UNITS = {"b": 1, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+
+
+def _checked(default: object, check: Callable[[str, Any], object]) -> Any:
+    def convert(value: object, field: "attrs.Attribute[Any]") -> object:
+        return check(field.name, value)
+
+    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+
+
+def _number(default: int, least: int, most: int | None = None) -> Any:
+    return _checked(default, lambda name, value: whole_number(name, value, least, most))
+
+
+def _size(default: int, least: int, most: int | None = None) -> Any:
+    return _checked(
+        default, lambda name, value: whole_number(name, _in_words(name, value), least, most)
+    )
+
+
+def _choice(default: str, names: Collection[str], *, or_own: bool = False) -> Any:
+    def check(name: str, value: object) -> object:
+        if isinstance(value, str) and value.lower() in names:
+            return value.lower()
+        if or_own and callable(value):
+            return value
+        raise InputError(f"{name} must be one of {', '.join(names)}, not {value!r}")
+
+    return _checked(default, check)
+
+
+def _in_words(name: str, size: object) -> object:
+    if not isinstance(size, str):
+        return size
+    match = re.fullmatch(r"(-?\d{1,18}) ?([a-z]*)", size.strip().lower())
+    if not match or (match[2] and match[2] not in _UNITS):
+        raise InputError(
+            f"{name} must be a number of words, or bytes like 64B or 8KiB, not {size!r}"
+        )
+    if not match[2]:
+        return int(match[1])
+    words, spare = divmod(int(match[1]) * _UNITS[match[2]], WORD_BYTES)
+    if spare:
+        raise InputError(f"{name} of {size} is no whole number of words; use a multiple of 8B")
+    return words
+
+
+def _ways(name: str, value: object) -> int | None:
+    return None if value is None else whole_number(name, value, 1)
+
+
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+@attrs.frozen(kw_only=True)
+class Machine:
+    """A multicore. Sizes are words, or strings of bytes such as "8KiB"; times are ticks.
+
+    Attributes:
+        cores: p, the number of cores.
+        cache: M, the size of each private cache.
+        block: B, the size of a block.
+        ways: Blocks per cache set; None is fully associative.
+        miss_cost: b, the round trip to a block that no other cache holds.
+        protocol: "mesi" or "msi".
+        scheduler: "pws" or "rws".
+        arbitration: A name in `POLICIES`, or a function that picks among waiting requests.
+        lease: How long an owner may keep a block that others want.
+        jitter: Each message takes up to this much longer, at random.
+        offset: How far past a block boundary each named array starts.
+        padded: Whether fork frames are padded (the paper's Definition 3.3).
+        seed: Fixes every random choice.
+    """
+
+    cores: int = _number(8, 1, MAX_CORES)
+    cache: int = _size(1024, 1)
+    block: int = _size(16, 1, MAX_BLOCK)
+    ways: int | None = _checked(None, _ways)
+    miss_cost: int = _number(100, 2, MAX_TICKS)  # two messages, of at least a tick each
+    protocol: str = _choice("mesi", PROTOCOLS)
+    scheduler: str | Scheduler = _choice("pws", SCHEDULERS, or_own=True)
+    arbitration: str | Policy = _choice("fifo", POLICIES, or_own=True)
+    lease: int = _number(0, 0, MAX_TICKS)
+    jitter: int = _number(0, 0, MAX_TICKS)
+    offset: int = _size(0, 0, MAX_BLOCK)
+    padded: bool = _checked(False, _switch)
+    seed: int = _number(0, 0, 2**32 - 1)
+
+    def __attrs_post_init__(self) -> None:
+        lines, spare = divmod(self.cache, self.block)
+        if spare:
+            raise InputError(
+                f"cache must hold a whole number of blocks, at least one: {self.cache} words do "
+                f"not with block={self.block}; try cache={(lines + 1) * self.block}"
+            )
+        if self.ways is not None and lines % self.ways:
+            raise InputError(f"ways must divide the cache's {lines} blocks; {self.ways} does not")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values. A function of your own appears by its name."""
+        return {
+            name: getattr(value, "__name__", type(value).__name__) if callable(value) else value
+            for name, value in attrs.asdict(self, recurse=False).items()
+        }

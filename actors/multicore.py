@@ -1,0 +1,84 @@
+"""Wires cores, blocks and a scheduler into one machine."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from stealtree.actors.actor import FIRST_BLOCK, Actor, Post
+from stealtree.actors.block import Block
+from stealtree.actors.conditions import Conditions
+from stealtree.actors.core import Core
+from stealtree.actors.machine import Machine
+from stealtree.actors.schedulers import SCHEDULERS
+from stealtree.actors.task import Task
+from stealtree.memory.arbitration import POLICIES
+from stealtree.memory.directory import Directory, Rules
+from stealtree.memory.layout import Layout
+from stealtree.memory.operations import Steps
+from stealtree.memory.protocol import PROTOCOLS, BlockMessage
+from stealtree.memory.store import Store
+
+
+class Multicore:
+    """The actors of one run, ready to be driven by whatever carries their mail."""
+
+    def __init__(
+        self, machine: Machine, conditions: Conditions, layout: Layout, store: Store, post: Post
+    ) -> None:
+        self.machine = machine
+        self.layout = layout
+        self.store = store
+        self.cores = [Core(n, machine, conditions, layout, post) for n in range(machine.cores)]
+        self.actors: dict[int, Actor] = dict(enumerate(self.cores))
+        self.names = {n: f"core {n}" for n in range(machine.cores)}
+        self.roots: list[Task] = []
+        self._post = post
+        policy = machine.arbitration
+        self._rules = Rules(
+            PROTOCOLS[machine.protocol].directory,
+            POLICIES[policy] if isinstance(policy, str) else policy,
+            machine.lease,
+            machine.seed,
+        )
+
+    def load(self, roots: Mapping[int, Steps], *, stealing: bool) -> None:
+        """Give some cores a root task, and the others a way to steal if `stealing`."""
+        for core, steps in roots.items():
+            self.roots.append(Task(steps))
+            self.cores[core].start(self.roots[-1])
+        if stealing and len(self.cores) > 1:
+            choice = self.machine.scheduler
+            scheduler = SCHEDULERS[choice] if isinstance(choice, str) else choice
+            for address, (name, actor) in scheduler(self.cores, self.machine, self._post).items():
+                self.names[address], self.actors[address] = name, actor
+
+    def summon(self, address: int) -> Block:
+        """A new actor for a block that no cache holds."""
+        post = self._post
+
+        def send(now: int, message: BlockMessage) -> None:
+            post.send(address, now, message.core, message)
+
+        block = address - FIRST_BLOCK
+        return Block(Directory(block, self._rules, self.store, send, post.log(address)))
+
+    def is_finished(self) -> bool:
+        return sum(core.finish is not None for core in self.cores) == len(self.roots)
+
+    def flush(self, undelivered: Iterable[Any]) -> None:
+        """Bring the store up to date after the run, at no cost."""
+        for message in undelivered:
+            if isinstance(message, BlockMessage) and message.kind in ("Data", "PutM"):
+                assert message.contents is not None
+                self.store[message.block] = message.contents
+        for core in self.cores:
+            for line in core.cache.modified():
+                self.store[line.block] = line.contents()
+
+    def abandon(self) -> None:
+        """Close whatever coroutines have not finished, innermost first to keep the stack flat."""
+        running = (core.worker.task for core in self.cores if core.worker.task)
+        tasks = {*self.roots, *(ancestor for task in running for ancestor in task.lineage())}
+        for task in sorted(tasks, key=lambda task: -task.nesting):
+            with suppress(Exception):  # The run's own outcome matters more than a failed clean-up.
+                task.steps.close()

@@ -1,0 +1,59 @@
+"""What a scheduler is: an agent on each core, and any further actors it needs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import attrs
+
+from stealtree.actors.actor import Actor, Post
+
+if TYPE_CHECKING:
+    from stealtree.actors.core import Core
+    from stealtree.actors.machine import Machine
+
+
+class Agent:
+    """A scheduler's presence on one core. This base never steals, which suits a scripted core.
+
+    An agent reads its own core's deque and moves tasks with `core.worker.give` and `core.take`.
+    It answers its mail at once, even while the core computes or waits for a block.
+    """
+
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        self.attempts = 0
+        self.pseudo_steals = 0
+
+    def idle(self, now: int) -> None:
+        """The core has run out of tasks."""
+
+    def finish(self, now: int) -> None:
+        """The program has ended on this core. Every actor must fall silent before long."""
+
+    def receive(self, now: int, sender: int, message: Any) -> None:
+        """Handle one of the scheduler's own messages."""
+
+
+@attrs.frozen
+class Signal:
+    """A scheduler's message."""
+
+    def moves_work(self) -> bool:
+        """Whether a task is on its way because of it. A run with only other mail is stuck."""
+        return False
+
+    def detail(self) -> str:
+        """Its fields, for the log."""
+        fields = attrs.asdict(self, recurse=False)
+        return " ".join(f"{name}={value}" for name, value in fields.items())
+
+
+@attrs.frozen
+class Stop(Signal):
+    """From the core that ended the program."""
+
+
+# Sets `core.agent` on every core, and returns its other actors by address, each with a name.
+Scheduler: TypeAlias = Callable[
+    [Sequence["Core"], "Machine", Post], Mapping[int, tuple[str, Actor]]
+]

@@ -1,0 +1,113 @@
+"""Prefix sums by messages, over a binary tree whose leaves are the cores (the paper's §4.7).
+
+Both of PWS's trees are this one. Each leaf offers a `Tally`; a node keeps the better priority of
+its two children and adds up what is offered at that priority. In the steal tree every thief offers
+the same priority, so the tallies are plain counts.
+"""
+
+from functools import partial
+
+import attrs
+
+from stealtree.actors.actor import NEVER, Actor, Post
+from stealtree.actors.schedulers.interface import Signal
+
+
+@attrs.frozen
+class Open(Signal):
+    """Down a tree: a phase begins, so report."""
+
+    phase: int
+
+
+@attrs.frozen
+class Tally(Signal):
+    """Up a tree: a subtree has `count` offers, and `flagged` bounds, at its best priority."""
+
+    depth: int = NEVER
+    count: int = 0
+    flagged: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        if self.depth != other.depth:
+            return self if self.depth < other.depth else other
+        return Tally(self.depth, self.count + other.count, self.flagged + other.flagged)
+
+    def detail(self) -> str:
+        return "nothing" if self == NOTHING else Signal.detail(self)
+
+
+NOTHING = Tally()
+
+
+@attrs.frozen
+class Ranks(Signal):
+    """Down a tree: this subtree's offers are ranked from `first`. Ranks below `matches` pair up."""
+
+    phase: int
+    depth: int  # the round's priority
+    first: int
+    matches: int
+
+    def moves_work(self) -> bool:
+        return self.first < self.matches
+
+
+class Node(Actor):
+    """An inner node of either tree."""
+
+    def __init__(self, address: int, parent: int, children: tuple[int, int], post: Post) -> None:
+        self._send = partial(post.send, address)
+        self._parent = parent
+        self._children = children
+        self._tallies: dict[int, Tally] = {}
+        self._total = NOTHING
+
+    def receive(self, now: int, sender: int, message: Signal) -> None:
+        match message:
+            case Tally():
+                self._sum_up(now, sender, message)
+            case Open():
+                self._tallies = {}
+                for child in self._children:
+                    self._send(now, child, message)
+            case Ranks():
+                self._rank_down(now, message)
+
+    def _sum_up(self, now: int, child: int, tally: Tally) -> None:
+        self._tallies[child] = tally
+        if len(self._tallies) == len(self._children):
+            left, right = self._tallies.values()
+            self._total = left + right
+            self._send(now, self._parent, self._total)
+
+    def _rank_down(self, now: int, ranks: Ranks) -> None:
+        first = ranks.first
+        for child in self._children:
+            tally = self._tallies[child]
+            if tally.count and tally.depth == self._total.depth:
+                self._send(now, child, Ranks(ranks.phase, ranks.depth, first, ranks.matches))
+                first += tally.count
+
+
+class Tree:
+    """A tree over any number of cores. The node that splits them at core c is hosted by core c."""
+
+    def __init__(self, name: str, cores: int, base: int, coordinator: int, post: Post) -> None:
+        self.nodes: dict[int, tuple[str, Actor]] = {}
+        self.parent_of_leaf: dict[int, int] = {}
+        self._name = name
+        self._base = base
+        self._post = post
+        self.root = self._grow(range(cores), coordinator)
+
+    def _grow(self, leaves: range, parent: int) -> int:
+        if len(leaves) == 1:
+            self.parent_of_leaf[leaves[0]] = parent
+            return leaves[0]
+        half = len(leaves) // 2
+        address = self._base + leaves[half]
+        children = (self._grow(leaves[:half], address), self._grow(leaves[half:], address))
+        name = f"{self._name} {leaves[0]}-{leaves[-1]}"
+        self.nodes[address] = (name, Node(address, parent, children, self._post))
+        return address

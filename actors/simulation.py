@@ -1,0 +1,53 @@
+"""One timed run, from the first tick to the last."""
+
+from collections.abc import Callable
+
+import attrs
+
+from stealtree.actors.actor import NEVER
+from stealtree.actors.calendar import Calendar
+from stealtree.actors.diagnosis import can_progress, who_waits
+from stealtree.actors.kernel import open_kernel
+from stealtree.actors.multicore import Multicore
+from stealtree.memory.errors import StuckError
+
+
+@attrs.frozen
+class Progress:
+    """How far a run has come."""
+
+    tick: int
+    accesses: int
+
+
+async def simulate(
+    multicore: Multicore,
+    calendar: Calendar,
+    *,
+    until: int | None = None,
+    max_ticks: int | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> int:
+    """Run until every root task has returned, or up to the tick `until`. Return the makespan.
+
+    A finished run goes on until its last messages have landed, so that every actor ends at rest.
+    """
+    # A program may return at the very tick `max_ticks`, but nothing starts at the tick `until`.
+    limit = min(NEVER if until is None else until, NEVER if max_ticks is None else max_ticks + 1)
+    async with open_kernel(calendar, multicore.actors, multicore.summon) as kernel:
+        alive = True
+        while alive and await kernel.advance(NEVER if multicore.is_finished() else limit):
+            alive = multicore.is_finished() or can_progress(kernel, calendar)
+            if progress is not None:
+                counts = [core.cache.counts for core in multicore.cores]
+                progress(Progress(calendar.now, sum(c.reads + c.writes for c in counts)))
+        if multicore.is_finished():
+            return max(core.finish.tick for core in multicore.cores if core.finish)
+        if limit == until:
+            return until
+        if can_progress(kernel, calendar):
+            problem = f"the run did not finish within {max_ticks:,} ticks (raise --max-ticks)"
+        else:
+            problem = "the run is stuck"
+        raise StuckError(f"{problem}: {who_waits(multicore, kernel)}")
+    raise AssertionError("open_kernel raises whatever cancelled its nursery")

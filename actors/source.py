@@ -1,0 +1,51 @@
+"""Which line of a program a task is at."""
+
+import sysconfig
+import traceback
+from collections.abc import Iterable, Iterator
+from pathlib import PurePath
+from types import FrameType
+from typing import Any
+
+from stealtree.actors.task import Task
+
+_MACHINERY = ("stealtree.memory.", "stealtree.actors.", "stealtree.algorithms.forking")
+_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+
+
+def current_line(task: Task) -> str:
+    """The innermost line that is no part of the machine. A library algorithm's lines count."""
+    for frame, line in _suspended(task):
+        if not _module(frame).startswith(_MACHINERY):
+            return _label(frame, line)
+    return ""
+
+
+def users_line(task: Task | None, error: BaseException | None = None) -> str:
+    """The innermost line of the user's own code that raised `error`, or that `task` waits at."""
+    raised = list(traceback.walk_tb(error.__traceback__))[::-1] if error else []
+    frames: Iterable[tuple[FrameType, int]] = (*raised, *(_suspended(task) if task else ()))
+    for frame, line in frames:
+        ours = _module(frame).startswith("stealtree.")
+        if not ours and not frame.f_code.co_filename.startswith(_INSTALLED):
+            return _label(frame, line)
+    return current_line(task) if task else ""
+
+
+def _suspended(task: Task) -> Iterator[tuple[FrameType, int]]:
+    """The frames of a task and then of its ancestors, innermost first."""
+    for ancestor in task.lineage():
+        frames = []
+        steps: Any = ancestor.steps
+        while frame := getattr(steps, "cr_frame", None) or getattr(steps, "gi_frame", None):
+            frames.append((frame, frame.f_lineno))
+            steps = getattr(steps, "cr_await", None) or getattr(steps, "gi_yieldfrom", None)
+        yield from reversed(frames)
+
+
+def _module(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def _label(frame: FrameType, line: int) -> str:
+    return f"{PurePath(frame.f_code.co_filename).name}:{line}"

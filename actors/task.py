@@ -1,0 +1,33 @@
+"""A task: one branch of a fork, or a whole program."""
+
+from collections.abc import Iterator
+
+import attrs
+
+from stealtree.memory.operations import Steps
+
+
+@attrs.define(eq=False, repr=False)
+class Task:
+    """Only the core that is running a task touches it. It changes cores inside a message."""
+
+    steps: Steps
+    top: int = 0  # the first free word of its stack
+    stack_end: int = 0
+    depth: int = 0  # its priority: smaller is stolen first
+    span: int = 0  # operations on the longest path from the start of the run to here
+    parent: "Task | None" = None
+    frame: int = 0  # the parent's frame, which holds the join word
+    result_address: int = 0
+    nesting: int = 0
+    stolen: bool = False
+
+    def __repr__(self) -> str:
+        return f"task@{self.depth}"
+
+    def lineage(self) -> Iterator["Task"]:
+        """This task, then its parent, and so on up to the root."""
+        task: Task | None = self
+        while task is not None:
+            yield task
+            task = task.parent

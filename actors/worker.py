@@ -1,0 +1,171 @@
+"""A core's part in fork-join: its task, its deque, and the stacks they run on."""
+
+from collections import Counter, deque
+from collections.abc import Generator
+from itertools import count
+from typing import Any, TypeAlias
+
+from stealtree.actors.task import Task
+from stealtree.memory.array import Array
+from stealtree.memory.cache import Cache
+from stealtree.memory.errors import ProgramError
+from stealtree.memory.events import Log, TaskEvent
+from stealtree.memory.layout import Layout
+from stealtree.memory.operations import (
+    BEFORE_TIME,
+    NOW,
+    READ,
+    SWAP,
+    WRITE,
+    Operation,
+    Steps,
+    count_of,
+)
+from stealtree.memory.stack import (
+    FRAME_WORDS,
+    JOIN_WORD,
+    LEFT_RESULT,
+    NOBODY_JOINED,
+    RIGHT_RESULT,
+    padding,
+)
+from stealtree.memory.words import Word, as_word
+
+Fork: TypeAlias = tuple[Steps, Steps, int | None]  # left, right, size
+Routine: TypeAlias = Generator[Operation, Any, Any]
+
+MAX_NESTING = 100_000
+
+# Besides numbers, a result word may hold nothing, or a pointer.
+RESULT_FIELDS = (type(None), Array)
+
+
+class Worker:
+    """Forking and joining are short routines of accesses, which the core steps like a program.
+
+    `fork` and `join` are told how many ticks the core has before its next mail, and answer with
+    how many they used. This worker uses none and leaves it all to its routines.
+    """
+
+    def __init__(self, cache: Cache, layout: Layout, log: Log, *, padded: bool) -> None:
+        self.task: Task | None = None
+        self.routine: Routine | None = None  # runs first, if set; what it returns is the next reply
+        self.reply: object = None  # the answer to the last operation
+        self.deque: deque[Task] = deque()  # thieves take from the left
+        self.deepest = 0
+        self.steals: Counter[int] = Counter()
+        self.usurpations = 0
+        self._cache = cache
+        self._core = cache.core
+        self._layout = layout
+        self._log = log
+        self._padded = padded
+        self._stack_numbers = count()
+
+    def start(self, task: Task) -> None:
+        """Run a root or a stolen task on a new stack."""
+        stack = self._layout.stack(self._core, next(self._stack_numbers))
+        task.top, task.stack_end = stack.start, stack.stop
+        self.task, self.routine = task, None
+
+    def give(self, now: int) -> Task:
+        """Give up the oldest task on the deque."""
+        task = self.deque.popleft()
+        task.stolen = True
+        self.note(now, "give", task.depth)
+        return task
+
+    def note(self, now: int, kind: str, depth: int = -1, other: int = -1) -> None:
+        """Record a `TaskEvent`."""
+        if self._log is not None:
+            self._log.append(TaskEvent(now, self._core, kind, depth, other))
+
+    def allocate(self, now: int, task: Task, words: int) -> int:
+        start = task.top
+        if start + words > task.stack_end:
+            raise ProgramError(f"a stack has no room for {words:,} more words; use fewer")
+        task.top += words
+        return start
+
+    def release(self, now: int, task: Task, address: int) -> None:
+        task.top = address
+
+    def deepen(self, now: int, task: Task, levels: int) -> None:
+        task.depth += levels
+        self.deepest = max(self.deepest, task.depth)
+
+    def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
+        self.routine = self._forking(task, fork, self._push_frame(now, task, fork))
+        return 0
+
+    def join(self, now: int, ticks: int, task: Task, result: object) -> int:
+        self.routine = self._joining(task, as_word(result, RESULT_FIELDS))
+        return 0
+
+    def _forking(self, task: Task, fork: Fork, frame: int) -> Routine:
+        yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME
+        self._spawn(task, fork, frame)
+        if self._log is not None:
+            self.note((yield NOW, 0, None, BEFORE_TIME), "push", task.depth + 1)
+
+    def _joining(self, task: Task, result: Word) -> Routine:
+        """The join word settles which child is second, and that one goes on with the parent.
+
+        It also carries the first one's depth and span across, so that the two cores share nothing
+        but simulated memory.
+        """
+        yield WRITE, task.result_address, result, BEFORE_TIME
+        mark = (self._core, task.depth, task.span + 1)
+        sibling = yield SWAP, task.frame + JOIN_WORD, mark, BEFORE_TIME
+        now = yield NOW, 0, None, BEFORE_TIME
+        if sibling == NOBODY_JOINED:
+            self._take_back(now)
+            return None
+        self._resume_parent(now, task, sibling)
+        left = yield READ, task.frame + LEFT_RESULT, None, BEFORE_TIME
+        right = yield READ, task.frame + RIGHT_RESULT, None, BEFORE_TIME
+        return left, right
+
+    def _push_frame(self, now: int, task: Task, fork: Fork) -> int:
+        if task.nesting == MAX_NESTING:
+            raise ProgramError(f"forks are nested {MAX_NESTING:,} deep; is a base case missing?")
+        if not self._padded:
+            return self.allocate(now, task, FRAME_WORDS)
+        left, right, size = fork
+        size = _array_words(left, right) if size is None else count_of("fork's size", size)
+        return self.allocate(now, task, FRAME_WORDS + padding(size))
+
+    def _spawn(self, task: Task, fork: Fork, frame: int) -> None:
+        left, right, _ = fork
+        top, end, depth, nesting = task.top, task.stack_end, task.depth + 1, task.nesting + 1
+        span = task.span
+        self.task = Task(left, top, end, depth, span, task, frame, frame + LEFT_RESULT, nesting)
+        self.deque.append(
+            Task(right, top, end, depth, span, task, frame, frame + RIGHT_RESULT, nesting)
+        )
+        if depth > self.deepest:
+            self.deepest = depth
+
+    def _take_back(self, now: int) -> None:
+        # Thieves take the oldest task first, so the deque is empty unless it ends in the sibling.
+        self.task = self.deque.pop() if self.deque else None
+        if self._log is not None and self.task is not None:
+            self.note(now, "pop", self.task.depth)
+
+    def _resume_parent(self, now: int, task: Task, sibling: tuple[int, int, int]) -> None:
+        core, depth, span = sibling
+        parent = self.task = task.parent
+        assert parent is not None
+        parent.depth = depth if depth > task.depth else task.depth
+        parent.span = span if span > task.span else task.span
+        parent.top = task.frame
+        if task.stolen and core != self._core:
+            self.usurpations += 1
+            self.note(now, "usurp", parent.depth, core)
+
+
+def _array_words(*calls: Steps) -> int:
+    """How many words the arrays passed to calls that have not started cover, each counted once."""
+    frames = (getattr(call, "cr_frame", None) for call in calls)
+    arguments = (value for frame in frames if frame for value in frame.f_locals.values())
+    return sum(map(len, {value.addresses for value in arguments if isinstance(value, Array)}))
