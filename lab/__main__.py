@@ -1,0 +1,5 @@
+"""`python -m stealtree`."""
+
+from stealtree.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Answers drawn from the event stream of a recorded run."""

@@ -1,0 +1,65 @@
+"""A recorded run's event stream, as records and as NumPy tables."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+
+from stealtree.actors.machine import Machine
+from stealtree.memory.events import Access, Event, Message, Phase, Service, TaskEvent, Transition
+from stealtree.memory.layout import Layout
+
+E = TypeVar("E", bound=Event)
+Records: TypeAlias = np.recarray[Any, Any]
+
+_DTYPES: dict[object, type] = {int: np.int64, bool: np.bool_}
+
+
+class Events:
+    """Iterate for all events in order of time, or take one kind as a NumPy record array."""
+
+    def __init__(self, stream: list[Event], machine: Machine, layout: Layout, end: int) -> None:
+        self.machine = machine
+        self.layout = layout
+        self.end = end
+        self._stream = stream
+
+    def __iter__(self) -> Iterator[Event]:
+        return iter(self._stream)
+
+    def of(self, kind: type[E]) -> list[E]:
+        """The events of one class."""
+        return [event for event in self._stream if isinstance(event, kind)]
+
+    @cached_property
+    def accesses(self) -> Records:
+        return self._table(Access)
+
+    @cached_property
+    def messages(self) -> Records:
+        return self._table(Message)
+
+    @cached_property
+    def transitions(self) -> Records:
+        return self._table(Transition)
+
+    @cached_property
+    def services(self) -> Records:
+        return self._table(Service)
+
+    @cached_property
+    def tasks(self) -> Records:
+        return self._table(TaskEvent)
+
+    @cached_property
+    def phases(self) -> Records:
+        return self._table(Phase)
+
+    def _table(self, kind: type[Event]) -> Records:
+        # Text and words are objects: a fixed-width string column would cost 4 bytes a character.
+        columns = [(field.name, _DTYPES.get(field.type, object)) for field in attrs.fields(kind)]
+        row = attrgetter(*(name for name, _ in columns))
+        return np.array([row(event) for event in self.of(kind)], columns).view(np.recarray)

@@ -1,0 +1,101 @@
+"""What a runnable program consists of, and running one against its reference."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any, Literal, TypeAlias, Unpack
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from stealtree.actors.machine import Machine
+from stealtree.result import Result
+from stealtree.running import run
+from stealtree.scenario import RunOptions
+
+Data: TypeAlias = NDArray[Any]
+Shape: TypeAlias = Literal["vector", "matrix", "edges", "any"]
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """A call to simulate, and the way from its result to ordinary row-major output."""
+
+    function: Callable[..., Awaitable[object]]
+    args: tuple[object, ...]
+    output: Callable[[Result], Any]
+    notes: tuple[str, ...] = ()
+
+
+@attrs.frozen(eq=False)
+class Expected:
+    """A reference's answer, and how far rounding may move a floating-point output from it."""
+
+    value: Any
+    tolerance: Any = 0
+
+
+@attrs.frozen(kw_only=True)
+class Program:
+    """One entry of the registry. `prepare` and `reference` take one array per input."""
+
+    name: str
+    summary: str
+    inputs: tuple[Shape, ...]
+    default_size: int
+    generate: Callable[[int, np.random.RandomState], tuple[Data, ...]]
+    prepare: Callable[..., Job]  # refuses bad input with an InputError that names the place
+    reference: Callable[..., Expected] | None = None
+    accesses: Callable[[int], float] | None = None  # roughly, by size; only for progress
+
+    def generated(self, size: int, seed: int) -> tuple[Data, ...]:
+        # RandomState's streams are frozen, so a seed means the same input on every NumPy.
+        return self.generate(size, np.random.RandomState(seed))
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """A run, with its output in the form that files hold."""
+
+    result: Result
+    output: Any
+    notes: tuple[str, ...]
+
+
+def run_program(
+    program: Program, inputs: tuple[Data, ...], machine: Machine, **options: Unpack[RunOptions]
+) -> Outcome:
+    """Run, and set `verified` by the program's reference if it has one."""
+    job = program.prepare(*inputs)
+    result = run(job.function, *job.args, machine=machine, **options)
+    output = job.output(result)
+    verified = None
+    if program.reference is not None:
+        with np.errstate(all="ignore"):
+            verified = matches(output, program.reference(*inputs))
+    return Outcome(attrs.evolve(result, program=program.name, verified=verified), output, job.notes)
+
+
+def matches(output: Any, expected: Expected) -> bool:
+    """Compare as Python numbers, so that no integer is rounded on the way."""
+    got, wanted = np.asarray(output, object), np.asarray(expected.value, object)
+    if got.shape != wanted.shape:
+        return False
+    tolerances = np.broadcast_to(expected.tolerance, got.shape)
+    return all(
+        a == b or (a != a and b != b) or abs(a - b) <= tolerance
+        for a, b, tolerance in zip(got.flat, wanted.flat, tolerances.flat, strict=True)
+    )
+
+
+def exact(values: Data) -> Data:
+    """The values in a dtype whose arithmetic is the simulation's: unbounded ints, or doubles."""
+    if values.dtype.kind in "fc":
+        return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
+    return values.astype(np.int64).astype(object) if values.dtype == bool else values.astype(object)
+
+
+def rounding(values: Data, magnitude: Any, steps: float) -> Any:
+    """The most that `steps` roundings can lose from terms of `magnitude`; 0 for integers."""
+    if values.dtype.kind in "biu" or all(type(value) is int for value in values.flat):
+        return 0
+    return 4 * steps * np.finfo(float).eps * magnitude

@@ -1,0 +1,25 @@
+"""Finding a program by name."""
+
+import difflib
+
+from stealtree.memory.errors import InputError
+from stealtree.programs import scans
+from stealtree.programs.own import own_program
+from stealtree.programs.program import Program
+
+PROGRAMS = {program.name: program for program in (scans.SUM, scans.PREFIX_SUMS)}
+
+
+def find_program(name: str) -> Program:
+    """A library program, or a user's own `file.py:function`."""
+    if name.lower() in PROGRAMS:
+        return PROGRAMS[name.lower()]
+    if ":" in name or name.endswith(".py"):
+        return own_program(name)
+    guesses = difflib.get_close_matches(name, PROGRAMS, 1)
+    fix = (
+        f"did you mean {guesses[0]}?"
+        if guesses
+        else "see `stealtree list`, or give file.py:function"
+    )
+    raise InputError(f"there is no program {name!r}; {fix}")

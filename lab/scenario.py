@@ -1,0 +1,231 @@
+"""Scenarios: a machine, its arrays, and what each core does."""
+
+import inspect
+from collections.abc import Awaitable, Callable
+from typing import Any, TypedDict, TypeVar, Unpack
+
+import attrs
+import numpy as np
+import trio
+from numpy.typing import ArrayLike, NDArray
+
+from stealtree.actors.actor import FIRST_BLOCK, NEVER, Post
+from stealtree.actors.calendar import Calendar
+from stealtree.actors.conditions import Conditions, Links
+from stealtree.actors.machine import MAX_TICKS, Machine
+from stealtree.actors.multicore import Multicore
+from stealtree.actors.network import Network
+from stealtree.actors.recorder import Recorder
+from stealtree.actors.simulation import Progress, simulate
+from stealtree.arrays import Arrays
+from stealtree.memory.array import Array
+from stealtree.memory.errors import InputError, whole_number
+from stealtree.result import Result
+from stealtree.tally import tally
+
+T = TypeVar("T")
+
+
+class RunOptions(TypedDict, total=False):
+    """See `Scenario.run`."""
+
+    record: bool
+    until: int | None
+    max_ticks: int | None
+    run_ahead: bool
+    progress: Callable[[Progress], object] | None
+
+
+@attrs.frozen
+class _Call:
+    function: Callable[..., Any]
+    args: tuple[object, ...]
+
+
+class Scenario:
+    """Either a script for each of some cores, or one fork-join program. It can be run again."""
+
+    def __init__(self, machine: Machine | None = None) -> None:
+        if not isinstance(machine, Machine | None):
+            raise InputError(f"machine must be an st.Machine, not {machine!r}")
+        self._machine = machine or Machine()
+        self._arrays = Arrays(self._machine)
+        self._adopted: list[tuple[NDArray[Any], Array]] = []
+        self._calls: dict[int, _Call] = {}
+        self._stealing = False
+        self._conditions = Conditions()
+
+    @property
+    def machine(self) -> Machine:
+        return self._machine
+
+    def array(self, name: str, values: ArrayLike) -> Array:
+        """Copy `values` into simulated memory, in blocks of their own."""
+        return self._arrays.add(name, values)
+
+    def script(self, core: int, function: Callable[..., Awaitable[object]], *args: object) -> None:
+        """Have `core` run `function(*args)` from tick 0. Nothing it forks is stolen."""
+        core = self._core(core)
+        if self._stealing:
+            raise InputError("this scenario has a program, which needs every core; drop the script")
+        if core in self._calls:
+            raise InputError(f"core {core} has a script already; join the two in one function")
+        self._calls[core] = self._bind(function, args)
+
+    def program(self, function: Callable[..., Awaitable[object]], *args: object) -> None:
+        """Have core 0 start `function(*args)`, and the machine's scheduler share out its forks."""
+        if self._calls:
+            raise InputError("a program needs every core; give it a scenario of its own")
+        self._calls[0], self._stealing = self._bind(function, args), True
+
+    def pace(self, core: int, ticks: int) -> None:
+        """Make each operation of `core` take `ticks` instead of 1."""
+        paces = {self._core(core): whole_number("pace", ticks, 1, 10**6)}
+        self._change(paces={**self._conditions.paces, **paces})
+
+    def latency(self, core: int, ticks: int, *, to: int | Array | None = None) -> None:
+        """Make messages take `ticks` each way between `core` and a core, an array, or all."""
+        latencies = {self._links(core, to): whole_number("latency", ticks, 1, MAX_TICKS)}
+        self._change(latencies={**self._conditions.latencies, **latencies})
+
+    def pause(self, core: int, start: int, stop: int | None = None) -> None:
+        """Hold `core` still from `start` up to `stop`, or for good. Its cache still answers."""
+        pause = (self._core(core), *_interval(start, stop))
+        self._change(core_pauses=(*self._conditions.core_pauses, pause))
+
+    def pause_link(
+        self, core: int, start: int, stop: int | None = None, *, to: int | Array | None = None
+    ) -> None:
+        """Hold still the messages between `core` and a core, an array, or all."""
+        pause = (self._links(core, to), *_interval(start, stop))
+        self._change(link_pauses=(*self._conditions.link_pauses, pause))
+
+    def run(self, **options: Unpack[RunOptions]) -> Result:
+        """Simulate the scenario.
+
+        Options:
+            record: Keep the event stream, which every analysis needs. On by default.
+            until: End the run at this tick, finished or not, and report on it so far.
+            max_ticks: Raise `StuckError` if the run has not finished by this tick.
+            run_ahead: False steps every tick on its own. It changes nothing but the speed.
+            progress: Called now and then with the tick and the number of accesses so far.
+        """
+        return run_in_trio(lambda: self.run_async(**options))
+
+    async def run_async(
+        self,
+        *,
+        record: bool = True,
+        until: int | None = None,
+        max_ticks: int | None = None,
+        run_ahead: bool = True,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Result:
+        """`run`, from inside Trio."""
+        until, max_ticks = _tick("until", until), _tick("max_ticks", max_ticks)
+        recorder = Recorder() if record else None
+        calendar = Calendar(Network(self._machine, self._conditions), recorder, run_ahead=run_ahead)
+        multicore = self._assemble(calendar)
+        if recorder is not None:
+            recorder.names = multicore.names
+        try:
+            makespan = await simulate(
+                multicore, calendar, until=until, max_ticks=max_ticks, progress=progress
+            )
+            multicore.flush(letter[-1] for letter in calendar.in_flight())
+            traffic = (calendar.messages, calendar.checksum)
+            return tally(self._name(), multicore, self._arrays, makespan, traffic, recorder)
+        finally:
+            multicore.abandon()
+
+    def _assemble(self, post: Post) -> Multicore:
+        if not self._calls:
+            raise InputError("the scenario has nothing to run; add a script() or a program()")
+        arrays = self._arrays
+        store = arrays.new_store()
+        multicore = Multicore(self._machine, self._conditions, arrays.layout, store, post)
+        roots = {core: _start(call) for core, call in sorted(self._calls.items())}
+        multicore.load(roots, stealing=self._stealing)
+        return multicore
+
+    def _name(self) -> str:
+        return _name_of(self._calls[0].function) if self._stealing else "scenario"
+
+    def _bind(self, function: Callable[..., Any], args: tuple[object, ...]) -> _Call:
+        if inspect.iscoroutine(function):
+            function.close()
+            name = _name_of(function)
+            raise InputError(f"pass the function and its arguments apart: {name}, x, not {name}(x)")
+        try:
+            signature = inspect.signature(function)
+            signature.bind(*args)
+        except TypeError as error:
+            raise InputError(f"cannot call {_name_of(function)}: {error}") from None
+        names = [*signature.parameters]
+        shared = (self._share(names[min(n, len(names) - 1)], arg) for n, arg in enumerate(args))
+        return _Call(function, tuple(shared))
+
+    def _share(self, name: str, argument: object) -> object:
+        """The same NumPy array becomes the same simulated array, wherever it is passed."""
+        if isinstance(argument, Array):
+            self._arrays.check_own(argument)
+        if not isinstance(argument, np.ndarray):
+            return argument
+        for original, array in self._adopted:
+            if original is argument:
+                return array
+        array = self.array(self._arrays.unused_name(name), argument)
+        self._adopted.append((argument, array))
+        return array
+
+    def _core(self, core: object) -> int:
+        return whole_number("core", core, 0, self._machine.cores - 1)
+
+    def _links(self, core: int, to: int | Array | None) -> Links:
+        if to is None:
+            return Links(self._core(core))
+        if not isinstance(to, Array):
+            return Links(self._core(core), range(self._core(to), to + 1))
+        self._arrays.check_own(to)
+        if not len(to):
+            raise InputError("to= is an empty view, which lies in no block; widen it")
+        ends = (to.addresses[0], to.addresses[-1])
+        first, last = sorted(FIRST_BLOCK + end // self._machine.block for end in ends)
+        return Links(self._core(core), range(first, last + 1))
+
+    def _change(self, **changes: Any) -> None:
+        self._conditions = attrs.evolve(self._conditions, **changes)
+
+
+def run_in_trio(job: Callable[[], Awaitable[T]]) -> T:
+    """Start Trio for a synchronous caller."""
+    try:
+        trio.lowlevel.current_task()
+    except RuntimeError:
+        pass
+    else:
+        raise InputError("Trio is running already; use `await` with run_async instead of run")
+    return trio.run(job)
+
+
+def _start(call: _Call) -> Any:
+    steps = call.function(*call.args)
+    if not inspect.isawaitable(steps) or not hasattr(steps, "send"):
+        raise InputError(f"{_name_of(call.function)} is not async; define it with `async def`")
+    return steps
+
+
+def _name_of(function: object) -> str:
+    function = getattr(function, "func", function)  # through functools.partial
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _tick(name: str, tick: int | None) -> int | None:
+    return None if tick is None else whole_number(name, tick, 1, MAX_TICKS)
+
+
+def _interval(start: int, stop: int | None) -> tuple[int, int]:
+    start = whole_number("a pause's start", start, 0, MAX_TICKS)
+    if stop is None:
+        return start, NEVER
+    return start, whole_number("a pause's stop", stop, start + 1, MAX_TICKS)
