@@ -80,7 +80,7 @@ class Machine:
 
     Attributes:
         cores: p, the number of cores.
-        cache: M, the size of each private cache.
+        cache: M, the size of each private cache. It holds M // B blocks.
         block: B, the size of a block.
         ways: Blocks per cache set; None is fully associative.
         miss_cost: b, the round trip to a block that no other cache holds.
@@ -109,11 +109,11 @@ class Machine:
     seed: int = _number(0, 0, 2**32 - 1)
 
     def __attrs_post_init__(self) -> None:
-        lines, spare = divmod(self.cache, self.block)
-        if spare:
+        lines = self.cache // self.block
+        if not lines:
             raise InputError(
-                f"cache must hold a whole number of blocks, at least one: {self.cache} words do "
-                f"not with block={self.block}; try cache={(lines + 1) * self.block}"
+                f"cache must hold at least one block, but cache={self.cache} and "
+                f"block={self.block} words; raise cache or lower block"
             )
         if self.ways is not None and lines % self.ways:
             raise InputError(f"ways must divide the cache's {lines} blocks; {self.ways} does not")

@@ -1,0 +1,91 @@
+"""What must hold in every run, checked from the event stream alone.
+
+Each check yields a sentence per violation. None of them looks at an actor, so that a fault in the
+machine cannot hide itself.
+"""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
+
+from stealtree.memory.events import Access, TaskEvent, Transition
+
+_WRITERS = frozenset({"M", "E"})
+_HOLDERS = _WRITERS | {"S", "SM_G"}
+
+
+def single_writer(transitions: Iterable[Transition]) -> Iterator[str]:
+    """At every tick, a block has one writer or any number of readers."""
+    states: dict[int, dict[int, str]] = defaultdict(dict)
+    in_caches = (step for step in transitions if step.side == "cache")
+    for tick, steps in groupby(in_caches, attrgetter("tick")):
+        # Any state that a copy was in during the tick counts, however briefly.
+        during: dict[int, set[tuple[int, str]]] = {}
+        for step in steps:
+            during.setdefault(step.block, set(states[step.block].items()))
+            during[step.block].add((step.core, step.next_state))
+            states[step.block][step.core] = step.next_state
+        for block, copies in during.items():
+            holders = sorted({core for core, state in copies if state in _HOLDERS})
+            if len(holders) > 1 and any(state in _WRITERS for _, state in copies):
+                yield f"at tick {tick}, cores {holders} hold block {block} and one may write it"
+
+
+def latest_value(accesses: Iterable[Access]) -> Iterator[str]:
+    """Every access finds what the last one left in that word."""
+    last: dict[int, Access] = {}
+    for access in accesses:
+        if access.outcome == "unserved":
+            continue
+        before = last.get(access.address)
+        if before and repr(before.new) != repr(access.old):  # repr, since NaN equals nothing
+            yield (
+                f"at tick {access.tick}, core {access.core} found {access.old!r} in a word where "
+                f"core {before.core} had left {before.new!r} at tick {before.tick}"
+            )
+        last[access.address] = access
+
+
+def ordered_deques(tasks: Iterable[TaskEvent]) -> Iterator[str]:
+    """Observation 4.1: priorities fall strictly from the head of a deque to its bottom."""
+    deques: dict[int, deque[int]] = defaultdict(deque)
+    for event in tasks:
+        depths = deques[event.core]
+        if event.kind == "push":
+            if depths and depths[-1] >= event.depth:
+                yield f"at tick {event.tick}, core {event.core} put {event.depth} under {depths[-1]}"
+            depths.append(event.depth)
+        elif event.kind in ("pop", "give"):
+            end = (depths.pop if event.kind == "pop" else depths.popleft)() if depths else None
+            if end != event.depth:
+                yield f"at tick {event.tick}, core {event.core} took a task from the wrong place"
+
+
+def failures_are_final(tasks: Iterable[TaskEvent]) -> Iterator[str]:
+    """Observation 4.2: after a steal fails in a round, only lower priorities remain."""
+    queued: Counter[int] = Counter()
+    failed = -1
+    for event in tasks:
+        if event.kind == "fail":
+            failed = max(failed, event.depth)
+        elif event.kind in ("push", "pop", "give"):
+            queued[event.depth] += 1 if event.kind == "push" else -1
+            if not queued[event.depth]:
+                del queued[event.depth]
+        if event.kind in ("fail", "push") and queued and min(queued) <= failed:
+            yield f"at tick {event.tick}, depth {min(queued)} is queued after round {failed} failed"
+
+
+def few_steals_per_priority(tasks: Iterable[TaskEvent], cores: int) -> Iterator[str]:
+    """Observation 4.3, with §4.7's addition: at most p - 1 steals or pseudo-steals a priority."""
+    steals = Counter(event.depth for event in tasks if event.kind in ("steal", "pseudo_steal"))
+    for depth, count in sorted(steals.items()):
+        if count >= cores:
+            yield f"{count} tasks of depth {depth} were stolen or pseudo-stolen on {cores} cores"
+
+
+def few_attempts(attempts: int, cores: int, priorities: int) -> Iterator[str]:
+    """Corollary 4.1: at most 2pD′ attempts to steal."""
+    if attempts > 2 * cores * priorities:
+        yield f"{attempts} attempts to steal, with {cores} cores and {priorities} priorities"

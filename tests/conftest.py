@@ -1,0 +1,45 @@
+import json
+import shlex
+
+import attrs
+import pytest
+from hypothesis import HealthCheck, settings
+
+from stealtree.cli.main import exit_code
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+
+@attrs.frozen
+class Printed:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def error(self):
+        """The one line that refused bad input."""
+        assert self.code == 2
+        (line,) = [line for line in self.err.splitlines() if not line.startswith("note: ")]
+        assert line.startswith("error: ")
+        return line
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        code = exit_code(shlex.split(line))
+        return Printed(code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,157 @@
+"""What several test files share: timed scripts, random programs, and their references."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+from hypothesis import strategies as some
+
+import stealtree as st
+from stealtree.analysis import invariants
+from stealtree.memory.events import Access, TaskEvent, Transition
+
+ROOT = Path(__file__).parent.parent
+
+
+async def play(a, steps):
+    """Each step is (tick, "r" or "w", index). Returns the tick at which each finished."""
+    finished = []
+    for tick, kind, index in steps:
+        await st.compute(max(tick - await st.now(), 0))
+        await (a.read(index) if kind == "r" else a.write(index, tick + 1))
+        finished.append(await st.now())
+    return finished
+
+
+def timed(*scripts, words=64, **machine):
+    """A scenario in which core n plays the nth list of steps on one array of zeros."""
+    scenario = st.Scenario(st.Machine(cores=len(scripts), **machine))
+    a = scenario.array("a", np.zeros(words, int))
+    for core, steps in enumerate(scripts):
+        scenario.script(core, play, a, steps)
+    return scenario
+
+
+def outcomes(result, core):
+    return [a.outcome for a in result.events.of(Access) if a.core == core]
+
+
+def coherence_faults(result):
+    return [
+        *invariants.single_writer(result.events.of(Transition)),
+        *invariants.latest_value(result.events.of(Access)),
+    ]
+
+
+def pws_faults(result):
+    tasks, cores = result.events.of(TaskEvent), result.machine.cores
+    return [
+        *invariants.ordered_deques(tasks),
+        *invariants.failures_are_final(tasks),
+        *invariants.few_steals_per_priority(tasks, cores),
+        *invariants.few_attempts(result.steal_attempts, cores, result.priorities),
+    ]
+
+
+def time_adds_up(result):
+    uses = [attrs.astuple(core.ticks) for core in result.cores]
+    return all(sum(ticks) == result.makespan and min(ticks) >= 0 for ticks in uses)
+
+
+# A random program is a tree. A number is a leaf that computes for that long; a triple is two
+# subtrees run by "fork", one after the other ("then"), or forked into a "local" array.
+shapes = some.recursive(
+    some.sampled_from([0, 1, 7, 60, 400]),
+    lambda part: some.tuples(some.sampled_from(["fork", "fork", "then", "local"]), part, part),
+    max_leaves=24,
+)
+
+
+@some.composite
+def bushy_shapes(draw):
+    """Random parts under a few full levels of forks, so that there is something to steal."""
+    parts = [draw(shapes) for _ in range(2 ** draw(some.integers(0, 3)))]
+    while len(parts) > 1:
+        parts = [("fork", *parts[n : n + 2]) for n in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@some.composite
+def machines(draw, most_cores=64, **fixed):
+    block = draw(some.integers(1, 20))
+    ways = draw(some.sampled_from([1, 2, 3]))
+    sets = draw(some.integers(1, 4))
+    miss_cost = draw(some.sampled_from([2, 5, 20, 100]))
+    drawn = {
+        "cores": draw(some.integers(1, min(most_cores, 8)) | some.integers(1, most_cores)),
+        "block": block,
+        "cache": block * ways * sets,
+        "ways": draw(some.sampled_from([None, ways])),
+        "miss_cost": miss_cost,
+        "protocol": draw(some.sampled_from(["mesi", "msi"])),
+        "scheduler": draw(some.sampled_from(["pws", "rws"])),
+        "arbitration": draw(
+            some.sampled_from(["fifo", "lifo", "random", "round-robin", "priority"])
+        ),
+        "lease": draw(some.sampled_from([0, 0, miss_cost])),
+        "jitter": draw(some.sampled_from([0, 1, 3 * miss_cost])),
+        "offset": draw(some.integers(0, block)),
+        "padded": draw(some.booleans()),
+        "seed": draw(some.integers(0, 99)),
+    }
+    return st.Machine(**{**drawn, **fixed})
+
+
+def leaves(shape):
+    return 1 if isinstance(shape, int) else leaves(shape[1]) + leaves(shape[2])
+
+
+async def interpret(shape, data, counter):
+    """Each leaf triples its own word of `data` and counts itself. Returns `mix` over the tree."""
+    if isinstance(shape, int):
+        await st.compute(shape)
+        value = await data.read(0)
+        await data.write(0, 3 * value)
+        await counter.fetch_add(0, 1)
+        return value
+    how, first, second = shape
+    calls = [(first, data[: leaves(first)], counter), (second, data[leaves(first) :], counter)]
+    if how == "then":
+        return mix(await interpret(*calls[0]), await interpret(*calls[1]))
+    if how == "fork":
+        return mix(*await st.fork(interpret(*calls[0]), interpret(*calls[1])))
+    async with st.local(2) as pair:
+        await st.fork(_into(pair[:1], calls[0]), _into(pair[1:], calls[1]))
+        return mix(await pair.read(0), await pair.read(1))
+
+
+async def _into(slot, call):
+    await slot.write(0, await interpret(*call))
+
+
+def mix(left, right):
+    return (31 * left + 17 * right + 1) % 1_000_003
+
+
+def expected(shape, first=1):
+    """(value, work, span, depth) of `interpret` on data first, first + 1, ..., worked by hand.
+
+    A fork writes its join word, each child writes a result and swaps the join word, and the parent
+    reads two results: 7 operations, 5 of them on any one path.
+    """
+    if isinstance(shape, int):
+        return first, shape + 3, shape + 3, 0
+    how, left, right = shape
+    values, works, spans, depths = zip(
+        expected(left, first), expected(right, first + leaves(left)), strict=True
+    )
+    if how == "then":
+        return mix(*values), sum(works), sum(spans), sum(depths)
+    work, span = (7, 5) if how == "fork" else (7 + 4, 5 + 3)
+    return mix(*values), sum(works) + work, max(spans) + span, max(depths) + 1
+
+
+def shaped(shape, machine):
+    scenario = st.Scenario(machine)
+    scenario.program(interpret, shape, np.arange(1, leaves(shape) + 1), np.zeros(1, int))
+    return scenario
