@@ -1,5 +1,6 @@
 """Which line of a program a task is at."""
 
+import functools
 import sysconfig
 import traceback
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,12 @@ from typing import Any
 
 from stealtree.actors.task import Task
 
-_MACHINERY = ("stealtree.memory.", "stealtree.actors.", "stealtree.algorithms.forking")
+_MACHINERY = (
+    "stealtree.memory.",
+    "stealtree.actors.",
+    "stealtree.algorithms.forking",
+    "stealtree.replaying",
+)
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 
@@ -48,4 +54,9 @@ def _module(frame: FrameType) -> str:
 
 
 def _label(frame: FrameType, line: int) -> str:
-    return f"{PurePath(frame.f_code.co_filename).name}:{line}"
+    return _short(frame.f_code.co_filename, line)
+
+
+@functools.cache  # A recorded run asks at every access, and its events then share the strings.
+def _short(file: str, line: int) -> str:
+    return f"{PurePath(file).name}:{line}"

@@ -6,6 +6,7 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
 from stealtree.memory.operations import compute, now
 from stealtree.memory.stack import local
+from stealtree.replaying import replay
 from stealtree.result import Result
 from stealtree.running import run, run_async
 from stealtree.scenario import Scenario
@@ -26,6 +27,7 @@ __all__ = [
     "local",
     "now",
     "parallel_for",
+    "replay",
     "run",
     "run_async",
 ]

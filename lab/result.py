@@ -1,7 +1,10 @@
 """What a run measured. docs/results.md defines every figure."""
 
 import math
+from functools import cached_property
 from numbers import Number
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -10,7 +13,16 @@ from numpy.typing import NDArray
 
 from stealtree.actors.machine import Machine
 from stealtree.analysis.events import Events
+from stealtree.analysis.explain import Explanation, explain
+from stealtree.analysis.fairness import Fairness, fairness
+from stealtree.analysis.log import protocol_log
+from stealtree.analysis.sharing import Sharing, sharing
+from stealtree.analysis.waits import Wait, waits_by_block
+from stealtree.files.traces import write_trace
+from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
+from stealtree.memory.events import Access
+from stealtree.summary import summarise
 
 FORMAT = 1
 
@@ -60,7 +72,10 @@ def _apart() -> Any:
 
 @attrs.frozen(kw_only=True)
 class Result:
-    """The answer a run computed, and what it cost."""
+    """The answer a run computed, and what it cost. Print it for tables.
+
+    `events` and all that follows it need a recorded run.
+    """
 
     program: str
     machine: Machine
@@ -95,13 +110,55 @@ class Result:
             raise InputError("this run was not recorded; run it again with record=True")
         return self._events
 
+    @cached_property
+    def fairness(self) -> Fairness:
+        """Waits, overtaking, queues and Jain's index, per core and per block; and who starved."""
+        return fairness(self.events, self._waits)
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        """The blocks that cores shared, ranked by wait, with their words and source lines."""
+        return sharing(self.events, self._waits)
+
+    def explain(self, core: int | None = None, tick: int | None = None) -> Explanation:
+        """Why an access waited: the longest one of `core`, or under way at `tick`, or of all."""
+        return explain(self.events, self._waits, core, tick)
+
+    def log(
+        self,
+        *,
+        block: int | Array | None = None,
+        core: int | None = None,
+        start: int = 0,
+        stop: int | None = None,
+        only: str | None = None,
+    ) -> str:
+        """The protocol log, a line per event from the tick `start` up to `stop`.
+
+        `block` is a number, or an array for all of its blocks. `only` is "memory" or "scheduler".
+        """
+        return protocol_log(self.events, block=block, core=core, start=start, stop=stop, only=only)
+
+    def export_accesses(self, path: str | PathLike[str]) -> None:
+        """Write the accesses in the order they took effect, as a trace that `replay` reads."""
+        write_trace(Path(path), self.events.of(Access))
+
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain JSON values."""
-        counts = attrs.asdict(self, filter=lambda field, _: bool(field.eq))
-        counts["machine"] = self.machine.to_dict()
-        value = None if isinstance(self.value, np.ndarray) else self.value
-        document: dict[str, Any] = plain({"format": FORMAT, **counts, "value": value})
-        return document
+        """The result as plain JSON values. A recorded run has `fairness` and `sharing` too."""
+        document = {"format": FORMAT, **attrs.asdict(self, filter=lambda field, _: bool(field.eq))}
+        document["machine"] = self.machine.to_dict()
+        document["value"] = None if isinstance(self.value, np.ndarray) else self.value
+        if self._events is not None:
+            document["fairness"] = {"jain": self.fairness.jain, **attrs.asdict(self.fairness)}
+            document["sharing"] = [*map(attrs.asdict, self.sharing)]
+        return {key: plain(value) for key, value in document.items()}
+
+    def __str__(self) -> str:
+        return summarise(self)
+
+    @cached_property
+    def _waits(self) -> dict[int, list[Wait]]:
+        return waits_by_block(self.events)
 
 
 def plain(value: object) -> Any:

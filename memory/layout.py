@@ -1,22 +1,10 @@
 """The address space: named arrays from word 0 upward, then one long stretch per stack."""
 
-import attrs
-
 from stealtree.memory.array import Array, Region
+from stealtree.memory.words import WORD_BYTES
 
 # Room for the named arrays, and for each stack. Only the words that are touched take up space.
 STRETCH_WORDS = 2**32
-
-
-@attrs.frozen
-class Place:
-    """An address in a user's terms."""
-
-    name: str
-    index: int
-
-    def __str__(self) -> str:
-        return f"{self.name}[{self.index}]"
 
 
 class Layout:
@@ -42,16 +30,35 @@ class Layout:
         start = (1 + number * self._cores + core) * self._stretch
         return range(start, start + self._stretch)
 
-    def place(self, address: int) -> Place:
-        """The array or stack that holds `address`."""
+    def place(self, address: int) -> str:
+        """A word in a user's terms, as in `counters[3]` or `stack 2.0[14]`."""
+        name, words = self._allocation(range(address, address + 1))
+        return f"{name}[{address - words.start}]"
+
+    def name_block(self, block: int) -> str:
+        """The words of a block in a user's terms, as in `counters[0:8]`."""
+        addresses = range(block * self._block, (block + 1) * self._block)
+        name, words = self._allocation(addresses)
+        start, stop = max(addresses.start, words.start), min(addresses.stop, words.stop)
+        return f"{name}[{start - words.start}:{stop - words.start}]"
+
+    def _allocation(self, addresses: range) -> tuple[str, range]:
         for name, array in self.arrays.items():
-            if address in array.addresses:
-                return Place(name, address - array.addresses.start)
-        stretch, index = divmod(address, self._stretch)
-        if not stretch:
-            return Place("memory", address)
-        number, core = divmod(stretch - 1, self._cores)
-        return Place(f"stack {core}.{number}", index)
+            words = array.addresses
+            if max(addresses.start, words.start) < min(addresses.stop, words.stop):
+                return name, words
+        number, core = divmod(addresses.start // self._stretch - 1, self._cores)
+        return f"stack {core}.{number}", self.stack(core, number)
 
     def _whole_blocks(self, words: int) -> int:
         return -(-words // self._block) * self._block
+
+
+class RawLayout(Layout):
+    """For a trace, whose addresses have no names: places are byte addresses, as in its lines."""
+
+    def place(self, address: int) -> str:
+        return hex(address * WORD_BYTES)
+
+    def name_block(self, block: int) -> str:
+        return self.place(block * self._block)

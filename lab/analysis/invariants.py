@@ -54,7 +54,7 @@ def ordered_deques(tasks: Iterable[TaskEvent]) -> Iterator[str]:
         depths = deques[event.core]
         if event.kind == "push":
             if depths and depths[-1] >= event.depth:
-                yield f"at tick {event.tick}, core {event.core} put {event.depth} under {depths[-1]}"
+                yield f"at tick {event.tick}, core {event.core} pushed out of order"
             depths.append(event.depth)
         elif event.kind in ("pop", "give"):
             end = (depths.pop if event.kind == "pop" else depths.popleft)() if depths else None

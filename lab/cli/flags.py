@@ -66,6 +66,9 @@ DecimalComma = Annotated[bool, option("--decimal-comma", help="Read 1,5 as one a
 MaxTicks = Annotated[
     int | None, option("--max-ticks", metavar="N", help="Fail if the run is not over by this tick.")
 ]
+Until = Annotated[
+    int | None, option("--until", metavar="N", help="End the run at this tick, finished or not.")
+]
 AsJson = Annotated[bool, option("--json", help="Print JSON instead of tables.")]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import stealtree
-from stealtree.cli import programs
+from stealtree.cli import programs, replay
 from stealtree.cli.terminal import complain
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError
 
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, context_settings={"help_option_names": [
 app.command("list")(programs.list_programs)
 app.command()(programs.run)
 app.command()(programs.compare)
+app.command()(replay.replay)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,31 +1,24 @@
 """The commands `list`, `run` and `compare`."""
 
-import sys
-from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import attrs
 import numpy as np
 
-from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
-from stealtree.cli import summary
-from stealtree.cli.terminal import (
-    cell,
-    harmless,
-    print_json,
-    print_notes,
-    print_table,
-    progress_bar,
-)
+from stealtree.cli import inquiry as ask
+from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes
+from stealtree.cli.workload import Workload, title
 from stealtree.files.output import TABLE_SUFFIXES, check_writable, write_table
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
-from stealtree.programs.inputs import file_inputs, generated_inputs
-from stealtree.programs.program import Data, Outcome, Program, run_program
-from stealtree.programs.registry import PROGRAMS, find_program
+from stealtree.programs.program import Data, Outcome
+from stealtree.programs.registry import PROGRAMS
 from stealtree.result import FORMAT
+from stealtree.summary import describe_machine, side_by_side
+from stealtree.text import cell, harmless, table
+
+_VERDICTS = {True: " (matches the reference)", False: " (DIFFERS FROM THE REFERENCE)", None: ""}
 
 
 def list_programs(as_json: f.AsJson = False) -> None:
@@ -38,45 +31,8 @@ def list_programs(as_json: f.AsJson = False) -> None:
         print_json({"format": FORMAT, "programs": entries})
         return
     rows = [(p.name, ", ".join(p.inputs), p.summary, p.default_size) for p in PROGRAMS.values()]
-    print_table("", ["program", "input", "computes", "default -n"], rows, left=3)
+    print(table(["program", "input", "computes", "default -n"], rows, "lll"))
     print("\nYour own async function runs as file.py:function.")
-
-
-@attrs.frozen
-class Workload:
-    """A program with its input files already read, if it has any."""
-
-    program: Program
-    files: tuple[Data, ...] | None
-
-    @classmethod
-    def open(
-        cls, name: str, size: object, paths: list[Path] | None, reading: Reading
-    ) -> "Workload":
-        if paths and size is not None:
-            raise InputError("-n generates an input and --input reads one; give only one of them")
-        if not paths and reading != Reading():
-            raise InputError("--column and --decimal-comma are for files; add --input FILE")
-        program = find_program(name)
-        if not paths:
-            return cls(program, None)
-        files, notes = file_inputs(program, paths, reading)
-        print_notes(notes)
-        return cls(program, files)
-
-    def inputs(self, size: object, machine: Machine) -> tuple[Data, ...]:
-        return self.files or generated_inputs(self.program, f.number_if_any(size), machine.seed)
-
-    def run(self, inputs: tuple[Data, ...], machine: Machine, **options: Any) -> Outcome:
-        program = self.program
-        estimate = program.accesses and program.accesses(len(inputs[0]))
-        with progress_bar(program.name, estimate) as progress:
-            return run_program(program, inputs, machine, progress=progress, **options)
-
-
-def keeping_stdout_for(as_json: bool) -> Any:
-    """Send a user's own prints to standard error, where they cannot spoil the JSON."""
-    return redirect_stdout(sys.stderr) if as_json else nullcontext()
 
 
 @f.with_machine_flags
@@ -90,6 +46,10 @@ def run(
     output: Annotated[
         Path | None, f.option("--output", metavar="FILE", help="Write the output as .npy or .csv.")
     ] = None,
+    waits: ask.Waits = False,
+    log: ask.LogFilter = None,
+    export: ask.Export = None,
+    until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
     flags: f.Flags,
@@ -105,19 +65,20 @@ def run(
     machine = f.machine_from(flags)
     if output is not None:
         check_writable(output, TABLE_SUFFIXES)
+    inquiry = ask.Inquiry.of(waits, log, export)
     with keeping_stdout_for(as_json):
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = workload.inputs(size, machine)
-        outcome = workload.run(data, machine, max_ticks=max_ticks)
+        record = inquiry.needs_events
+        outcome = workload.run(data, machine, record=record, until=until, max_ticks=max_ticks)
     result = outcome.result
     print_notes(outcome.notes)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(_title(result.program, data))
-        print(summary.describe_machine(machine))
-        summary.print_output(outcome.output, result.verified)
-        summary.print_run(result)
+    lines = (
+        title(result.program, data),
+        describe_machine(result),
+        _describe_output(outcome),
+    )
+    inquiry.answer(result, "\n".join(lines), as_json=as_json)
     if result.verified is False:
         return 1
     if output is not None:
@@ -137,6 +98,7 @@ def compare(
     inputs: f.Inputs = None,
     column: f.Column = None,
     decimal_comma: f.DecimalComma = False,
+    until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
     flags: f.Flags,
@@ -158,20 +120,23 @@ def compare(
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = [*map(workload.inputs, sizes, machines)]
         outcomes = [
-            workload.run(*each, max_ticks=max_ticks) for each in zip(data, machines, strict=True)
+            workload.run(*each, until=until, max_ticks=max_ticks)
+            for each in zip(data, machines, strict=True)
         ]
     results = [outcome.result for outcome in outcomes]
     print_notes(note for outcome in outcomes for note in outcome.notes)
     used = (
         [*map(f.number_if_any, sizes)] if varied == "n" else [m.to_dict()[varied] for m in machines]
     )
+    if varied != "n" and used != [result.machine.to_dict()[varied] for result in results]:
+        raise InputError(f"{program} overrides {varied}; build it on the machine it is given")
     if as_json:
         runs = [result.to_dict() for result in results]
         print_json({"format": FORMAT, "flag": varied, "values": used, "runs": runs})
     else:
-        print(_title(results[0].program, () if varied == "n" else data[0]))
-        print(summary.describe_machine(machines[0], but=[varied]))
-        summary.print_comparison(f.flag_name(varied), [*map(cell, used)], results)
+        print(title(results[0].program, () if varied == "n" else data[0]))
+        print(describe_machine(results[0], but=[varied]), end="\n\n")
+        print(side_by_side(f.flag_name(varied), [*map(cell, used)], results))
     return int(any(result.verified is False for result in results))
 
 
@@ -197,16 +162,20 @@ def _varied(given: f.Flags, vary: str | None) -> tuple[str, list[str] | list[boo
     return next(iter(lists.items()), ("scheduler", ["pws", "rws"]))
 
 
-def _title(program: str, inputs: tuple[Data, ...]) -> str:
-    shapes = ", ".join(" by ".join(map(str, array.shape)) for array in inputs)
-    return harmless(f"{program} on {shapes} values" if shapes else program)
+def _describe_output(outcome: Outcome) -> str:
+    output = outcome.output
+    if isinstance(output, np.ndarray):
+        first = ", ".join(map(str, output.ravel()[:4].tolist()))
+        shape = " by ".join(map(str, output.shape))
+        output = f"[{first}]" if output.size <= 4 else f"[{first}, ...], {shape} values"
+    return harmless(f"output: {output}{_VERDICTS[outcome.result.verified]}")
 
 
 def _as_table(output: object) -> Data:
     try:
-        table = np.asarray(output)
+        values = np.asarray(output)
     except ValueError:
-        table = np.asarray(None)
-    if table.dtype.kind in "SU" or any(value is None for value in table.flat):
+        values = np.asarray(None)
+    if values.dtype.kind in "SU" or any(value is None for value in values.flat):
         raise InputError("the program's output is not numbers; return a number or an array")
-    return table
+    return values

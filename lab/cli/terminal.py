@@ -3,17 +3,13 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 
 from stealtree.actors.simulation import Progress
+from stealtree.text import harmless
 
 _PATIENCE_SECONDS = 0.5
-
-
-def harmless(text: str) -> str:
-    """Users' text on one line, with control characters spelled out so the terminal ignores them."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def complain(message: str) -> None:
@@ -29,37 +25,9 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def print_table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1
-) -> None:
-    """The first `left` columns are text and the rest figures. No figure is ever cut to fit."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for number, heading in enumerate(headings):
-        table.add_column(harmless(heading), justify="left" if number < left else "right")
-    for row in rows:
-        table.add_row(*map(cell, row))
-    console = Console(markup=False, emoji=False, highlight=False, width=100_000)
-    console.print()
-    if title:
-        console.print(harmless(title), style="bold")
-    console.print(table)
-
-
-def cell(value: object) -> str:
-    match value:
-        case None:
-            return "-"
-        case bool():
-            return "yes" if value else "no"
-        case int():
-            return f"{value:,}"
-        case float():
-            return f"{value:,.2f}"
-    return harmless(str(value))
+def keeping_stdout_for(as_json: bool) -> AbstractContextManager[object]:
+    """Send a user's own prints to standard error, where they cannot spoil the JSON."""
+    return redirect_stdout(sys.stderr) if as_json else nullcontext()
 
 
 @contextmanager

@@ -4,23 +4,57 @@ import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from stealtree.actors.machine import Machine
 from stealtree.memory.errors import InputError
 from stealtree.programs.program import Data, Job, Program
 from stealtree.result import Result
+from stealtree.scenario import Scenario
 
 _OUTPUT = "out"
 
 
 def own_program(name: str) -> Program:
-    """Each parameter without a default is an input, except `out`, which is made for the output."""
+    """An async function is a fork-join program, and a plain one makes a scenario."""
     function = load_function(name)
+    if inspect.iscoroutinefunction(function):
+        return _fork_join(name, function)
+    return Program(
+        name=name,
+        summary="",
+        inputs=(),
+        default_size=1,
+        generate=lambda *_: (),
+        prepare=lambda: _Scripted(function, (), lambda result: result.values),
+    )
+
+
+class _Scripted(Job):
+    def scenario(self, machine: Machine) -> Scenario:
+        """The function gets the command line's machine if it takes one; if not, it is left out."""
+        name, takes_one = self.function.__name__, inspect.signature(self.function).parameters
+        if not takes_one and machine != Machine():
+            raise InputError(f"{name} makes its own machine; define it as `def {name}(machine):`")
+        with _blaming(self.function.__code__.co_filename, f"{name} failed"):
+            scenario = self.function(machine) if takes_one else self.function()
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
+        # It may fill in settings of its own, but a flag that did nothing would mislead.
+        for field, wanted in machine.to_dict().items():
+            if wanted not in (Machine().to_dict()[field], scenario.machine.to_dict()[field]):
+                raise InputError(f"{name} overrides {field}; build it on the machine it is given")
+        return scenario
+
+
+def _fork_join(name: str, function: Callable[..., Any]) -> Program:
+    """Each parameter without a default is an input, except `out`, which is made for the output."""
     required = [
         parameter.name
         for parameter in inspect.signature(function).parameters.values()
@@ -57,8 +91,8 @@ def load_function(name: str) -> Callable[..., Any]:
     if not file or not attribute.isidentifier():
         raise InputError(f"name a function too, as in {name.removesuffix(':')}:function")
     module = _import(Path(file))
-    function: Callable[..., Any] | None = getattr(module, attribute, None)
-    if function is None or not callable(function):
+    function = getattr(module, attribute, None)
+    if not inspect.isfunction(function):
         known = [n for n, value in vars(module).items() if inspect.iscoroutinefunction(value)]
         fix = f"try {', '.join(known)}" if known else "define it with `async def`"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
@@ -74,11 +108,19 @@ def _import(path: Path) -> ModuleType:
     folder = str(path.resolve().parent)
     if folder not in sys.path:
         sys.path.append(folder)  # for its neighbours; last, so that they shadow nothing
-    try:
+    with _blaming(str(spec.origin), f"cannot load {path}"):
         spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def _blaming(file: str, problem: str) -> Iterator[None]:
+    """Turn an exception in a user's file into one line that says where."""
+    try:
+        yield
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [f":{frame.lineno}" for frame in frames if frame.filename == spec.origin]
-        where = f"{path}{lines[-1] if lines else ''}"
-        raise InputError(f"cannot load {where}: {type(error).__name__}: {error}") from None
-    return module
+        places = [f" at {Path(file).name}:{f.lineno}" for f in frames if f.filename == file]
+        raise InputError(
+            f"{problem}{''.join(places[-1:])}: {type(error).__name__}: {error}"
+        ) from None

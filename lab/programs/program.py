@@ -1,6 +1,6 @@
 """What a runnable program consists of, and running one against its reference."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from typing import Any, Literal, TypeAlias, Unpack
 
 import attrs
@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from stealtree.actors.machine import Machine
 from stealtree.result import Result
-from stealtree.running import run
-from stealtree.scenario import RunOptions
+from stealtree.scenario import RunOptions, Scenario
 
 Data: TypeAlias = NDArray[Any]
 Shape: TypeAlias = Literal["vector", "matrix", "edges", "any"]
@@ -20,10 +19,15 @@ Shape: TypeAlias = Literal["vector", "matrix", "edges", "any"]
 class Job:
     """A call to simulate, and the way from its result to ordinary row-major output."""
 
-    function: Callable[..., Awaitable[object]]
+    function: Callable[..., Any]
     args: tuple[object, ...]
     output: Callable[[Result], Any]
     notes: tuple[str, ...] = ()
+
+    def scenario(self, machine: Machine) -> Scenario:
+        scenario = Scenario(machine)
+        scenario.program(self.function, *self.args)
+        return scenario
 
 
 @attrs.frozen(eq=False)
@@ -66,10 +70,11 @@ def run_program(
 ) -> Outcome:
     """Run, and set `verified` by the program's reference if it has one."""
     job = program.prepare(*inputs)
-    result = run(job.function, *job.args, machine=machine, **options)
-    output = job.output(result)
+    options.setdefault("record", False)
+    result = job.scenario(machine).run(**options)
+    output = job.output(result) if result.finished else None
     verified = None
-    if program.reference is not None:
+    if program.reference is not None and result.finished:
         with np.errstate(all="ignore"):
             verified = matches(output, program.reference(*inputs))
     return Outcome(attrs.evolve(result, program=program.name, verified=verified), output, job.notes)

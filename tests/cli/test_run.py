@@ -84,9 +84,19 @@ def test_the_json_has_every_promised_key(cli):
 
 def test_every_field_of_the_machine_is_a_flag(cli):
     machine = st.Machine(
-        **{"cores": 3, "cache": 64, "block": 8, "ways": 2, "miss_cost": 10, "protocol": "msi"},
-        **{"scheduler": "rws", "arbitration": "lifo", "lease": 5, "jitter": 2, "offset": 1},
-        **{"padded": True, "seed": 9},
+        cores=3,
+        cache=64,
+        block=8,
+        ways=2,
+        miss_cost=10,
+        protocol="msi",
+        scheduler="rws",
+        arbitration="lifo",
+        lease=5,
+        jitter=2,
+        offset=1,
+        padded=True,
+        seed=9,
     ).to_dict()
     flags = " ".join(f"{flag_name(k)} {v}".removesuffix(" True") for k, v in machine.items())
     assert cli(f"run sum -n 9 {flags} --json").json["machine"] == machine
@@ -199,7 +209,7 @@ def test_compare_gives_the_same_runs_as_run(cli, flags, flag, values, singly):
 def test_a_wide_table_cuts_no_figure(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "40")
     line = "compare sum -n 200 --cores 1,2,3,4,5,6,7,8,9,10,11,12"
-    (row,) = [row for row in cli(line).out.splitlines() if row.startswith("makespan")]
+    (row,) = [row for row in cli(line).out.splitlines() if row.startswith("makespan (")]
     assert row.split()[2:] == [f"{run['makespan']:,}" for run in cli(f"{line} --json").json["runs"]]
 
 
@@ -221,3 +231,34 @@ def test_a_long_run_on_a_terminal_shows_progress_and_stops_at_ctrl_c(mine):
         process.send_signal(2)
         assert process.wait(60) == 130
     os.close(ours)
+
+
+SCENARIOS = """
+import stealtree as st
+
+def given(machine):
+    scenario = st.Scenario(machine)
+    scenario.script(1, scenario.array("a", [7]).read, 0)
+    return scenario
+
+def fixed():
+    return given(st.Machine(cores=2))
+
+def deaf(machine):
+    return fixed()
+
+def forgetful(machine):
+    given(machine)
+"""
+
+
+def test_a_plain_function_is_a_scenario(cli):
+    Path("s.py").write_text(SCENARIOS)
+    runs = cli("compare s.py:given --miss-cost 10,30 --json").json["runs"]
+    assert [(run["makespan"], run["value"]) for run in runs] == [(11, 7), (31, 7)]
+    assert not cli("run s.py:fixed --until 20 --json").json["finished"]
+    assert cli("run s.py:given --waits --json").json["fairness"]["cores"][1]["maximum"] == 100
+    assert "`def fixed(machine):`" in cli("run s.py:fixed --lease 5").error
+    assert "deaf overrides lease" in cli("run s.py:deaf --lease 5").error
+    assert "must return an st.Scenario" in cli("run s.py:forgetful").error
+    assert "at s.py:6: InputError: core must" in cli("run s.py:given --cores 1").error

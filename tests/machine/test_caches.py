@@ -59,10 +59,16 @@ def test_prefix_sums_on_one_core_misses_as_plain_lru_does(ways):
 
 
 def racing(seed, protocol):
-    """Four cores at random over three blocks, with room for one or two, and much jitter."""
+    """Four cores at random over three blocks, with little room and much jitter."""
     draw = random.Random(seed)
     scripts = [[(0, draw.choice("rrw"), draw.randrange(6)) for _ in range(60)] for _ in range(4)]
-    machine = {"block": 2, "cache": 2 + seed % 3, "miss_cost": 4, "jitter": 25, "protocol": protocol}
+    machine = {
+        "block": 2,
+        "cache": 2 + seed % 3,
+        "miss_cost": 4,
+        "jitter": 25,
+        "protocol": protocol,
+    }
     return timed(*scripts, seed=seed, **machine).run()
 
 

@@ -9,7 +9,7 @@ ONE_CORE = st.Machine(cores=1)
 
 def places(result, core=None):
     accesses = [a for a in result.events.of(Access) if core in (None, a.core)]
-    return [(a.operation, str(result.events.layout.place(a.address))) for a in accesses]
+    return [(a.operation, result.events.layout.place(a.address)) for a in accesses]
 
 
 async def scratch(words=2):
@@ -39,7 +39,7 @@ def test_stack_space_is_reused_after_return():
 
     result = st.run(program, machine=ONE_CORE, record=True)
     mine = [a for a in result.events.of(Access) if a.new == 1]
-    assert [result.events.layout.place(a.address).index for a in mine] == [5, 8, 8, 5, 0]
+    assert [a.address - mine[-1].address for a in mine] == [5, 8, 8, 5, 0]
 
 
 @pytest.mark.parametrize(("size", "gap"), [(0, 0), (1, 1), (16, 4), (17, 5), (None, 10)])

@@ -119,7 +119,7 @@ def test_a_scheduler_that_ignores_flagged_bounds_fails_the_same_checks(monkeypat
 
 def test_the_other_checks_can_fail():
     pushes = [TaskEvent(tick, 0, "push", 3, -1) for tick in (1, 2)]
-    assert [*invariants.ordered_deques(pushes)] == ["at tick 2, core 0 put 3 under 3"]
+    assert [*invariants.ordered_deques(pushes)] == ["at tick 2, core 0 pushed out of order"]
     rws = st.run(total, np.arange(4000), machine=st.Machine(cores=32, scheduler="rws"))
     assert [*invariants.few_attempts(rws.steal_attempts, 32, rws.priorities)]
 

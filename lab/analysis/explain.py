@@ -1,0 +1,129 @@
+"""Why one access took as long as it did."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import attrs
+
+from stealtree.actors.actor import NEVER
+from stealtree.analysis.events import Events
+from stealtree.analysis.waits import Wait
+from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.events import Access, Message
+from stealtree.text import harmless, name_cores, table
+
+_DEMANDS = {"Recall": "recall from", "Downgrade": "downgrade of", "Invalidate": "invalidation of"}
+_OUTCOMES = {
+    "hit": "a hit",
+    "cold": "a cold miss",
+    "capacity": "a capacity miss",
+    "true_sharing": "a block miss, true sharing",
+    "false_sharing": "a block miss, false sharing",
+    "upgrade": "an upgrade",
+    "unserved": "still waiting at the end",
+}
+
+
+@attrs.frozen
+class Part:
+    """One link in the chain."""
+
+    cause: str  # request, queue, lease, recall, downgrade, invalidate or grant
+    ticks: int
+    cores: tuple[int, ...]  # those it waited for
+    text: str
+
+
+@attrs.frozen
+class Explanation:
+    """An access and its wait, in parts that add up to it. Print it for the story."""
+
+    access: Access
+    place: str
+    wait: int
+    parts: tuple[Part, ...]
+
+    def __str__(self) -> str:
+        access = self.access
+        source = f" ({access.source})" if access.source else ""
+        story = harmless(
+            f"core {access.core}, {access.operation} of {self.place} at tick {access.start:,}"
+            f"{source}: {_OUTCOMES[access.outcome]}, waited {self.wait:,} ticks"
+        )
+        if not self.parts:
+            return story
+        rows = [(part.ticks, part.text) for part in self.parts]
+        return f"{story}\n{table(['ticks', 'cause'], rows, 'rl')}"
+
+
+def explain(
+    events: Events, by_block: Mapping[int, list[Wait]], core: int | None, tick: int | None
+) -> Explanation:
+    access = _find(events, core, tick)
+    rivals = by_block[access.block]
+    wait = next((wait for wait in rivals if wait.access is access), None)
+    parts = tuple(part for part in _parts(wait, rivals, events) if part.ticks) if wait else ()
+    return Explanation(
+        access, events.layout.place(access.address), access.tick - access.start, parts
+    )
+
+
+def _find(events: Events, core: int | None, tick: int | None) -> Access:
+    """The longest of the accesses that fit, and the earliest of those."""
+    if core is not None:
+        core = whole_number("core", core, 0, events.machine.cores - 1)
+    if tick is not None:
+        tick = whole_number("tick", tick, 0)
+    mine = [access for access in events.of(Access) if core in (None, access.core)]
+    fitting = [access for access in mine if tick is None or access.start <= tick <= access.tick]
+    if fitting:
+        return max(fitting, key=lambda access: access.tick - access.start)
+    who = "the run" if core is None else f"core {core}"
+    if tick is None or not mine:
+        raise InputError(f"{who} made no access, so there is no wait to explain")
+    nearest = min((access.start for access in mine), key=lambda start: abs(start - tick))
+    raise InputError(f"{who} had no access under way at tick {tick}; try tick={nearest}")
+
+
+def _parts(wait: Wait, rivals: Sequence[Wait], events: Events) -> Iterator[Part]:
+    end = wait.access.tick
+    arrived, started, granted = (min(t, end) for t in (wait.arrived, wait.started, wait.granted))
+    yield Part("request", arrived - wait.access.start, (), "the request travelled to the block")
+    yield from _queueing(rivals[: rivals.index(wait)], arrived, started)
+    if granted > started:
+        demand, holders = _demand(wait, events)
+        text = f"{_DEMANDS[demand]} {name_cores(holders)}"
+        yield Part(demand.lower(), granted - started, holders, text)
+    yield Part("grant", end - granted, (), "the grant travelled back")
+
+
+def _queueing(earlier: Sequence[Wait], arrived: int, started: int) -> Iterator[Part]:
+    """A block with a queue is either serving someone else, or sitting out its owner's lease."""
+    served = [rival for rival in earlier if rival.started < NEVER]
+    busy: dict[int, int] = {}
+    leased: dict[int, int] = {}
+
+    def charge(account: dict[int, int], core: int, begin: int, end: int) -> None:
+        if (ticks := min(end, started) - max(begin, arrived)) > 0:
+            account[core] = account.get(core, 0) + ticks
+
+    for rival, following in zip(served, [*(r.started for r in served[1:]), NEVER], strict=False):
+        charge(busy, rival.core, rival.started, rival.granted)
+        charge(leased, rival.core, rival.granted, following)
+    for cause, text, account in (
+        ("queue", "queued behind", busy),
+        ("lease", "queued during the lease of", leased),
+    ):
+        if account:
+            cores = tuple(sorted(account))
+            yield Part(cause, sum(account.values()), cores, f"{text} {name_cores(cores)}")
+
+
+def _demand(wait: Wait, events: Events) -> tuple[str, tuple[int, ...]]:
+    """Read from the messages, since a request that is cut off has no record of its service."""
+    sent = [
+        message
+        for message in events.of(Message)
+        if (message.tick, message.block) == (wait.started, wait.access.block)
+        and message.kind in _DEMANDS
+    ]
+    return sent[0].kind, tuple(message.core for message in sent)

@@ -1,0 +1,207 @@
+"""Who waited how long, who was overtaken, and who starved. docs/waits.md has the definitions."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
+
+import attrs
+
+from stealtree.analysis.events import Events
+from stealtree.analysis.waits import Wait, transfers
+from stealtree.memory.events import Access
+from stealtree.text import harmless, name_cores, ranges, table
+
+# A starved request has been overtaken this many times for each core that wants its block. Round
+# robin stays below 1, and random arbitration seldom gets this far.
+_STARVING_ROUNDS = 4
+_MOST_ROWS = 10
+_COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
+
+
+@attrs.frozen
+class Contest:
+    """The interval in which some cores all wanted the same blocks, and what each got done in it."""
+
+    start: int
+    stop: int
+    accesses: dict[int, int]
+    jain: float
+
+
+@attrs.frozen
+class Waits:
+    """The requests of one core, or to one block. Hits are not requests, and times are ticks."""
+
+    requests: int
+    unserved: int  # still waiting at the end; they count with their wait so far
+    total: int
+    median: int
+    p99: int
+    maximum: int
+    overtaken: int
+    mean_queue: float
+    max_queue: int
+    transfers: int
+
+
+@attrs.frozen
+class BlockWaits(Waits):
+    place: str
+    contest: Contest | None
+
+
+@attrs.frozen
+class Starvation:
+    """A request that was overtaken again and again, and never won against those who did it."""
+
+    core: int
+    block: int
+    since: int
+    wait: int
+    overtaken: int
+    by: tuple[int, ...]
+    served: bool  # in the end, once they had stopped asking
+
+    def __str__(self) -> str:
+        end = "was served only when they had finished" if self.served else "is still waiting"
+        return (
+            f"core {self.core} starved: from tick {self.since:,} it waited {self.wait:,} ticks for "
+            f"block {self.block}, was overtaken {self.overtaken:,} times by "
+            f"{name_cores(self.by)}, and {end}"
+        )
+
+
+@attrs.frozen
+class Fairness:
+    """Print it for tables."""
+
+    cores: tuple[Waits, ...]
+    blocks: dict[int, BlockWaits]
+    contest: Contest | None  # over all contended blocks together
+    starved: tuple[Starvation, ...]
+
+    @property
+    def jain(self) -> float | None:
+        """Jain's index, from 1/k to 1 for k competing cores; None if none competed."""
+        return self.contest.jain if self.contest else None
+
+    def __str__(self) -> str:
+        cores = table(["core", *_COLUMNS], [(n, *_row(w)) for n, w in enumerate(self.cores)])
+        parts = [f"Waits by core (ticks)\n{cores}"]
+        contended = [(block, waits) for block, waits in self.blocks.items() if waits.contest]
+        worst = sorted(contended, key=lambda item: -item[1].total)[:_MOST_ROWS]
+        if worst:
+            rows = [(w.place, *_row(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst]
+            title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
+            parts.append(f"{title}\n{table(['block', *_COLUMNS, 'Jain'], rows)}")
+        verdict = "No cores competed for a block."
+        if contest := self.contest:
+            verdict = (
+                f"Jain's index {contest.jain:.3f}: cores {ranges(contest.accesses)} competed from "
+                f"tick {contest.start:,} to {contest.stop:,}."
+            )
+        return "\n\n".join([*parts, "\n".join(map(harmless, [verdict, *map(str, self.starved)]))])
+
+
+def _row(waits: Waits) -> tuple[int, ...]:
+    spread = (waits.median, waits.p99, waits.maximum)
+    rest = (waits.overtaken, waits.max_queue, waits.transfers)
+    return (waits.requests, waits.unserved, *spread, *rest)
+
+
+def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
+    by_core: list[list[Wait]] = [[] for _ in range(events.machine.cores)]
+    for waits in by_block.values():
+        for wait in waits:
+            by_core[wait.core].append(wait)
+    contended = {block for block, waits in by_block.items() if _is_contended(waits)}
+    accesses: dict[int, list[Access]] = defaultdict(list)
+    for access in events.of(Access):
+        if access.block in contended:
+            accesses[access.block].append(access)
+    blocks = {
+        block: BlockWaits(
+            **attrs.asdict(_summary(waits)),
+            place=events.layout.name_block(block),
+            contest=_contest(accesses[block]),
+        )
+        for block, waits in by_block.items()
+    }
+    return Fairness(
+        cores=tuple(map(_summary, by_core)),
+        blocks=blocks,
+        contest=_contest([a for block in blocks if blocks[block].contest for a in accesses[block]]),
+        starved=tuple(starved for waits in by_block.values() for starved in _starved(waits)),
+    )
+
+
+def jain(shares: Collection[float]) -> float:
+    """(Σx)² / (k Σx²): 1 when all k shares are equal, 1/k when one takes everything."""
+    squares = sum(share * share for share in shares)
+    return sum(shares) ** 2 / (len(shares) * squares) if squares else 1.0
+
+
+def _summary(waits: Sequence[Wait]) -> Waits:
+    ticks = sorted(wait.ticks for wait in waits) or [0]
+    queues = [wait.queue for wait in waits] or [0]
+    return Waits(
+        requests=len(waits),
+        unserved=sum(not wait.served for wait in waits),
+        total=sum(ticks),
+        median=_percentile(ticks, 50),
+        p99=_percentile(ticks, 99),
+        maximum=ticks[-1],
+        overtaken=sum(len(wait.overtakers) for wait in waits),
+        mean_queue=sum(queues) / len(queues),
+        max_queue=max(queues),
+        transfers=transfers(waits),
+    )
+
+
+def _percentile(ordered: Sequence[int], percent: int) -> int:
+    """By nearest rank, so that it is always a wait that really happened."""
+    return ordered[-(-len(ordered) * percent // 100) - 1]
+
+
+def _is_contended(waits: Sequence[Wait]) -> bool:
+    """Whether two cores ever waited for the block at once, one of them to write."""
+    any_until = writer_until = -1
+    for access in sorted((wait.access for wait in waits), key=lambda access: access.start):
+        writing = access.operation != "read"
+        if access.start < (any_until if writing else writer_until):
+            return True
+        any_until = max(any_until, access.tick)
+        writer_until = max(writer_until, access.tick if writing else -1)
+    return False
+
+
+def _contest(accesses: Iterable[Access]) -> Contest | None:
+    """The longest interval in which the most cores are between their first and last access."""
+    accesses = list(accesses)
+    wants: dict[int, tuple[int, int]] = {}
+    for access in accesses:
+        first, last = wants.get(access.core, (access.start, access.tick))
+        wants[access.core] = (min(first, access.start), max(last, access.tick))
+    intervals = pairwise(sorted({tick for want in wants.values() for tick in want}))
+    candidates = [
+        (start, stop, [c for c, (first, last) in wants.items() if first <= start and stop <= last])
+        for start, stop in intervals
+    ]
+    start, stop, cores = max(candidates, key=lambda c: (len(c[2]), c[1] - c[0]), default=(0, 0, []))
+    if len(cores) < 2:
+        return None
+    done = Counter(a.core for a in accesses if start <= a.tick <= stop and a.outcome != "unserved")
+    shares = {core: done[core] for core in sorted(cores)}
+    return Contest(start, stop, shares, jain(shares.values()))
+
+
+def _starved(waits: Sequence[Wait]) -> Iterable[Starvation]:
+    last_turn = {wait.core: turn for turn, wait in enumerate(waits)}
+    for turn, wait in enumerate(waits):
+        if len(wait.overtakers) < _STARVING_ROUNDS * len(last_turn):
+            continue
+        rivals = tuple(sorted(set(wait.overtakers)))
+        if not wait.served or all(last_turn[rival] < turn for rival in rivals):
+            access = wait.access
+            counts = (access.start, wait.ticks, len(wait.overtakers))
+            yield Starvation(access.core, access.block, *counts, rivals, wait.served)

@@ -1,0 +1,96 @@
+"""The event stream as lines of text: tick, actor, event, change of state, subject."""
+
+from collections.abc import Container, Iterator
+
+from stealtree.actors.actor import NEVER
+from stealtree.analysis.events import Events
+from stealtree.memory.array import Array
+from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.events import Access, Event, Message, Phase, Service, TaskEvent, Transition
+from stealtree.text import harmless
+
+
+def protocol_log(
+    events: Events,
+    *,
+    block: int | Array | None,
+    core: int | None,
+    start: int,
+    stop: int | None,
+    only: str | None,
+) -> str:
+    if only not in (None, "memory", "scheduler"):
+        raise InputError(f"only must be 'memory' or 'scheduler', not {only!r}")
+    if core is not None:
+        core = whole_number("core", core, 0, events.machine.cores - 1)
+    first, last = (
+        whole_number("start", start, 0),
+        whole_number("stop", NEVER if stop is None else stop, 0),
+    )
+    blocks = _blocks(block, events)
+
+    def wanted(event: Event) -> bool:
+        about = getattr(event, "block", -1)
+        return (
+            first <= event.tick < last
+            and (blocks is None or about in blocks)
+            and (core is None or _concerns(event, core))
+            and only != ("scheduler" if about >= 0 else "memory")
+        )
+
+    rows = [
+        (str(e.tick), *_columns(e, events))
+        for e in events
+        if not isinstance(e, Service) and wanted(e)
+    ]
+    return "\n".join(_aligned(rows))
+
+
+def _blocks(block: int | Array | None, events: Events) -> Container[int] | None:
+    if isinstance(block, Array):
+        return {address // events.machine.block for address in block.addresses}
+    return None if block is None else {whole_number("block", block, 0)}
+
+
+def _concerns(event: Event, core: int) -> bool:
+    if isinstance(event, Message):
+        return f"core {core}" in (event.sender, event.receiver)
+    return core in (getattr(event, "core", None), getattr(event, "other", None))
+
+
+def _columns(event: Event, events: Events) -> tuple[str, str, str]:
+    match event:
+        case Transition(side="cache"):
+            change = f"{event.state}>{event.next_state}"
+            return f"core {event.core}", event.event, f"{change}, block {event.block}"
+        case Transition():
+            change = f"{event.state}>{event.next_state}"
+            return f"block {event.block}", event.event, f"{change}, from core {event.core}"
+        case Message():
+            due = f"due {event.arrival}" if event.arrival < NEVER else "never to arrive"
+            detail = f": {event.detail}" if event.detail else ""
+            return event.sender, f"sends {event.kind}", f"to {event.receiver}, {due}{detail}"
+        case Access():
+            return f"core {event.core}", event.operation, _access(event, events)
+        case TaskEvent():
+            facts = [f"depth {event.depth}"] * (event.depth >= 0)
+            facts += [f"from core {event.other}"] * (event.other >= 0)
+            return f"core {event.core}", event.kind, ", ".join(facts)
+    assert isinstance(event, Phase)
+    counts = f"thieves {event.thieves}, tasks {event.tasks}, flagged {event.flagged}"
+    found = f"depth {event.depth}, {counts}"
+    return "coordinator", f"phase {event.number}", found if event.depth >= 0 else "all idle"
+
+
+def _access(access: Access, events: Events) -> str:
+    place = events.layout.place(access.address)
+    value = "" if access.outcome == "unserved" else f" = {access.new!r}"
+    waited = f" after {access.tick - access.start}" if access.outcome != "hit" else ""
+    return f"{place}{value}, {access.outcome}{waited}"
+
+
+def _aligned(rows: list[tuple[str, str, str, str]]) -> Iterator[str]:
+    # Padded by hand: a log may have a million lines, which is too many for a Rich table.
+    ticks, actors, names = (max((len(row[n]) for row in rows), default=0) for n in range(3))
+    for tick, actor, name, rest in rows:
+        yield harmless(f"{tick:>{ticks}}  {actor:<{actors}}  {name:<{names}}  {rest}".rstrip())

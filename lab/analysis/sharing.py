@@ -1,0 +1,114 @@
+"""Which blocks cores fought over, and through which words and lines: a table like `perf c2c`'s."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+
+import attrs
+
+from stealtree.analysis.events import Events
+from stealtree.analysis.waits import Wait, transfers
+from stealtree.memory.events import Access
+from stealtree.text import ranges, table
+
+_MOST_BLOCKS = 10
+_MOST_WORDS = 8
+
+
+@attrs.frozen
+class SharedWord:
+    place: str
+    readers: tuple[int, ...]
+    writers: tuple[int, ...]
+    sources: tuple[str, ...]  # busiest first
+
+
+@attrs.frozen
+class SharedBlock:
+    """A block that several cores touched and at least one wrote."""
+
+    block: int
+    place: str
+    wait: int  # ticks, over all requests for it
+    cores: tuple[int, ...]
+    kind: str  # true, false or both
+    true_sharing: int
+    false_sharing: int
+    upgrades: int
+    transfers: int  # the paper's block delay
+    words: tuple[SharedWord, ...]
+
+
+class Sharing(tuple[SharedBlock, ...]):
+    """Shared blocks, the longest waited for first. Print it for a table."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        if not self:
+            return "No block was written by one core and touched by another."
+        headings = ["block / word", "sharing", "wait", "transfers", "read by", "written by", "at"]
+        rows = [row for block in self[:_MOST_BLOCKS] for row in _rows(block)]
+        title = f"Shared blocks by wait in ticks ({min(len(self), _MOST_BLOCKS)} of {len(self):,})"
+        return f"{title}\n{table(headings, rows, 'llrrlll')}"
+
+
+def _rows(block: SharedBlock) -> Iterable[Sequence[object]]:
+    yield block.place, block.kind, block.wait, block.transfers, "", "", ""
+    groups = [[*run] for _, run in groupby(block.words, lambda word: (word.readers, word.writers))]
+    for words in groups[:_MOST_WORDS]:
+        first, last = words[0], words[-1]
+        label = first.place if first is last else f"{first.place} to {last.place}"
+        cores = (ranges(first.readers) or "-", ranges(first.writers) or "-")
+        sources = [*dict.fromkeys(source for word in words for source in word.sources)]
+        yield f"  {label}", "", "", "", *cores, ", ".join(sources[:3])
+    if hidden := sum(map(len, groups[_MOST_WORDS:])):
+        yield f"  and {hidden} more words", *[""] * 6
+
+
+def sharing(events: Events, waits: Mapping[int, list[Wait]]) -> Sharing:
+    by_block: dict[int, list[Access]] = defaultdict(list)
+    for access in events.of(Access):
+        by_block[access.block].append(access)
+    shared = [
+        _shared_block(accesses, transfers(waits[block]), events)
+        for block, accesses in by_block.items()
+        if len({a.core for a in accesses}) > 1 and any(a.operation != "read" for a in accesses)
+    ]
+    return Sharing(sorted(shared, key=lambda block: (-block.wait, block.block)))
+
+
+def _shared_block(accesses: Sequence[Access], moves: int, events: Events) -> SharedBlock:
+    by_word: dict[int, list[Access]] = defaultdict(list)
+    for access in accesses:
+        by_word[access.address].append(access)
+    words = tuple(_shared_word(by_word[address], events) for address in sorted(by_word))
+    outcomes = Counter(access.outcome for access in accesses)
+    return SharedBlock(
+        block=accesses[0].block,
+        place=events.layout.name_block(accesses[0].block),
+        wait=sum(access.tick - access.start for access in accesses),
+        cores=tuple(sorted({access.core for access in accesses})),
+        kind=_kind(outcomes, words),
+        true_sharing=outcomes["true_sharing"],
+        false_sharing=outcomes["false_sharing"],
+        upgrades=outcomes["upgrade"],
+        transfers=moves,
+        words=words,
+    )
+
+
+def _shared_word(accesses: Sequence[Access], events: Events) -> SharedWord:
+    place = events.layout.place(accesses[0].address)
+    readers = tuple(sorted({a.core for a in accesses if a.operation == "read"}))
+    writers = tuple(sorted({a.core for a in accesses if a.operation != "read"}))
+    sources = Counter(access.source for access in accesses if access.source)
+    return SharedWord(place, readers, writers, tuple(dict(sources.most_common())))
+
+
+def _kind(outcomes: Counter[str], words: Sequence[SharedWord]) -> str:
+    """By its block misses; if it had none, by whether any one word passed between cores."""
+    if outcomes["true_sharing"]:
+        return "both" if outcomes["false_sharing"] else "true"
+    passed = any(word.writers and len({*word.readers, *word.writers}) > 1 for word in words)
+    return "true" if passed and not outcomes["false_sharing"] else "false"

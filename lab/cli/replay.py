@@ -1,0 +1,71 @@
+"""The command `replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stealtree.cli import flags as f
+from stealtree.cli import inquiry as ask
+from stealtree.cli.terminal import print_notes, progress_bar
+from stealtree.memory.errors import InputError
+from stealtree.replaying import open_trace
+from stealtree.summary import accesses_by_core, describe_machine
+
+_NOT_FOR_TRACES = ("scheduler", "offset", "padded")
+
+
+@f.with_machine_flags
+def replay(
+    traces: Annotated[
+        list[Path], typer.Argument(metavar="TRACE...", help="One trace, or one for each core.")
+    ],
+    *,
+    order: Annotated[
+        str | None,
+        f.option(
+            "--order",
+            metavar="ORDER",
+            help="file: finish each access before the next (the default for one file). "
+            "concurrent: let the cores race.",
+        ),
+    ] = None,
+    waits: ask.Waits = False,
+    log: ask.LogFilter = None,
+    export: ask.Export = None,
+    max_ticks: f.MaxTicks = None,
+    as_json: f.AsJson = False,
+    flags: f.Flags,
+) -> int:
+    """Replay a memory trace, plain or gzipped. The format and the number of cores are detected.
+
+    \b
+    Formats:
+      <core> <r|w> <hex address>
+      <r|w> <hex address>, in one file for each core
+      the output of valgrind --tool=lackey --trace-mem=yes
+
+    \b
+    Examples:
+      stealtree replay app.trace --protocol msi --cache 8KiB --block 64B --ways 8
+      stealtree replay core0.txt core1.txt --waits
+    """
+    for name in _NOT_FOR_TRACES:
+        if name in flags:
+            raise InputError(f"--{name} means nothing for a trace, which is fixed; leave it out")
+    f.machine_from(flags)  # A bad flag should not have to wait for a long trace to be read.
+    inquiry = ask.Inquiry.of(waits, log, export)
+    with open_trace(traces, order) as trace:
+        print_notes(trace.notes)
+        machine = f.machine_from({"cores": str(trace.cores), **flags})
+        if machine.cores < trace.cores:
+            raise InputError(f"the trace needs {trace.cores} cores; leave --cores out")
+        with progress_bar("replay", trace.accesses) as progress:
+            record = inquiry.needs_events
+            result = trace.run(machine, record=record, max_ticks=max_ticks, progress=progress)
+    heading = (
+        f"replay of {trace.accesses:,} accesses, in {trace.order} order\n"
+        f"{describe_machine(result)}\n\n{accesses_by_core(result)}"
+    )
+    inquiry.answer(result, heading, as_json=as_json)
+    return 0

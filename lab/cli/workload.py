@@ -1,0 +1,55 @@
+"""A program and its input, as the command line names them."""
+
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from stealtree.actors.machine import Machine
+from stealtree.cli import flags as f
+from stealtree.cli.terminal import print_notes, progress_bar
+from stealtree.files.tables import Reading
+from stealtree.memory.errors import InputError
+from stealtree.programs.inputs import file_inputs, generated_inputs
+from stealtree.programs.program import Data, Outcome, Program, run_program
+from stealtree.programs.registry import find_program
+from stealtree.text import harmless
+
+
+@attrs.frozen
+class Workload:
+    """A program with its input files already read, if it has any."""
+
+    program: Program
+    files: tuple[Data, ...] | None
+
+    @classmethod
+    def open(
+        cls, name: str, size: object, paths: list[Path] | None, reading: Reading
+    ) -> "Workload":
+        if paths and size is not None:
+            raise InputError("-n generates an input and --input reads one; give only one of them")
+        if not paths and reading != Reading():
+            raise InputError("--column and --decimal-comma are for files; add --input FILE")
+        program = find_program(name)
+        if size is not None and not program.inputs:
+            raise InputError(f"{name} takes no input; leave -n out")
+        if not paths:
+            return cls(program, None)
+        files, notes = file_inputs(program, paths, reading)
+        print_notes(notes)
+        return cls(program, files)
+
+    def inputs(self, size: object, machine: Machine) -> tuple[Data, ...]:
+        return self.files or generated_inputs(self.program, f.number_if_any(size), machine.seed)
+
+    def run(self, inputs: tuple[Data, ...], machine: Machine, **options: Any) -> Outcome:
+        program = self.program
+        estimate = program.accesses and program.accesses(len(inputs[0]))
+        with progress_bar(program.name, estimate) as progress:
+            return run_program(program, inputs, machine, progress=progress, **options)
+
+
+def title(program: str, inputs: tuple[Data, ...]) -> str:
+    shapes = ", ".join(" by ".join(map(str, array.shape)) for array in inputs)
+    return harmless(f"{program} on {shapes} values" if shapes else program)

@@ -1,0 +1,96 @@
+"""Every example's printed answer, against figures derived by hand. A message takes 50 ticks."""
+
+import ast
+import re
+import runpy
+
+import pytest
+
+from support import ROOT
+
+
+@pytest.fixture
+def lines(request, capsys):
+    """What the example of the test's name prints."""
+    name = request.node.name.removeprefix("test_")
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    return capsys.readouterr().out.splitlines()
+
+
+def test_every_example_has_a_test():
+    assert all(f"test_{path.stem}" in globals() for path in (ROOT / "examples").glob("*.py"))
+
+
+def test_ping_pong(lines):
+    # A bump and its compute take 11. Adjacent, each of core 1's bumps waits 200 first.
+    assert lines[:2] == [
+        f"adjacent: {50 * (200 + 11)} ticks, {2 * 49} false-sharing misses",
+        f"padded: {100 + 50 * 11} ticks, 0 false-sharing misses",
+    ]
+
+
+def test_lease(lines):
+    # Each lease is followed by a 100-tick handover. A core waits for a lease and two handovers.
+    leases = [25, 100, 400, 1900]
+    assert lines[1:5] == [
+        f"lease {n}: {20_000 // (n + 100) * n} bumps, worst wait {n + 200}" for n in leases
+    ]
+    # With no lease, two bumps take 201 ticks: 100 start at 100 + 201k and 100 at 200 + 201k.
+    assert lines[0] == "lease 0: 200 bumps, worst wait 200"
+
+
+def test_starvation(lines):
+    # A grant arrives every 100 ticks, 120 in all, shared by four cores or by three.
+    assert [line for line in lines if not line.startswith(" ")] == [
+        "fifo: bumps [30, 30, 30, 30], Jain's index 1.00",
+        "priority: bumps [40, 40, 40, 0], Jain's index 0.75",
+        "lifo: bumps [0, 40, 40, 40], Jain's index 0.75",
+    ]
+    assert [line.split(":")[0] for line in lines[2::2]] == ["  core 3 starved", "  core 0 starved"]
+
+
+def test_locks(lines):
+    swapping, ticket = (ast.literal_eval(line.split("entries ")[1]) for line in lines)
+    assert swapping[3] == 0 < min(swapping[:3])
+    assert max(ticket) - min(ticket) <= 1
+    # A ticket's turn: 201 inside, 201 to upgrade and release, 100 or more for the next to see it.
+    assert 20_000 / 700 < sum(ticket) <= 20_000 / 500
+
+
+def test_msi_against_mesi(lines):
+    # Per block: two operations, 100 for each trip to the block, and 100 for each to another core.
+    assert lines == [
+        f"private, mesi: {32 * 102} ticks, 0 upgrades",
+        f"private, msi: {32 * 202} ticks, 32 upgrades",
+        f"shared, mesi: {32 * 402} ticks, 32 upgrades",
+        f"shared, msi: {32 * 302} ticks, 32 upgrades",
+    ]
+
+
+def test_pws_round(lines):
+    # Hungry, three hops down, three up, three down, Claim and Loot.
+    assert lines[-1] == f"The task reached its thief at tick {(1 + 3 * 3 + 2) * 50}."
+    kinds = re.findall(r"sends (\w+)", "\n".join(lines))
+    assert [*dict.fromkeys(kinds)] == ["Hungry", "Open", "Tally", "Ranks", "Offer", "Claim", "Loot"]
+
+
+def test_usurpation(lines):
+    assert lines == [
+        "owner last: 0 usurpations, 256 ticks to read again",
+        f"thief last: 1 usurpations, {256 + 16 * 200} ticks to read again",
+    ]
+
+
+def test_padded_stacks(lines):
+    # Unpadded, the results wait 200 to 500, and each swap starts a tick later and waits a whole
+    # round of 400: four block misses, and one for core 0. Padded, core 0 has the only four.
+    assert lines == [
+        "padded=False: thieves' worst waits [399, 399, 400, 500], 5 block misses",
+        "padded=True: thieves' worst waits [200, 200, 200, 200], 4 block misses",
+    ]
+
+
+def test_own_algorithm(lines):
+    assert lines[0] == f"dot = {4095 * 4096}, work {2 * 4096 + 7 * 4095}, span {2 + 5 * 12}"
+    one, three, twelve = (float(line.split()[2]) for line in lines[1:])
+    assert one == 1 < three < 3 < twelve < 12

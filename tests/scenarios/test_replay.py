@@ -1,0 +1,190 @@
+import gzip
+import os
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as some
+
+import stealtree as st
+from stealtree.algorithms import prefix_sums
+from stealtree.files.traces import read_trace
+
+from support import time_adds_up
+
+COLUMNS = [
+    "reads",
+    "writes",
+    "read_misses",
+    "write_misses",
+    "upgrades",
+    "writebacks",
+    "invalidations",
+]
+
+
+def rows(document):
+    return [[core[column] for column in COLUMNS] for core in document["cores"]]
+
+
+@pytest.mark.skipif("STEALTREE_TRACES" not in os.environ, reason="STEALTREE_TRACES is not set")
+def test_the_published_results_for_canneal(cli):
+    """North Carolina State University's ECE/CSC 506 validation run for MSI."""
+    trace = Path(os.environ["STEALTREE_TRACES"], "canneal.04t.debug")
+    assert rows(
+        cli(f"replay '{trace}' --protocol msi --cache 8KiB --block 64B --ways 8 --json").json
+    ) == [
+        [2339, 269, 231, 3, 18, 5, 34],
+        [2341, 229, 228, 2, 24, 8, 34],
+        [2396, 253, 215, 2, 20, 5, 35],
+        [1969, 204, 232, 0, 27, 10, 32],
+    ]
+
+
+def snooping_bus(trace, cores, lines, mesi):
+    """The textbook atomic-bus protocol, with fully associative LRU caches."""
+    caches = [{} for _ in range(cores)]
+    counts = [dict.fromkeys(COLUMNS, 0) for _ in range(cores)]
+    for core, kind, block in trace:
+        mine, count = caches[core], counts[core]
+        others = [n for n in range(cores) if n != core and block in caches[n]]
+        state = mine.pop(block, None)
+        count[f"{kind}s"] += 1
+        if state is None:
+            count[f"{kind}_misses"] += 1
+            if len(mine) == lines:
+                count["writebacks"] += mine.pop(next(iter(mine))) == "M"
+        if kind == "write":
+            count["upgrades"] += state == "S"
+            for other in others:
+                del caches[other][block]
+                counts[other]["invalidations"] += 1
+        else:
+            for other in others:
+                caches[other][block] = "S"
+        mine[block] = "M" if kind == "write" else state or ("E" if mesi and not others else "S")
+    return [[*count.values()] for count in counts]
+
+
+@pytest.mark.parametrize("protocol", ["msi", "mesi"])
+def test_file_order_equals_a_snooping_bus_when_dirty_blocks_change_hands(cli, protocol):
+    draw = random.Random(0)
+    trace = [
+        (draw.randrange(3), draw.choice(["read", "write"]), draw.randrange(9)) for _ in range(2500)
+    ]
+    lines = (f"{core} {kind[0]} {64 * block + draw.randrange(64):x}" for core, kind, block in trace)
+    Path("t").write_text("\n".join(lines))
+    document = cli(f"replay t --protocol {protocol} --block 64B --cache 256B --json").json
+    assert rows(document) == snooping_bus(trace, 3, 4, protocol == "mesi")
+
+
+@pytest.mark.parametrize(
+    ("order", "makespan"), [("file", 101 + 201 + 1 + 101), ("concurrent", 202)]
+)
+def test_the_two_orders_to_the_tick(tmp_path, order, makespan):
+    (tmp_path / "t").write_text("0 w 0\n2 w 8\n2 r 10\n0 r 1000\n")
+    result = st.replay(tmp_path / "t", order=order)
+    assert (result.makespan, result.messages, result.machine.cores) == (makespan, 8, 3)
+    assert time_adds_up(result)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"0 r a0\n1 w ff8\n",
+        b"\xef\xbb\xbf0 R 0xA0\r\n\r\n1 W 0XFF8\r\n",
+        "0\tr\ta0\n1\tw\tff8".encode("utf-16"),
+        b"# a comment\ncore,op,address\n0,r,000000a7\n1, write, 0xfff # why not\n",
+        b'My trace\n"0";"read";"a0";\n;;\n"1";"w";"ff8";\n',
+        gzip.compress(b"0 r a0\n1 w ff8\n", mtime=0),
+    ],
+)
+def test_one_trace_saved_in_many_ways(tmp_path, content):
+    (tmp_path / "t").write_bytes(content)
+    assert [*read_trace(tmp_path / "t", [])] == [(0, False, 20), (1, True, 511)]
+
+
+def test_lackey(tmp_path):
+    (tmp_path / "t").write_text(
+        "==71== Lackey, an example Valgrind tool\n==71== \n"
+        "I  04001c40,3\n S 1ffefffd48,8\nI  04001c43,5\n L 0402ae7c,16\n M 0402ae00,4\n"
+        "==71== Counted 1 call to main()\n"
+    )
+    assert [(write, 8 * word) for _, write, word in read_trace(tmp_path / "t", [])] == [
+        (True, 0x1FFEFFFD48),
+        (False, 0x402AE78),
+        (False, 0x402AE00),
+        (True, 0x402AE00),
+    ]
+
+
+def test_a_file_for_each_core(cli):
+    Path("a").write_text("w 0\nr 0\n")
+    Path("b").write_bytes(gzip.compress(b"r ffffffffffffffff\n"))
+    Path("c").write_text("")
+    racing = cli("replay a b c --json").json
+    assert [row[:2] for row in rows(racing)] == [[1, 1], [1, 0], [0, 0]]
+    assert racing["makespan"] == 102
+    by_turns = cli("replay a b c --order file --json")
+    assert (by_turns.json["makespan"], "take turns" in by_turns.err) == (203, True)
+
+
+def test_places_are_byte_addresses(cli):
+    Path("t").write_text("0 w 7f00\n1 w 7f08\n0 w 7f00\n")
+    printed = cli("replay t --waits --log core=1,stop=102").out
+    assert "0x7f00        false" in printed
+    assert "101  core 1  sends GetM" in printed
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("0 r 10\n\n0 x 10", "", "t, line 3: '0 x 10' is no access; expected <core> <r|w>"),
+        ("0 r 10\nr 10", "", "line 2"),
+        ("0 r 1g\n0 r 10", "", "line 1"),
+        ("x 10\nr 10", "", "line 1"),
+        ("0 r 10 4", "", "line 1"),
+        ("-1 r 10", "", "line 1"),
+        ("0 r 1" + "0" * 16, "", "line 1"),
+        ("5000 r 10", "", "core 5000 is too high"),
+        (" L 10,4\nhello", "", "--log-file"),
+        ("0" * 70_000, "", "over 65,536 characters"),
+        ("# nothing", "", "holds no accesses"),
+        ("0 r 10", "t", "names its own cores"),
+        ("3 r 10", "--cores 2", "needs 4 cores"),
+        ("0 r 10", "--order random", "order must be file or concurrent"),
+        ("0 r 10", "--offset 1", "--offset means nothing"),
+        ("0 r 10", "--log tick=4", "--log cannot filter by 'tick=4'"),
+        ("0 r 10", "--export nowhere/t", "cannot write"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_bad_input_gets_one_line(cli, content, flags, message):
+    Path("t").write_text(content)
+    assert message in cli(f"replay t {flags}").error
+
+
+@given(some.binary() | some.text("01rwLSM x,;\n#=f\x00").map(str.encode))
+@settings(max_examples=200)
+def test_any_bytes_give_accesses_or_one_line(tmp_path, content):
+    (tmp_path / "t").write_bytes(content)
+    try:
+        sound = all(0 <= word < 2**61 for _, _, word in read_trace(tmp_path / "t", []))
+    except st.InputError as error:
+        sound = str(error).isprintable()
+    assert sound
+
+
+def test_an_exported_run_replays_to_the_same_counts(tmp_path):
+    machine = st.Machine(cores=1, cache=60, block=5, ways=2)
+    run = st.run(prefix_sums, np.arange(200), np.zeros(200), machine=machine, record=True)
+    run.export_accesses(tmp_path / "t")
+    replayed = st.replay(tmp_path / "t", machine=machine)
+    assert (replayed.cores, replayed.misses) == (run.cores, run.misses)
+
+
+def test_export_keeps_each_cores_accesses(cli):
+    run = cli("run sum -n 200 --cores 3 --export t --json").json
+    assert [row[:2] for row in rows(cli("replay t --json").json)] == [row[:2] for row in rows(run)]
