@@ -240,7 +240,8 @@ class Core(Actor):
         code, address, _, _ = operation
         new = None if outcome == "unserved" else self.cache.peek(address)
         what = (ops.ACCESS_NAMES[code], address, address // self._block, outcome, old, new)
-        self.log.append(Access(now, start, self.number, *what, current_line(self.worker.task)))
+        where = (current_line(self.worker.task), self.worker.routine is not None)
+        self.log.append(Access(now, start, self.number, *what, *where))
 
     def _refuse(self, task: Task, yielded: object) -> ProgramError:
         self._foreign = (task, yielded)

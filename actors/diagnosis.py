@@ -1,12 +1,10 @@
 """Tells when a run is stuck, and who waits for whom."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
-from stealtree.actors.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.actor import FIRST_BLOCK, NEVER, Actor
 from stealtree.actors.block import Block
-from stealtree.actors.calendar import Calendar
 from stealtree.actors.core import Core
-from stealtree.actors.kernel import Kernel
 from stealtree.actors.multicore import Multicore
 from stealtree.actors.schedulers.interface import Signal
 from stealtree.actors.source import users_line
@@ -14,25 +12,24 @@ from stealtree.actors.source import users_line
 _MOST_NAMED = 8
 
 
-def can_progress(kernel: Kernel, calendar: Calendar) -> bool:
+def can_progress(actors: Iterable[Actor], messages: Iterable[object]) -> bool:
     """False when all that is left is thieves asking around, which they would do for ever."""
-    return any(box.actor.alarm < NEVER for box in kernel.mailboxes.values()) or any(
-        arrival < NEVER and (not isinstance(message, Signal) or message.moves_work())
-        for arrival, _, _, _, message in calendar.in_flight()
+    return any(actor.alarm < NEVER for actor in actors) or any(
+        not isinstance(message, Signal) or message.moves_work() for message in messages
     )
 
 
-def who_waits(multicore: Multicore, kernel: Kernel) -> str:
+def who_waits(multicore: Multicore, actors: Mapping[int, Actor]) -> str:
     """What each core that has a task is doing, waiting cores first."""
     busy = [core for core in multicore.cores if core.worker.task is not None]
     busy.sort(key=lambda core: core.cache.pending is None)
-    accounts = [" ".join(_account(core, multicore, kernel)) for core in busy[:_MOST_NAMED]]
+    accounts = [" ".join(_account(core, multicore, actors)) for core in busy[:_MOST_NAMED]]
     if len(busy) > _MOST_NAMED:
         accounts.append(f"and {len(busy) - _MOST_NAMED} more cores")
     return "; ".join(accounts) or "every core is idle, and a stolen task has not reached its thief"
 
 
-def _account(core: Core, multicore: Multicore, kernel: Kernel) -> Iterator[str]:
+def _account(core: Core, multicore: Multicore, actors: Mapping[int, Actor]) -> Iterator[str]:
     line = users_line(core.worker.task)
     yield f"core {core.number} ({line})" if line else f"core {core.number}"
     if core.cache.pending is None:
@@ -42,8 +39,7 @@ def _account(core: Core, multicore: Multicore, kernel: Kernel) -> Iterator[str]:
     block = address // multicore.machine.block
     yield f"has waited since tick {core.since}"
     yield f"for block {block} ({multicore.layout.place(address)}),"
-    mailbox = kernel.mailboxes.get(FIRST_BLOCK + block)
-    yield _obstacle(core.number, mailbox.actor if mailbox else None)
+    yield _obstacle(core.number, actors.get(FIRST_BLOCK + block))
 
 
 def _obstacle(core: int, block: object) -> str:

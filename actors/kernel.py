@@ -77,6 +77,10 @@ class Kernel:
             self._calendar.mailbox(address, actor.alarm)
         return mailbox
 
+    def actors(self) -> dict[int, Actor]:
+        """The live actors, by address."""
+        return {address: mailbox.actor for address, mailbox in self.mailboxes.items()}
+
     async def advance(self, until: int) -> bool:
         """Simulate a stride of windows before the tick `until`; False if nothing was due."""
         if not self._calendar.is_due(until):

@@ -7,7 +7,7 @@ import attrs
 from stealtree.actors.actor import NEVER
 from stealtree.actors.calendar import Calendar
 from stealtree.actors.diagnosis import can_progress, who_waits
-from stealtree.actors.kernel import open_kernel
+from stealtree.actors.kernel import Kernel, open_kernel
 from stealtree.actors.multicore import Multicore
 from stealtree.memory.errors import StuckError
 
@@ -37,7 +37,7 @@ async def simulate(
     async with open_kernel(calendar, multicore.actors, multicore.summon) as kernel:
         alive = True
         while alive and await kernel.advance(NEVER if multicore.is_finished() else limit):
-            alive = multicore.is_finished() or can_progress(kernel, calendar)
+            alive = multicore.is_finished() or _is_alive(kernel, calendar)
             if progress is not None:
                 counts = [core.cache.counts for core in multicore.cores]
                 progress(Progress(calendar.now, sum(c.reads + c.writes for c in counts)))
@@ -45,9 +45,14 @@ async def simulate(
             return max(core.finish.tick for core in multicore.cores if core.finish)
         if limit == until:
             return until
-        if can_progress(kernel, calendar):
+        if _is_alive(kernel, calendar):
             problem = f"the run did not finish within {max_ticks:,} ticks (raise --max-ticks)"
         else:
             problem = "the run is stuck"
-        raise StuckError(f"{problem}: {who_waits(multicore, kernel)}")
+        raise StuckError(f"{problem}: {who_waits(multicore, kernel.actors())}")
     raise AssertionError("open_kernel raises whatever cancelled its nursery")
+
+
+def _is_alive(kernel: Kernel, calendar: Calendar) -> bool:
+    arriving = (letter[-1] for letter in calendar.in_flight() if letter[0] < NEVER)
+    return can_progress((mailbox.actor for mailbox in kernel.mailboxes.values()), arriving)

@@ -2,6 +2,7 @@
 
 from stealtree.actors.machine import Machine
 from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.exploring.explore import Exploration, explore
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
 from stealtree.memory.operations import compute, now
@@ -15,6 +16,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Array",
+    "Exploration",
     "InputError",
     "Machine",
     "ProgramError",
@@ -23,6 +25,7 @@ __all__ = [
     "StealtreeError",
     "StuckError",
     "compute",
+    "explore",
     "fork",
     "local",
     "now",

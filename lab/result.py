@@ -80,6 +80,7 @@ class Result:
     program: str
     machine: Machine
     verified: bool | None = None
+    timed: bool = True  # False under an explored schedule, where ticks only count steps
     finished: bool
     makespan: int
     work: int

@@ -4,8 +4,9 @@ from collections.abc import Awaitable, Callable
 from typing import Unpack
 
 from stealtree.actors.machine import Machine
+from stealtree.plan import run_in_trio
 from stealtree.result import Result
-from stealtree.scenario import RunOptions, Scenario, run_in_trio
+from stealtree.scenario import RunOptions, Scenario
 
 
 def run(

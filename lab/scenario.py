@@ -2,44 +2,34 @@
 
 import inspect
 from collections.abc import Awaitable, Callable
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, Unpack
 
 import attrs
 import numpy as np
 import trio
 from numpy.typing import ArrayLike, NDArray
 
-from stealtree.actors.actor import FIRST_BLOCK, NEVER, Post
-from stealtree.actors.calendar import Calendar
+from stealtree.actors.actor import FIRST_BLOCK, NEVER
 from stealtree.actors.conditions import Conditions, Links
 from stealtree.actors.machine import MAX_TICKS, Machine
-from stealtree.actors.multicore import Multicore
-from stealtree.actors.network import Network
-from stealtree.actors.recorder import Recorder
-from stealtree.actors.simulation import Progress, simulate
+from stealtree.actors.simulation import Progress
 from stealtree.arrays import Arrays
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
+from stealtree.plan import Call, Plan, name_of, run_in_trio
 from stealtree.result import Result
-from stealtree.tally import tally
-
-T = TypeVar("T")
+from stealtree.schedules.replay import run_schedule
 
 
 class RunOptions(TypedDict, total=False):
     """See `Scenario.run`."""
 
+    schedule: str | None
     record: bool
     until: int | None
     max_ticks: int | None
     run_ahead: bool
     progress: Callable[[Progress], object] | None
-
-
-@attrs.frozen
-class _Call:
-    function: Callable[..., Any]
-    args: tuple[object, ...]
 
 
 class Scenario:
@@ -51,7 +41,7 @@ class Scenario:
         self._machine = machine or Machine()
         self._arrays = Arrays(self._machine)
         self._adopted: list[tuple[NDArray[Any], Array]] = []
-        self._calls: dict[int, _Call] = {}
+        self._calls: dict[int, Call] = {}
         self._stealing = False
         self._conditions = Conditions()
 
@@ -104,6 +94,7 @@ class Scenario:
         """Simulate the scenario.
 
         Options:
+            schedule: Replay a run that `explore` found, instead of letting time decide.
             record: Keep the event stream, which every analysis needs. On by default.
             until: End the run at this tick, finished or not, and report on it so far.
             max_ticks: Raise `StuckError` if the run has not finished by this tick.
@@ -115,6 +106,7 @@ class Scenario:
     async def run_async(
         self,
         *,
+        schedule: str | None = None,
         record: bool = True,
         until: int | None = None,
         max_ticks: int | None = None,
@@ -123,47 +115,32 @@ class Scenario:
     ) -> Result:
         """`run`, from inside Trio."""
         until, max_ticks = _tick("until", until), _tick("max_ticks", max_ticks)
-        recorder = Recorder() if record else None
-        calendar = Calendar(Network(self._machine, self._conditions), recorder, run_ahead=run_ahead)
-        multicore = self._assemble(calendar)
-        if recorder is not None:
-            recorder.names = multicore.names
-        try:
-            makespan = await simulate(
-                multicore, calendar, until=until, max_ticks=max_ticks, progress=progress
+        if schedule is None:
+            return await plan_of(self).run(
+                record=record,
+                until=until,
+                max_ticks=max_ticks,
+                run_ahead=run_ahead,
+                progress=progress,
             )
-            multicore.flush(letter[-1] for letter in calendar.in_flight())
-            traffic = (calendar.messages, calendar.checksum)
-            return tally(self._name(), multicore, self._arrays, makespan, traffic, recorder)
-        finally:
-            multicore.abandon()
+        if until is not None or max_ticks is not None:
+            raise InputError("a schedule fixes where its run ends; leave until and max_ticks out")
+        await trio.lowlevel.checkpoint()
+        return await run_schedule(plan_of(self), schedule)
 
-    def _assemble(self, post: Post) -> Multicore:
-        if not self._calls:
-            raise InputError("the scenario has nothing to run; add a script() or a program()")
-        arrays = self._arrays
-        store = arrays.new_store()
-        multicore = Multicore(self._machine, self._conditions, arrays.layout, store, post)
-        roots = {core: _start(call) for core, call in sorted(self._calls.items())}
-        multicore.load(roots, stealing=self._stealing)
-        return multicore
-
-    def _name(self) -> str:
-        return _name_of(self._calls[0].function) if self._stealing else "scenario"
-
-    def _bind(self, function: Callable[..., Any], args: tuple[object, ...]) -> _Call:
+    def _bind(self, function: Callable[..., Any], args: tuple[object, ...]) -> Call:
         if inspect.iscoroutine(function):
             function.close()
-            name = _name_of(function)
+            name = name_of(function)
             raise InputError(f"pass the function and its arguments apart: {name}, x, not {name}(x)")
         try:
             signature = inspect.signature(function)
             signature.bind(*args)
         except TypeError as error:
-            raise InputError(f"cannot call {_name_of(function)}: {error}") from None
+            raise InputError(f"cannot call {name_of(function)}: {error}") from None
         names = [*signature.parameters]
         shared = (self._share(names[min(n, len(names) - 1)], arg) for n, arg in enumerate(args))
-        return _Call(function, tuple(shared))
+        return Call(function, tuple(shared))
 
     def _share(self, name: str, argument: object) -> object:
         """The same NumPy array becomes the same simulated array, wherever it is passed."""
@@ -197,27 +174,14 @@ class Scenario:
         self._conditions = attrs.evolve(self._conditions, **changes)
 
 
-def run_in_trio(job: Callable[[], Awaitable[T]]) -> T:
-    """Start Trio for a synchronous caller."""
-    try:
-        trio.lowlevel.current_task()
-    except RuntimeError:
-        pass
-    else:
-        raise InputError("Trio is running already; use `await` with run_async instead of run")
-    return trio.run(job)
-
-
-def _start(call: _Call) -> Any:
-    steps = call.function(*call.args)
-    if not inspect.isawaitable(steps) or not hasattr(steps, "send"):
-        raise InputError(f"{_name_of(call.function)} is not async; define it with `async def`")
-    return steps
-
-
-def _name_of(function: object) -> str:
-    function = getattr(function, "func", function)  # through functools.partial
-    return str(getattr(function, "__name__", type(function).__name__))
+def plan_of(scenario: Scenario) -> Plan:
+    """The scenario as it stands, for whoever is going to run it."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected an st.Scenario, not {scenario!r}; see Scenario.program")
+    if not scenario._calls:
+        raise InputError("the scenario has nothing to run; add a script() or a program()")
+    calls = dict(sorted(scenario._calls.items()))
+    return Plan(scenario.machine, scenario._conditions, scenario._arrays, calls, scenario._stealing)
 
 
 def _tick(name: str, tick: int | None) -> int | None:

@@ -42,6 +42,8 @@ def summarise(result: "Result") -> str:
     parts += [_time(result), f"digest {result.digest}"]
     if not result.finished:
         parts.insert(0, f"Stopped at tick {result.makespan:,}, before the work was done.")
+    if not result.timed:
+        parts.insert(0, "This run followed a schedule: its ticks count steps, not time.")
     return "\n\n".join(parts)
 
 

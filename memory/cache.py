@@ -1,7 +1,7 @@
 """A core's private cache: LRU placement, the cache side of the protocol, and miss counting."""
 
 from collections import Counter, OrderedDict, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Final
 
 import attrs
@@ -119,6 +119,15 @@ class Cache:
         self.counts.outcomes[outcome] += 1
         return outcome, self.access(now, operation)
 
+    def evict(self, now: int, block: int) -> None:
+        self._evicted.add(block)
+        self._fire(now, self.lines[block], "Evict")
+
+    def snapshot(self) -> Hashable:
+        """Everything that decides what the cache will do and answer; not its counts or ticks."""
+        lines = (line for _, peers in sorted(self._sets.items()) for line in peers.values())
+        return tuple((line.block, line.state, *line.words) for line in lines), self.pending
+
     def owned(self, address: int, words: int) -> Line | None:
         """The line in which writes to all these words would hit, marked as just used; or None."""
         block, word = divmod(address, self._block)
@@ -153,9 +162,7 @@ class Cache:
     def _make_room(self, now: int, block: int) -> Line:
         peers = self._sets[block % self._set_count]
         if len(peers) == self._ways:
-            victim = next(iter(peers.values()))
-            self._evicted.add(victim.block)
-            self._fire(now, victim, "Evict")
+            self.evict(now, next(iter(peers)))
         line = self.lines[block] = peers[block] = Line(block, block * self._block, peers)
         return line
 

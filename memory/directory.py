@@ -1,6 +1,6 @@
 """A block's directory: who holds it, who waits for it, and the directory side of the protocol."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import attrs
 
@@ -62,12 +62,22 @@ class Directory:
     def serve(self, now: int) -> None:
         """Take up queued requests until one has to wait for an answer or for the lease."""
         while self.queue and self.serving is None and now >= self.leased_until:
-            request = self.serving = self._choose(now)
-            self._started, self._demanded = now, ""
-            self._rivals = tuple(self.awaited())
-            self._had_copy = request.core in self.holders
-            event = "GetM" if request.write else "GetS"
-            self._fire(now, "Upgrade" if self.holders == {request.core} else event, request.core)
+            self.take_up(now, self._choose(now))
+
+    def take_up(self, now: int, request: Request) -> None:
+        """Begin to serve one of the queued requests."""
+        self.queue.remove(request)
+        self.serving, self._started, self._demanded = request, now, ""
+        self._rivals = tuple(self.awaited())
+        self._had_copy = request.core in self.holders
+        event = "GetM" if request.write else "GetS"
+        self._fire(now, "Upgrade" if self.holders == {request.core} else event, request.core)
+
+    def snapshot(self) -> tuple[Hashable, tuple[tuple[int, bool], ...]]:
+        """Everything that decides what it will do, ticks apart: its state, and then its queue."""
+        serving = self.serving and (self.serving.core, self.serving.write)
+        state = (self.state, tuple(sorted(self.holders)), serving, self._store[self.block].words)
+        return state, tuple((request.core, request.write) for request in self.queue)
 
     def awaited(self) -> list[int]:
         """The holders other than the core being served, in order."""
@@ -76,14 +86,13 @@ class Directory:
 
     def _choose(self, now: int) -> Request:
         if len(self.queue) == 1:
-            return self.queue.pop()
+            return self.queue[0]
         turn = Turn(now, self.block, self._last, self._rules.seed)
         choice = self._rules.policy(tuple(self.queue), turn)
         if choice not in self.queue:
             raise InputError(
                 f"the arbitration policy returned {choice!r}; return one of the waiting requests"
             )
-        self.queue.remove(choice)
         return choice
 
     def _fire(self, now: int, event: str, core: int, message: BlockMessage | None = None) -> None:

@@ -24,6 +24,7 @@ class Access:
     old: Word
     new: Word
     source: str
+    in_frame: bool = False  # made by a fork or a join, not by the program itself
 
 
 @attrs.frozen

@@ -8,7 +8,7 @@ from hypothesis import strategies as some
 
 import stealtree as st
 from stealtree.analysis import invariants
-from stealtree.memory.events import Access, TaskEvent, Transition
+from stealtree.memory.events import Access
 
 ROOT = Path(__file__).parent.parent
 
@@ -37,20 +37,11 @@ def outcomes(result, core):
 
 
 def coherence_faults(result):
-    return [
-        *invariants.single_writer(result.events.of(Transition)),
-        *invariants.latest_value(result.events.of(Access)),
-    ]
+    return [*invariants.coherence(result.events)]
 
 
 def pws_faults(result):
-    tasks, cores = result.events.of(TaskEvent), result.machine.cores
-    return [
-        *invariants.ordered_deques(tasks),
-        *invariants.failures_are_final(tasks),
-        *invariants.few_steals_per_priority(tasks, cores),
-        *invariants.few_attempts(result.steal_attempts, cores, result.priorities),
-    ]
+    return [*invariants.pws_observations(result.events, result.steal_attempts, result.priorities)]
 
 
 def time_adds_up(result):

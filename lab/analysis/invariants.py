@@ -5,14 +5,21 @@ machine cannot hide itself.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import groupby
 from operator import attrgetter
 
+from stealtree.analysis.events import Events
 from stealtree.memory.events import Access, TaskEvent, Transition
 
 _WRITERS = frozenset({"M", "E"})
 _HOLDERS = _WRITERS | {"S", "SM_G"}
+
+
+def conflict(copies: Collection[tuple[int, str]]) -> list[int]:
+    """Given each core's state of one block: its holders, if there are several and one may write."""
+    holders = sorted({core for core, state in copies if state in _HOLDERS})
+    return holders if holders[1:] and any(state in _WRITERS for _, state in copies) else []
 
 
 def single_writer(transitions: Iterable[Transition]) -> Iterator[str]:
@@ -27,8 +34,7 @@ def single_writer(transitions: Iterable[Transition]) -> Iterator[str]:
             during[step.block].add((step.core, step.next_state))
             states[step.block][step.core] = step.next_state
         for block, copies in during.items():
-            holders = sorted({core for core, state in copies if state in _HOLDERS})
-            if len(holders) > 1 and any(state in _WRITERS for _, state in copies):
+            if holders := conflict(copies):
                 yield f"at tick {tick}, cores {holders} hold block {block} and one may write it"
 
 
@@ -45,6 +51,23 @@ def latest_value(accesses: Iterable[Access]) -> Iterator[str]:
                 f"core {before.core} had left {before.new!r} at tick {before.tick}"
             )
         last[access.address] = access
+
+
+def nothing_lost(accesses: Iterable[Access], final: Callable[[int], object]) -> Iterator[str]:
+    """When the run is over, each word holds what its last access left there."""
+    for access in {access.address: access for access in accesses}.values():
+        if repr(found := final(access.address)) != repr(access.new):
+            yield f"a word ended as {found!r}, though core {access.core} left {access.new!r} in it"
+
+
+def each_task_once(tasks: Iterable[TaskEvent]) -> Iterator[str]:
+    """When the run is over, every task that was queued has been started exactly once."""
+    starts: Counter[int] = Counter()
+    for event in tasks:
+        starts[event.depth] += {"push": -1, "pop": 1, "steal": 1}.get(event.kind, 0)
+    for depth, surplus in sorted(starts.items()):
+        if surplus:
+            yield f"a task of depth {depth} was {'started twice' if surplus > 0 else 'lost'}"
 
 
 def ordered_deques(tasks: Iterable[TaskEvent]) -> Iterator[str]:
@@ -89,3 +112,18 @@ def few_attempts(attempts: int, cores: int, priorities: int) -> Iterator[str]:
     """Corollary 4.1: at most 2pD′ attempts to steal."""
     if attempts > 2 * cores * priorities:
         yield f"{attempts} attempts to steal, with {cores} cores and {priorities} priorities"
+
+
+def coherence(events: Events) -> Iterator[str]:
+    """Both promises of the protocol."""
+    yield from single_writer(events.of(Transition))
+    yield from latest_value(events.of(Access))
+
+
+def pws_observations(events: Events, attempts: int, priorities: int) -> Iterator[str]:
+    """All four of the paper's exact statements about PWS."""
+    tasks, cores = events.of(TaskEvent), events.machine.cores
+    yield from ordered_deques(tasks)
+    yield from failures_are_final(tasks)
+    yield from few_steals_per_priority(tasks, cores)
+    yield from few_attempts(attempts, cores, priorities)

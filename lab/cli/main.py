@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import stealtree
-from stealtree.cli import programs, replay
+from stealtree.cli import explore, programs, replay
 from stealtree.cli.terminal import complain
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError
 
@@ -19,6 +19,7 @@ app.command("list")(programs.list_programs)
 app.command()(programs.run)
 app.command()(programs.compare)
 app.command()(replay.replay)
+app.command()(explore.explore)
 
 
 @app.callback(invoke_without_command=True)

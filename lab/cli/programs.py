@@ -49,6 +49,9 @@ def run(
     waits: ask.Waits = False,
     log: ask.LogFilter = None,
     export: ask.Export = None,
+    schedule: Annotated[
+        str | None, f.option("--schedule", metavar="TEXT", help="Replay a run that explore found.")
+    ] = None,
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
@@ -70,7 +73,9 @@ def run(
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = workload.inputs(size, machine)
         record = inquiry.needs_events
-        outcome = workload.run(data, machine, record=record, until=until, max_ticks=max_ticks)
+        outcome = workload.run(
+            data, machine, schedule=schedule, record=record, until=until, max_ticks=max_ticks
+        )
     result = outcome.result
     print_notes(outcome.notes)
     lines = (

@@ -7,7 +7,7 @@ import typer
 
 from stealtree.cli import flags as f
 from stealtree.cli import inquiry as ask
-from stealtree.cli.terminal import print_notes, progress_bar
+from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.memory.errors import InputError
 from stealtree.replaying import open_trace
 from stealtree.summary import accesses_by_core, describe_machine
@@ -60,7 +60,7 @@ def replay(
         machine = f.machine_from({"cores": str(trace.cores), **flags})
         if machine.cores < trace.cores:
             raise InputError(f"the trace needs {trace.cores} cores; leave --cores out")
-        with progress_bar("replay", trace.accesses) as progress:
+        with run_progress("replay", trace.accesses) as progress:
             record = inquiry.needs_events
             result = trace.run(machine, record=record, max_ticks=max_ticks, progress=progress)
     heading = (

@@ -31,8 +31,13 @@ def keeping_stdout_for(as_json: bool) -> AbstractContextManager[object]:
 
 
 @contextmanager
-def progress_bar(label: str, accesses: float | None) -> Iterator[Callable[[Progress], None] | None]:
-    """A `progress` callback whose bar appears on a terminal once a run proves long."""
+def progress_bar(
+    label: str, total: float | None, unit: str
+) -> Iterator[Callable[[int, int], None] | None]:
+    """A callback for (how much of `total` is done, the `unit` reached), or None off a terminal.
+
+    The bar appears only once the job proves long.
+    """
     if not sys.stderr.isatty():
         yield None
         return
@@ -42,18 +47,18 @@ def progress_bar(label: str, accesses: float | None) -> Iterator[Callable[[Progr
     bar = rich.Progress(
         rich.TextColumn("{task.description}", markup=False),
         rich.BarColumn(),
-        rich.TextColumn("tick {task.fields[tick]:,}"),
+        rich.TextColumn(unit + " {task.fields[reached]:,}"),
         rich.TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
     )
-    task = bar.add_task(harmless(label), total=accesses, tick=0)
+    task = bar.add_task(harmless(label), total=total, reached=0)
     shown_from = time.monotonic() + _PATIENCE_SECONDS
 
-    def update(now: Progress) -> None:
+    def update(done: int, reached: int) -> None:
         # The total is an estimate, so the bar is never allowed to look finished.
-        bar.update(task, completed=min(now.accesses, 0.99 * (accesses or 0)), tick=now.tick)
+        bar.update(task, completed=min(done, 0.99 * (total or 0)), reached=reached)
         if time.monotonic() > shown_from:
             bar.start()
 
@@ -62,3 +67,10 @@ def progress_bar(label: str, accesses: float | None) -> Iterator[Callable[[Progr
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def run_progress(label: str, accesses: float | None) -> Iterator[Callable[[Progress], None] | None]:
+    """A bar for the `progress` option of one run."""
+    with progress_bar(label, accesses, "tick") as bar:
+        yield bar and (lambda now: bar(now.accesses, now.tick))

@@ -7,7 +7,7 @@ import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
-from stealtree.cli.terminal import print_notes, progress_bar
+from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.inputs import file_inputs, generated_inputs
@@ -46,7 +46,7 @@ class Workload:
     def run(self, inputs: tuple[Data, ...], machine: Machine, **options: Any) -> Outcome:
         program = self.program
         estimate = program.accesses and program.accesses(len(inputs[0]))
-        with progress_bar(program.name, estimate) as progress:
+        with run_progress(program.name, estimate) as progress:
             return run_program(program, inputs, machine, progress=progress, **options)
 
 

@@ -128,10 +128,13 @@ def _part_headings(rows: list[_Row], reading: Reading) -> tuple[list[_Row], list
 
 def _is_heading(rows: list[_Row], index: int, reading: Reading) -> bool:
     cells, last = rows[index].cells, rows[-1].cells
+    if not any(cells):  # a blank cell under a title, if another heading follows
+        return 0 < index < len(rows) - 1 and _is_heading(rows, index + 1, reading)
     if not any(map(is_data, cells)):
-        return any(cells)
-    if len(cells) != len(last):  # a title with a number in it
-        return bool(cells[0]) and not is_data(cells[0])
+        return True
+    if len(cells) != len(last):  # a title with a number in it, unless the columns have begun
+        begun = any(len(row.cells) == len(last) and any(row.cells) for row in rows[:index])
+        return bool(cells[0]) and not is_data(cells[0]) and not begun
     # pandas writes ",0,1" above unnamed columns and their index.
     return reading.column is not None and cells == ["", *map(str, range(len(cells) - 1))]
 

@@ -37,6 +37,8 @@ def own_program(name: str) -> Program:
 
 
 class _Scripted(Job):
+    is_fork_join = False
+
     def scenario(self, machine: Machine) -> Scenario:
         """The function gets the command line's machine if it takes one; if not, it is left out."""
         name, takes_one = self.function.__name__, inspect.signature(self.function).parameters

@@ -1,7 +1,7 @@
 """What a runnable program consists of, and running one against its reference."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeAlias, Unpack
+from typing import Any, ClassVar, Literal, TypeAlias, Unpack
 
 import attrs
 import numpy as np
@@ -23,6 +23,8 @@ class Job:
     args: tuple[object, ...]
     output: Callable[[Result], Any]
     notes: tuple[str, ...] = ()
+
+    is_fork_join: ClassVar[bool] = True
 
     def scenario(self, machine: Machine) -> Scenario:
         scenario = Scenario(machine)
@@ -87,7 +89,7 @@ def matches(output: Any, expected: Expected) -> bool:
         return False
     tolerances = np.broadcast_to(expected.tolerance, got.shape)
     return all(
-        a == b or (a != a and b != b) or abs(a - b) <= tolerance
+        a == b or (a != a and b != b) or (tolerance and abs(a - b) <= tolerance)
         for a, b, tolerance in zip(got.flat, wanted.flat, tolerances.flat, strict=True)
     )
 

@@ -55,6 +55,10 @@ def test_complex_numbers(read, content):
     assert read(content).values.tolist() == [[1 + 2j, -3.5j]]
 
 
+def test_a_title_and_a_blank_cell_above_one_column(read):
+    assert read('Report for 2026\n""\nvalue\n1\n2').values.tolist() == [[1], [2]]
+
+
 def test_every_line_left_out_gets_a_note(read):
     notes = read("My data\nvalue\n1\n2").notes
     assert [note.split(": ")[1] for note in notes] == [
@@ -94,6 +98,8 @@ def test_large_integers_stay_exact_beside_floats(read):
         ("1,2\n\n3", "line 3: it has 1 cell"),
         ("1\nx\n3", "line 2: 'x' is not a number"),
         ("1O\n2", "line 1: '1O' is not a number"),
+        ("value\nabout 1.5\n2", "line 3: it has 1 cell.s. but line 2 has 2"),
+        ('value\n""\n2', "line 2: cell 1 is empty"),
         ("NA\n2", "line 1: 'NA' is not a number"),
         ("1\n#N/A\n3", "line 2: '#N/A' is not a number"),
         ("1_000", "not a number"),

@@ -1,0 +1,136 @@
+"""The command `explore`."""
+
+from typing import Annotated, Any
+
+import attrs
+import typer
+
+from stealtree.actors.machine import Machine
+from stealtree.cli import flags as f
+from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes, progress_bar
+from stealtree.cli.workload import Workload
+from stealtree.exploring import explore as exploring
+from stealtree.exploring.diagrams import diagrams
+from stealtree.exploring.states import check_protocol
+from stealtree.exploring.verdict import Check
+from stealtree.exploring.worst_case import OBJECTIVES
+from stealtree.files.tables import Reading
+from stealtree.memory.errors import InputError
+from stealtree.programs.own import load_function
+from stealtree.programs.program import Data, Expected, Job, Program, matches
+from stealtree.result import FORMAT, Result
+
+_SMALL = 4  # the default -n: interleavings multiply with every access
+
+
+def _search(name: str, metavar: str, help: str) -> Any:
+    return f.option(name, metavar=metavar, help=help, panel="Search")
+
+
+@f.with_machine_flags
+def explore(
+    program: Annotated[
+        str | None,
+        typer.Argument(metavar="PROGRAM", help="A program or a scenario; none for the protocol."),
+    ] = None,
+    *,
+    size: f.Size = None,
+    inputs: f.Inputs = None,
+    column: f.Column = None,
+    decimal_comma: f.DecimalComma = False,
+    check: Annotated[
+        str | None,
+        _search("--check", "FUNCTION", "Judges each result; in PROGRAM's file, or file.py:f."),
+    ] = None,
+    strategy: Annotated[
+        str | None,
+        _search("--strategy", "NAME", "exhaustive (for scenarios), random (for programs) or pct."),
+    ] = None,
+    runs: Annotated[int | None, _search("--runs", "N", "The most runs.")] = None,
+    preemptions: Annotated[int | None, _search("--preemptions", "N", "The most in a run.")] = None,
+    max_steps: Annotated[
+        int | None, _search("--max-steps", "N", "Cut a run after N moves.")
+    ] = None,
+    spins: Annotated[int | None, _search("--spins", "N", "Cut a spin after N repeats.")] = None,
+    objective: Annotated[
+        str | None,
+        _search("--objective", "NAME", f"Find the worst arbitration: {' or '.join(OBJECTIVES)}."),
+    ] = None,
+    until: f.Until = None,
+    diagram: Annotated[
+        bool, f.option("--diagram", help="Print the protocol's state diagrams.")
+    ] = False,
+    as_json: f.AsJson = False,
+    flags: f.Flags,
+) -> int:
+    """Search a program's interleavings for a failure, or model-check the coherence protocol.
+
+    \b
+    Examples:
+      stealtree explore examples/lost_update.py:careless --cores 2 --check check
+      stealtree explore prefix-sums -n 6 --cores 3 --runs 200
+      stealtree explore examples/ping_pong.py:ping_pong --objective max-wait
+      stealtree explore --protocol msi
+    """
+    machine = f.machine_from(flags)
+    limits = {"runs": runs, "preemptions": preemptions, "max_steps": max_steps, "spins": spins}
+    given = {"strategy": strategy, "objective": objective, "until": until, **limits}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if program is None:
+        if options or size or inputs or check or flags.keys() - {"protocol"}:
+            raise InputError("with no PROGRAM, explore takes only --protocol; name a program")
+        return _protocol(machine.protocol, diagram=diagram, as_json=as_json)
+    if diagram:
+        raise InputError("--diagram draws the protocol; leave the program out")
+    with keeping_stdout_for(as_json):
+        workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
+        data = workload.inputs(size or (None if objective else _SMALL), machine)
+        job = workload.program.prepare(*data)
+        scenario = job.scenario(machine)
+        if check is not None:
+            file = program.rpartition(":")[0]
+            options["check"] = load_function(check if ":" in check else f"{file}:{check}")
+        elif objective is None:
+            options["check"] = _own_check(workload.program, job, data, machine)
+        if objective is None and job.is_fork_join:
+            options.setdefault("strategy", "random")
+        with progress_bar("explore", runs, "run") as progress:
+            report = (lambda done: progress(done, done)) if progress else None
+            found = exploring.explore(scenario, progress=report, **options)
+    if as_json:
+        print_json({**found.to_dict(), "program": program, "machine": scenario.machine.to_dict()})
+    else:
+        print(found)
+    return int(bool(found.failure or found.unfinished))
+
+
+def _own_check(
+    program: Program, job: Job, data: tuple[Data, ...], machine: Machine
+) -> Check | None:
+    """A program must match its reference, or failing that, its own output on one core."""
+    if not job.is_fork_join:
+        print_notes(["with no --check, only exceptions, deadlocks and invariants are looked for"])
+        return None
+    if program.reference is not None:
+        expected, source = program.reference(*data), "the reference"
+    else:
+        alone = job.scenario(attrs.evolve(machine, cores=1)).run(record=False, max_ticks=10**7)
+        expected, source = Expected(job.output(alone)), "its output on one core"
+
+    def check(result: Result) -> None:
+        if not matches(job.output(result), expected):
+            raise AssertionError(f"the output differs from {source}")
+
+    return check
+
+
+def _protocol(name: str, *, diagram: bool, as_json: bool) -> int:
+    if diagram:
+        print(diagrams(name))
+        return 0
+    report = check_protocol(name)
+    if as_json:
+        print_json({"format": FORMAT, "sound": report.sound, **attrs.asdict(report)})
+    else:
+        print(report)
+    return int(not report.sound)

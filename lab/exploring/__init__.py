@@ -1,0 +1,1 @@
+"""Searching many runs: interleavings, worst cases, and the protocol's own states."""

@@ -1,0 +1,136 @@
+"""Ways to choose the next run. Each yields a chooser, and hears of the run when it resumes."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+import attrs
+
+from stealtree.actors.interleaver import SCHEDULER, Move
+from stealtree.memory import chance
+from stealtree.schedules.execution import Chooser, Execution
+
+
+class Strategy:
+    exhausted = False  # it has run out of runs to try
+    bounded = False  # it left some out because of the preemption bound
+    shared_prefix = 0  # how many choices the latest run has in common with the one before
+
+    def choosers(self) -> Iterator[Chooser]:
+        raise NotImplementedError
+
+
+@attrs.define
+class _Branch:
+    taken: int
+    untried: list[int]
+
+
+class Exhaustive(Strategy):
+    """Depth first. A run is dropped where it reaches a state that another has been in."""
+
+    def __init__(self, preemptions: int | None) -> None:
+        self._limit = preemptions
+        self._path: list[_Branch] = []
+        self._visited: dict[bytes, int] = {}  # with the fewest preemptions it has taken
+
+    def choosers(self) -> Iterator[Chooser]:
+        while not self.exhausted:
+            yield self._choose
+            while self._path and not self._path[-1].untried:
+                self._path.pop()
+            if self._path:
+                self._path[-1].taken = self._path[-1].untried.pop(0)
+                self.shared_prefix = len(self._path) - 1
+            self.exhausted = not self._path
+
+    def _choose(self, execution: Execution, options: Sequence[Move]) -> int | None:
+        depth = len(execution.choices)
+        if depth < len(self._path):
+            taken = self._path[depth].taken
+            return taken if taken < len(options) else None
+        if not self._is_new(execution):
+            return None
+        others = [*range(1, len(options))]
+        if execution.preemptions == self._limit:
+            others = [index for index in others if not execution.preempts(options, index)]
+            self.bounded |= len(others) < len(options) - 1
+        self._path.append(_Branch(0, others))
+        return 0
+
+    def _is_new(self, execution: Execution) -> bool:
+        # Under a bound, where a run can still go depends on who is running and what it has spent.
+        thread, spent = (
+            (None, 0) if self._limit is None else (execution.thread, execution.preemptions)
+        )
+        state = repr((execution.snapshot(), thread)).encode()
+        key = hashlib.blake2b(state, digest_size=16).digest()
+        if self._visited.get(key, spent + 1) <= spent:
+            return False
+        self._visited[key] = spent
+        return True
+
+
+class _Dice:
+    def __init__(self, seed: int, run: int) -> None:
+        self._keys = (seed, chance.EXPLORATION, run)
+        self._throws = count()
+
+    def __call__(self, sides: int) -> int:
+        return chance.draw(sides, *self._keys, next(self._throws))
+
+
+class Random(Strategy):
+    """Any move, at random. Runs differ in how long they tend to stay with one thread."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def choosers(self) -> Iterator[Chooser]:
+        return (self._chooser(_Dice(self._seed, run)) for run in count())
+
+    def _chooser(self, dice: _Dice) -> Chooser:
+        # A uniform walk keeps all threads level, and would hardly ever let one get far ahead.
+        inertia = (1, 2, 8)[dice(3)]
+
+        def choose(execution: Execution, options: Sequence[Move]) -> int:
+            same = [n for n, move in enumerate(options) if move.thread == execution.thread]
+            return same[dice(len(same))] if same and dice(inertia) else dice(len(options))
+
+        return choose
+
+
+class Pct(Strategy):
+    """Probabilistic concurrency testing (Burckhardt, Kothari, Musuvathi and Nagarakatte, 2010).
+
+    Cores get random priorities and the highest runs; at a few random choices it drops to the
+    bottom. The scheduler's messages never run out, so they get every other move by chance instead.
+    """
+
+    def __init__(self, seed: int, cores: int, changes: int) -> None:
+        self._seed = seed
+        self._cores = cores
+        self._changes = changes
+        self._longest = 1
+
+    def choosers(self) -> Iterator[Chooser]:
+        return (self._chooser(_Dice(self._seed, run)) for run in count())
+
+    def _chooser(self, dice: _Dice) -> Chooser:
+        ranking = sorted(range(self._cores), key=lambda _: dice(2**32))
+        drops = [dice(self._longest) for _ in range(self._changes)]
+
+        def choose(execution: Execution, options: Sequence[Move]) -> int:
+            depth = len(execution.choices)
+            self._longest = max(self._longest, depth + 1)
+            ready = {move.thread for move in options}
+            for _ in range(drops.count(depth)):
+                top = next((core for core in ranking if core in ready), ranking[0])
+                ranking.sort(key=lambda core: core == top)
+            thread = next((core for core in ranking if core in ready), SCHEDULER)
+            if SCHEDULER in ready and dice(2):
+                thread = SCHEDULER
+            its = [n for n, move in enumerate(options) if move.thread == thread]
+            return its[dice(len(its))]
+
+        return choose

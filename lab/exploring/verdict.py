@@ -1,0 +1,152 @@
+"""Judging one explored run, and telling its story."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from typing import Any, TypeAlias
+
+import attrs
+
+from stealtree.actors.interleaver import STEP
+from stealtree.analysis.events import Events
+from stealtree.memory.errors import InputError, ProgramError, ProtocolError, StuckError
+from stealtree.memory.events import Access
+from stealtree.plan import name_of
+from stealtree.result import Result, plain
+from stealtree.schedules.execution import Execution
+from stealtree.text import harmless, table
+
+Check: TypeAlias = Callable[[Result], object]
+
+_MOST_ROWS = 40
+
+
+@attrs.frozen(eq=False)
+class Verdict:
+    """What went wrong in a run, if anything did."""
+
+    execution: Execution
+    kind: str = ""  # check, exception, invariant, deadlock or cut
+    error: Exception | None = None
+
+    def is_like(self, other: "Verdict") -> bool:
+        return self.kind == other.kind and type(self.error) is type(other.error)
+
+
+def judge(execution: Execution, check: Check | None) -> Verdict:
+    error = execution.error
+    if execution.ending == "cut":
+        return Verdict(execution, "cut", error)
+    if error is not None:
+        kinds: dict[type, str] = {StuckError: "deadlock", ProtocolError: "invariant"}
+        return Verdict(execution, kinds.get(type(error), "exception"), error)
+    if execution.ending == "finished" and check is not None:
+        result = execution.result()
+        try:
+            returned = check(result)
+        except Exception as raised:
+            return Verdict(execution, "check", raised)
+        if type(returned).__name__ in ("bool", "bool_") and not returned:
+            # It was surely meant as a failure, and must not pass for want of an assert.
+            return Verdict(execution, "check", AssertionError("the check returned False"))
+    return Verdict(execution)
+
+
+def check_same(first: Execution, second: Execution, choices: int | None = None) -> None:
+    """Refuse a script that did two different things under the same (first few) choices."""
+    pairs = zip(first.history.moves, second.history.moves, strict=False)
+    for step, ((move, did), (other_move, other_did)) in enumerate(pairs):
+        if choices is not None and step >= second.step_of_choice(choices):
+            return
+        if (move, did) != (other_move, other_did):
+            core, plan = min(move.to, other_move.to), first.plan
+            if move != other_move:  # Only the length of some earlier step can have differed.
+                core = next(m.to for m, _ in first.history.moves[step::-1] if m.sender == STEP)
+            name = name_of(plan.calls[0 if plan.stealing else core].function)
+            deeds = " and then ".join(
+                deed.describe(plan.arrays.layout) for deed in (did, other_did)
+            )
+            raise ProgramError(
+                f"{name} on core {core} is not deterministic: at one point of one schedule it did "
+                f"{deeds}; keep random numbers, clocks and outside state out of it"
+            )
+
+
+@attrs.frozen
+class Failure:
+    """A run that went wrong. Print it for the story; `schedule` replays it."""
+
+    kind: str  # check, exception, invariant or deadlock; or cut, for a run that did not end
+    message: str
+    schedule: str
+    preemptions: int
+    accesses: tuple[Access, ...] = attrs.field(repr=False)  # those that matter
+    error: Exception = attrs.field(repr=False, eq=False)
+    events: Events = attrs.field(repr=False, eq=False)
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> "Failure":
+        execution, error = verdict.execution, verdict.error
+        assert error is not None
+        ours = isinstance(error, ProgramError | ProtocolError | StuckError | InputError)
+        words = [] if ours else [type(error).__name__]
+        words += str(error).splitlines()[:1] + getattr(error, "__notes__", [])
+        events = execution.events()
+        return cls(
+            verdict.kind,
+            ": ".join(words),
+            execution.schedule(),
+            execution.preemptions,
+            _those_that_matter(events.of(Access)),
+            error,
+            events,
+        )
+
+    def __str__(self) -> str:
+        lead = {"check": "The check failed", "invariant": "An invariant broke"}.get(self.kind)
+        runs = [[*run] for _, run in groupby(self._rows())]
+        rows = [(*run[0], f"{len(run):,} times" if run[1:] else "") for run in runs]
+        if len(rows) > _MOST_ROWS:
+            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "", "")]
+        story = [table(["core", "access", "at", ""], rows, "rlll")] if rows else []
+        return "\n".join(
+            [
+                harmless(f"{lead}: {self.message}" if lead else self.message),
+                *story,
+                f"preemptions: {self.preemptions}, schedule: {self.schedule}",
+            ]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        place = self.events.layout.place
+        accesses = [
+            {
+                "core": a.core,
+                "operation": a.operation,
+                "place": place(a.address),
+                "source": a.source,
+            }
+            | {"old": plain(a.old), "new": plain(a.new)}
+            for a in self.accesses
+        ]
+        facts = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
+        return {**facts, "accesses": accesses}
+
+    def _rows(self) -> list[tuple[object, str, str]]:
+        def describe(access: Access) -> str:
+            values = {"read": f"is {access.old!r}", "write": f"= {access.new!r}"}
+            change = values.get(access.operation, f"from {access.old!r} to {access.new!r}")
+            return f"{access.operation} {self.events.layout.place(access.address)} {change}"
+
+        return [(access.core, describe(access), access.source) for access in self.accesses]
+
+
+def _those_that_matter(accesses: Sequence[Access]) -> tuple[Access, ...]:
+    """Those to words that one core wrote and another touched; failing that, the last few."""
+    own = [access for access in accesses if not access.in_frame]
+    cores: dict[int, set[int]] = defaultdict(set)
+    for access in own:
+        cores[access.address].add(access.core)
+    written = {access.address for access in own if access.operation != "read"}
+    racing = [a for a in own if a.address in written and len(cores[a.address]) > 1]
+    return tuple(racing or own[-10:])

@@ -1,0 +1,100 @@
+"""Searching the blocks' arbitration choices for the longest waits, under real timing."""
+
+from collections.abc import Callable, Mapping
+
+import attrs
+
+from stealtree.memory import chance
+from stealtree.plan import Plan
+from stealtree.result import Result
+from stealtree.schedules.arbiter import Arbiter, Decision, base_policies
+from stealtree.schedules.text import Arbitration
+
+OBJECTIVES: dict[str, Callable[[Result], float]] = {
+    "block-wait": lambda result: result.block_wait,
+    "max-wait": lambda result: max(core.max_wait for core in result.cores),
+}
+_UNITS = {"block-wait": "cache misses", "max-wait": "ticks"}
+
+
+@attrs.frozen
+class Worst:
+    """The worst run found. Other timings, or choices not tried, may be worse still."""
+
+    objective: str
+    lower_bound: float
+    baseline: float  # under the machine's own arbitration
+    schedule: str
+
+    def __str__(self) -> str:
+        return (
+            f"Lower bound on the worst {self.objective}: {self.lower_bound:,} "
+            f"{_UNITS[self.objective]}, against {self.baseline:,} under the machine's own "
+            f"arbitration.\nschedule: {self.schedule}"
+        )
+
+
+@attrs.frozen
+class _Trial:
+    score: float
+    schedule: Arbitration
+    decisions: list[Decision]  # in order of time
+
+
+class Search:
+    """Tries whole policies, then every sequence of choices, and if there are too many, climbs."""
+
+    def __init__(self, plan: Plan, objective: str, until: int | None, runs: int) -> None:
+        self.runs = 0
+        self.complete = False
+        self._plan = plan
+        self._objective = objective
+        self._until = until
+        self._limit = runs
+        self._best: _Trial | None = None
+
+    async def worst(self, seed: int) -> Worst:
+        baseline = await self._plan.run(record=False, until=self._until)
+        cores = range(self._plan.machine.cores) if self._plan.stealing else self._plan.calls
+        for policy in base_policies([*cores])[: self._limit]:
+            await self._try(policy, {})
+        await self._enumerate((self.runs + self._limit) // 2)
+        while not self.complete and self.runs < self._limit:
+            await self._climb(seed)
+        assert self._best is not None
+        own = OBJECTIVES[self._objective](baseline)
+        return Worst(self._objective, self._best.score, own, str(self._best.schedule))
+
+    async def _try(self, policy: str, choices: Mapping[tuple[int, int], int]) -> _Trial:
+        arbiter = Arbiter(policy, choices)
+        result = await arbiter.run(self._plan, self._until, record=False)
+        self.runs += 1
+        schedule = Arbitration(result.digest[:8], policy, self._until, dict(choices))
+        trial = _Trial(OBJECTIVES[self._objective](result), schedule, sorted(arbiter.decisions))
+        if self._best is None or trial.score > self._best.score:
+            self._best = trial
+        return trial
+
+    async def _enumerate(self, limit: int) -> None:
+        """Count through the choices like an odometer, the latest decision turning fastest."""
+        choices: dict[tuple[int, int], int] = {}
+        while self.runs < limit:
+            path = (await self._try("fifo", choices)).decisions
+            while path and path[-1].pick == path[-1].options - 1:
+                path.pop()
+            if not path:
+                self.complete = True
+                return
+            choices = {(d.block, d.number): d.pick for d in path[:-1] if d.pick}
+            choices[path[-1].block, path[-1].number] = path[-1].pick + 1
+
+    async def _climb(self, seed: int) -> None:
+        """Change one decision of the worst run so far."""
+        assert self._best is not None
+        best, keys = self._best, (seed, chance.EXPLORATION, self.runs)
+        choices = dict(best.schedule.choices)
+        if best.decisions:
+            d = best.decisions[chance.draw(len(best.decisions), *keys, 0)]
+            other = d.pick + 1 + chance.draw(d.options - 1, *keys, 1)
+            choices[d.block, d.number] = other % d.options
+        await self._try(best.schedule.policy, choices)

@@ -1,0 +1,98 @@
+"""A scenario fixed for running, and its timed run."""
+
+import inspect
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+import trio
+
+from stealtree.actors.actor import Post
+from stealtree.actors.calendar import Calendar
+from stealtree.actors.conditions import Conditions
+from stealtree.actors.machine import Machine
+from stealtree.actors.multicore import Multicore
+from stealtree.actors.network import Network
+from stealtree.actors.recorder import Recorder
+from stealtree.actors.simulation import Progress, simulate
+from stealtree.arrays import Arrays
+from stealtree.memory.errors import InputError
+from stealtree.result import Result
+from stealtree.tally import tally
+
+T = TypeVar("T")
+
+
+@attrs.frozen
+class Call:
+    """A script or a program, with its arguments."""
+
+    function: Callable[..., Any]
+    args: tuple[object, ...]
+
+    def start(self) -> Any:
+        steps = self.function(*self.args)
+        if not inspect.isawaitable(steps) or not hasattr(steps, "send"):
+            raise InputError(f"{name_of(self.function)} is not async; define it with `async def`")
+        return steps
+
+
+@attrs.frozen
+class Plan:
+    machine: Machine
+    conditions: Conditions
+    arrays: Arrays
+    calls: Mapping[int, Call]  # by core
+    stealing: bool
+
+    @property
+    def name(self) -> str:
+        return name_of(self.calls[0].function) if self.stealing else "scenario"
+
+    def assemble(self, post: Post, recorder: Recorder | None) -> Multicore:
+        """Fresh actors over fresh memory."""
+        store = self.arrays.new_store()
+        multicore = Multicore(self.machine, self.conditions, self.arrays.layout, store, post)
+        roots = {core: call.start() for core, call in self.calls.items()}
+        multicore.load(roots, stealing=self.stealing)
+        if recorder is not None:
+            recorder.names = multicore.names
+        return multicore
+
+    async def run(
+        self,
+        *,
+        record: bool,
+        until: int | None = None,
+        max_ticks: int | None = None,
+        run_ahead: bool = True,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Result:
+        recorder = Recorder() if record else None
+        calendar = Calendar(Network(self.machine, self.conditions), recorder, run_ahead=run_ahead)
+        multicore = self.assemble(calendar, recorder)
+        try:
+            makespan = await simulate(
+                multicore, calendar, until=until, max_ticks=max_ticks, progress=progress
+            )
+            multicore.flush(letter[-1] for letter in calendar.in_flight())
+            traffic = (calendar.messages, calendar.checksum)
+            return tally(self.name, multicore, self.arrays, makespan, traffic, recorder)
+        finally:
+            multicore.abandon()
+
+
+def run_in_trio(job: Callable[[], Awaitable[T]], fix: str = "use `await` with run_async") -> T:
+    """Start Trio for a synchronous caller."""
+    try:
+        trio.lowlevel.current_task()
+    except RuntimeError:
+        pass
+    else:
+        raise InputError(f"Trio is running already; {fix}")
+    return trio.run(job)
+
+
+def name_of(function: object) -> str:
+    function = getattr(function, "func", function)  # through functools.partial
+    return str(getattr(function, "__name__", type(function).__name__))

@@ -1,0 +1,1 @@
+"""Runs in which a schedule, and not time, decides what happens next."""

@@ -1,0 +1,189 @@
+"""One run under the explorer's control.
+
+Not every move is worth a choice. Three kinds commute with whatever else can happen first, so they
+are made at once (a partial-order reduction):
+
+- A grant. Its core is waiting for it, and other mail to that core concerns other lines.
+- An answer to a demand. Its directory is waiting for it, and meanwhile only queues requests.
+- Any mail for a script that has ended, and everything once all have.
+
+Changing these rules, or the order of the options, changes what a schedule string means.
+"""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import TypeAlias
+
+import attrs
+
+from stealtree.actors.conditions import Conditions
+from stealtree.actors.diagnosis import can_progress, who_waits
+from stealtree.actors.interleaver import SCHEDULER, STEP, Interleaver, Move, essence
+from stealtree.actors.recorder import Recorder
+from stealtree.analysis import invariants
+from stealtree.analysis.events import Events
+from stealtree.memory.errors import ProtocolError, StuckError
+from stealtree.memory.events import Access, TaskEvent
+from stealtree.memory.protocol import BlockMessage
+from stealtree.plan import Plan
+from stealtree.result import Result
+from stealtree.schedules.history import History
+from stealtree.schedules.text import Interleaving
+from stealtree.tally import tally
+
+_AT_ONCE = ("GrantS", "GrantE", "GrantM", "Ack", "Data")
+
+# Picks one of two or more options by its index, or None to give the run up.
+Chooser: TypeAlias = Callable[["Execution", Sequence[Move]], int | None]
+
+
+@attrs.frozen
+class Bounds:
+    steps: int
+    spins: int
+
+
+class Execution:
+    """`ending` becomes finished, failed (see `error`), cut (by the step bound) or dropped."""
+
+    def __init__(self, plan: Plan, bounds: Bounds) -> None:
+        # Every delay, and every order of service, is among the interleavings already.
+        machine = attrs.evolve(plan.machine, lease=0, jitter=0, arbitration="fifo")
+        self.plan = attrs.evolve(plan, machine=machine, conditions=Conditions())
+        self.ending = ""
+        self.error: Exception | None = None
+        self.steps = 0
+        self.thread = SCHEDULER
+        self.preemptions = 0
+        self.held_back = False  # a spinning core or scheduler was refused a move
+        self.chosen: list[Move] = []
+        self.choices: list[int] = []
+        self._choice_steps: list[int] = []
+        self._bounds = bounds
+        self._recorder = Recorder()
+        self._post = Interleaver(self._recorder)
+        self._multicore = self.plan.assemble(self._post, self._recorder)
+        self._post.attach(self._multicore)
+        self.history = History(self._multicore, bounds.spins)
+
+    def run(self, choose: Chooser) -> "Execution":
+        try:
+            self.ending = self._play(choose)
+            broken = next(self._broken_invariants(), None)
+            if broken is not None:
+                self.ending, self.error = "failed", ProtocolError(broken)
+        finally:
+            self._multicore.abandon()
+        return self
+
+    def preempts(self, options: Sequence[Move], index: int) -> bool:
+        """Whether an option leaves a core's work that could have gone on."""
+        going_on = self.thread != SCHEDULER and options[0].thread == self.thread
+        return going_on and options[index].thread != self.thread
+
+    def step_of_choice(self, number: int) -> int:
+        """How many moves came before a choice, or all of them if the run never got that far."""
+        return self._choice_steps[number] if number < len(self._choice_steps) else self.steps
+
+    def snapshot(self) -> Hashable:
+        """Equal for two runs that can go on in the same ways, with the same values."""
+        return self._post.snapshot(), self.history.snapshot()
+
+    def events(self) -> Events:
+        multicore = self._multicore
+        return Events(self._recorder.stream(), multicore.machine, multicore.layout, self._post.now)
+
+    def result(self) -> Result:
+        """Only for a finished run, and only once."""
+        traffic = (self._post.messages, int(self.fit(), 16))
+        parts = (self._multicore, self.plan.arrays, self._post.now, traffic, self._recorder)
+        return attrs.evolve(tally(self.plan.name, *parts), timed=False)
+
+    def fit(self) -> str:
+        """A hash of what each move did, values apart, so that a change of data alone still fits."""
+        shapes = [(move.sender, move.to, did.shape) for move, did in self.history.moves]
+        return hashlib.sha256(repr(shapes).encode()).hexdigest()[:8]
+
+    def schedule(self) -> str:
+        choices = {n: option for n, option in enumerate(self.choices) if option}
+        return str(Interleaving(self.fit(), self._bounds.spins, self.steps, choices))
+
+    def _play(self, choose: Chooser) -> str:
+        post = self._post
+        while moves := post.moves():
+            finished = self._multicore.is_finished()
+            if not finished and not can_progress(self._multicore.cores, post.in_flight()):
+                break
+            if self.steps == self._bounds.steps:
+                self.error = self._stuck(f"the run was cut after {self.steps:,} steps")
+                return "cut"
+            move = moves[0] if finished else next(filter(self._is_certain, moves), None)
+            move = move or self._choose(self._options(moves), choose)
+            if move is None:
+                return "dropped"
+            if not self._make(move):
+                return "failed"
+        if not self._multicore.is_finished():
+            self.error = self._stuck("the run is stuck")
+            return "failed"
+        self._multicore.flush(())
+        return "finished"
+
+    def _is_certain(self, move: Move) -> bool:
+        message, cores = self._post.head(move), self._multicore.cores
+        if isinstance(message, BlockMessage) and message.kind in _AT_ONCE:
+            return True
+        if move.to >= len(cores) or cores[move.to].worker.task is not None:
+            return False
+        return move.sender == STEP or not self.plan.stealing
+
+    def _options(self, moves: list[Move]) -> list[Move]:
+        """The present thread's moves first, then each core's, then the scheduler's."""
+        lively = [move for move in moves if not self.history.is_spinning(move)]
+        self.held_back |= len(moves) > max(len(lively), 1)
+        # With nothing but spinning left there is nothing to choose; they take turns.
+        options = lively or [min(moves, key=self.history.spun)]
+        return sorted(
+            options, key=lambda m: (m.thread == SCHEDULER, m.thread != self.thread, m.thread)
+        )
+
+    def _choose(self, options: list[Move], choose: Chooser) -> Move | None:
+        index: int | None = 0
+        if len(options) > 1:
+            self._choice_steps.append(self.steps)
+            index = choose(self, options)
+        if index is None:
+            return None
+        if len(options) > 1:
+            self.preemptions += self.preempts(options, index)
+            self.choices.append(index)
+            self.chosen.append(options[index])
+        self.thread = options[index].thread
+        return options[index]
+
+    def _make(self, move: Move) -> bool:
+        signal = essence(self._post.head(move)) if move.thread == SCHEDULER else None
+        self.steps += 1
+        try:
+            self._post.make(move)
+        except Exception as error:
+            self.error = error
+        self.history.add(move, signal)
+        return self.error is None
+
+    def _stuck(self, problem: str) -> StuckError:
+        return StuckError(f"{problem}: {who_waits(self._multicore, self._post.actors)}")
+
+    def _broken_invariants(self) -> Iterator[str]:
+        events, cores = self.events(), self._multicore.cores
+        yield from invariants.coherence(events)
+        if self.plan.stealing and self.plan.machine.scheduler == "pws":
+            attempts = sum(core.agent.attempts for core in cores)
+            priorities = max(core.worker.deepest for core in cores) + 1
+            yield from invariants.pws_observations(events, attempts, priorities)
+        if self.ending == "finished":
+            store = self._multicore.store
+            yield from invariants.nothing_lost(
+                events.of(Access), lambda address: store.words(range(address, address + 1))[0]
+            )
+            yield from invariants.each_task_once(events.of(TaskEvent))

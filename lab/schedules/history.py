@@ -1,0 +1,103 @@
+"""What each actor has seen and done in an explored run.
+
+A coroutine cannot be copied or compared. But a deterministic one is fixed by the answers it has
+had, so its history stands for its state. A history also shows when a core is only spinning.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+
+import attrs
+
+from stealtree.actors.core import Core
+from stealtree.actors.interleaver import SCHEDULER, STEP, Move
+from stealtree.actors.multicore import Multicore
+from stealtree.memory.events import Access
+from stealtree.memory.layout import Layout
+from stealtree.memory.operations import ACCESS_NAMES
+from stealtree.result import plain
+
+# About how many of a scheduler's messages, for each core, make one round of asking for work.
+_SIGNALS_A_ROUND = 10
+
+
+@attrs.frozen
+class Deed:
+    """What a move made a core do: complete or ask for an access, return, or nothing to speak of."""
+
+    operation: str = ""
+    address: int = -1
+    value: str = ""
+
+    @property
+    def shape(self) -> tuple[str, int]:
+        return self.operation, self.address
+
+    def describe(self, layout: Layout) -> str:
+        place = layout.place(self.address) if self.address >= 0 else ""
+        value = "" if self.operation == "read" else self.value
+        return " ".join(filter(None, [self.operation, place, value])) or "no access"
+
+
+class History:
+    def __init__(self, multicore: Multicore, spins: int) -> None:
+        self.moves: list[tuple[Move, Deed]] = []
+        self._cores = multicore.cores
+        self._spins = spins
+        self._read_to = [0] * len(self._cores)
+        self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by actor
+        self._futile: dict[int, set[int]] = defaultdict(set)  # by core: words found unchanged
+        self._spun: Counter[int] = Counter()  # by thread: moves since it last learned anything
+
+    def add(self, move: Move, signal: Hashable) -> None:
+        """Note a move that has just been made, and the scheduler's message if it delivered one."""
+        core = self._cores[move.to] if move.to < len(self._cores) else None
+        if move.thread == SCHEDULER:
+            self._seen[move.to].append((move.sender, signal, core and _position(core)))
+            self._spun[SCHEDULER] += 1
+        else:
+            self._spun[SCHEDULER] = 0
+        self.moves.append((move, self._deed(core, move) if core else Deed()))
+
+    def spun(self, move: Move) -> int:
+        return self._spun[move.thread]
+
+    def is_spinning(self, move: Move) -> bool:
+        """Whether a move would only repeat, once too often, what its thread has been doing."""
+        if move.thread == SCHEDULER:
+            return self.spun(move) > self._spins * _SIGNALS_A_ROUND * len(self._cores)
+        return move.sender == STEP and self.spun(move) > self._spins
+
+    def snapshot(self) -> Hashable:
+        seen = tuple((actor, *self._seen[actor]) for actor in sorted(self._seen))
+        return seen, tuple(map(_position, self._cores))
+
+    def _deed(self, core: Core, move: Move) -> Deed:
+        assert core.log is not None
+        news, self._read_to[core.number] = core.log[self._read_to[core.number] :], len(core.log)
+        for event in news:
+            if isinstance(event, Access):
+                self._note_access(event)
+                return Deed(event.operation, event.address, repr(event.new))
+        if move.sender != STEP:
+            return Deed()
+        if core.cache.pending is not None:
+            code, address, operand, _ = core.cache.pending
+            return Deed(ACCESS_NAMES[code], address, repr(operand))
+        return Deed("return", value=repr(plain(core.finish.value))) if core.finish else Deed()
+
+    def _note_access(self, access: Access) -> None:
+        old, new = repr(access.old), repr(access.new)
+        self._seen[access.core].append((access.address, old, new))
+        if old != new:  # Memory has changed, so anyone may have something new to learn.
+            self._futile.clear()
+            self._spun.clear()
+        elif access.address in self._futile[access.core]:
+            self._spun[access.core] += 1
+        else:
+            self._futile[access.core].add(access.address)
+            self._spun[access.core] = 0
+
+
+def _position(core: Core) -> Hashable:
+    return core.ledger.compute, core.cache.pending is None, core.worker.task is None

@@ -1,0 +1,38 @@
+"""Running a schedule string again."""
+
+from collections.abc import Mapping, Sequence
+
+from stealtree.actors.interleaver import Move
+from stealtree.plan import Plan
+from stealtree.result import Result
+from stealtree.schedules.arbiter import Arbiter
+from stealtree.schedules.execution import Bounds, Chooser, Execution
+from stealtree.schedules.text import Arbitration, misfit, parse
+
+
+def following(choices: Mapping[int, int]) -> Chooser:
+    """Take the listed option at the nth choice, and otherwise the first."""
+
+    def choose(execution: Execution, options: Sequence[Move]) -> int | None:
+        index = choices.get(len(execution.choices), 0)
+        return index if index < len(options) else None
+
+    return choose
+
+
+async def run_schedule(plan: Plan, text: str) -> Result:
+    """The run's result; or, if the run itself failed when it was found, the same exception."""
+    schedule = parse(text)
+    if isinstance(schedule, Arbitration):
+        arbiter = Arbiter(schedule.policy, schedule.choices)
+        result = await arbiter.run(plan, schedule.until, record=True)
+        if not result.digest.startswith(schedule.fit):
+            raise misfit()
+        return result
+    execution = Execution(plan, Bounds(schedule.steps, schedule.spins))
+    execution.run(following(schedule.choices))
+    if execution.fit() != schedule.fit:
+        raise misfit()
+    if execution.error is not None:
+        raise execution.error
+    return execution.result()
