@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from stealtree.actors.actor import NEVER
+from stealtree.actors.actor import FIRST_BLOCK, NEVER
 
 
 class Pauses:
@@ -66,11 +66,10 @@ class Conditions:
             (start, stop) for links, start, stop in self.link_pauses if links.include(one, other)
         )
 
-    def latency(self, one: int, other: int) -> int | None:
-        """A setting that names the peer beats a general one; among equals, the slower wins."""
-        settings = [
-            (links.peers is not None, ticks)
-            for links, ticks in self.latencies.items()
-            if links.include(one, other)
+    def latency(self, one: int, other: int, usual: int) -> int:
+        """A setting that names the peer comes first; then the slower of the cores at the ends."""
+        named = [
+            t for links, t in self.latencies.items() if links.peers and links.include(one, other)
         ]
-        return max(settings)[1] if settings else None
+        cores = (end for end in (one, other) if end < FIRST_BLOCK)
+        return max(named or [self.latencies.get(Links(core), usual) for core in cores])

@@ -69,6 +69,7 @@ class Core(Actor):
         self.alarm = 0
         self._block = machine.block
         self._post = post
+        self._computing = 0  # the length of the last compute, unless a miss has come since
         self._free_operations = (0, 0)
         self._foreign: tuple[Task, object] | None = None
         self._free: dict[int, Callable[[int, Task, Any], object]] = {
@@ -179,8 +180,10 @@ class Core(Actor):
             undone = free_at - end - paused
             self.ledger.idle -= paused
             self.ledger.compute -= undone
+            operations = min(undone // self.pace, self._computing)
+            self.ledger.computed -= operations
             if task is not None:
-                task.span -= undone // self.pace
+                task.span -= operations
 
     def _receive_from_block(self, now: int, message: BlockMessage) -> None:
         operation, task = self.cache.pending, self.worker.task
@@ -199,6 +202,7 @@ class Core(Actor):
         if self.log is not None:
             self._record(now, self.since, operation, outcome, self.worker.reply)
         task.span += 1
+        self._computing = 0
         self._book_work(now, now + self.pace)
 
     def _book_work(self, start: int, stop: int) -> None:
@@ -221,6 +225,8 @@ class Core(Actor):
         if not ticks:
             return self._tell_time(now, task, None)
         task.span += ticks
+        self.ledger.computed += ticks
+        self._computing = ticks
         return now + ticks * self.pace
 
     def _tell_time(self, now: int, task: Task, _: None) -> int:
@@ -258,6 +264,8 @@ class Core(Actor):
             error.args = (f"{where}: {error}",)
         else:
             error.add_note(f"at {where}")
+        if isinstance(error, AttributeError) and isinstance(error.obj, list | tuple | range):
+            error.add_note("only NumPy arrays are simulated; pass numpy.array(...)")
 
 
 @types.coroutine

@@ -13,6 +13,7 @@ class Ledger:
     steal: int = 0
     idle: int = 0
     max_wait: int = 0
+    computed: int = 0  # operations, not ticks: those that `compute` asked for
 
     def wait(self, ticks: int, *, for_sharing: bool) -> None:
         """Book the wait for one grant."""

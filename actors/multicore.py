@@ -32,6 +32,7 @@ class Multicore:
         self.actors: dict[int, Actor] = dict(enumerate(self.cores))
         self.names = {n: f"core {n}" for n in range(machine.cores)}
         self.roots: list[Task] = []
+        self._regions = [array.region for array in layout.arrays.values()]
         self._post = post
         policy = machine.arbitration
         self._rules = Rules(
@@ -43,6 +44,8 @@ class Multicore:
 
     def load(self, roots: Mapping[int, Steps], *, stealing: bool) -> None:
         """Give some cores a root task, and the others a way to steal if `stealing`."""
+        for region in self._regions:
+            region.uses += 1
         for core, steps in roots.items():
             self.roots.append(Task(steps))
             self.cores[core].start(self.roots[-1])
@@ -82,3 +85,5 @@ class Multicore:
         for task in sorted(tasks, key=lambda task: -task.nesting):
             with suppress(Exception):  # The run's own outcome matters more than a failed clean-up.
                 task.steps.close()
+        for region in self._regions:
+            region.uses -= 1

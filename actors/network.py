@@ -33,8 +33,8 @@ class Network:
     def _disturbed(self, sender: int, to: int, now: int, arrival: int) -> int:
         machine = self._machine
         ends = (self._host(sender), self._host(to))
-        if self._uneven and (latency := self._conditions.latency(*ends)):
-            arrival = now + latency
+        if self._uneven:
+            arrival = now + self._conditions.latency(*ends, usual=arrival - now)
         if machine.jitter:
             arrival += chance.draw(machine.jitter + 1, machine.seed, chance.JITTER, sender, to, now)
         if self._uneven:

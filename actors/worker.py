@@ -34,7 +34,7 @@ from stealtree.memory.words import Word, as_word
 Fork: TypeAlias = tuple[Steps, Steps, int | None]  # left, right, size
 Routine: TypeAlias = Generator[Operation, Any, Any]
 
-MAX_NESTING = 100_000
+MAX_NESTING = 20_000
 
 # Besides numbers, a result word may hold nothing, or a pointer.
 RESULT_FIELDS = (type(None), Array)

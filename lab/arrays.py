@@ -9,6 +9,7 @@ from stealtree.actors.machine import Machine
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError
 from stealtree.memory.layout import Layout
+from stealtree.memory.operations import BEFORE_TIME
 from stealtree.memory.store import Store
 from stealtree.memory.words import Word, as_word, to_numpy
 
@@ -40,10 +41,7 @@ class Arrays:
         """Another scenario's addresses would mean something else here."""
         own = self.layout.arrays.get(array.region.name)
         if own is None or own.region is not array.region:
-            raise InputError(
-                f"array {array.region.name!r} belongs to another scenario; "
-                "make it again with this scenario's array()"
-            )
+            raise InputError(str(array.region.misuse()))
 
     def new_store(self) -> Store:
         store = Store(self._block)
@@ -53,11 +51,12 @@ class Arrays:
 
     def read(self, store: Store, array: Array) -> NDArray[Any]:
         """A view's words as they stand in `store`. A whole array gets its shape back."""
-        if array.region.freed:
+        if array.region.born != BEFORE_TIME:
             raise ProgramError(
                 f"the program returned local array {array.region.name!r}, which is freed by then; "
                 "write the answer to an array that is passed in"
             )
+        self.check_own(array)
         name = array.region.name
         initial = self._initial[name]
         vector = to_numpy(store.words(array.addresses), initial.dtype)

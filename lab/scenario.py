@@ -66,7 +66,8 @@ class Scenario:
         """Have core 0 start `function(*args)`, and the machine's scheduler share out its forks."""
         if self._calls:
             raise InputError("a program needs every core; give it a scenario of its own")
-        self._calls[0], self._stealing = self._bind(function, args), True
+        self._stealing = True
+        self._calls[0] = self._bind(function, args)
 
     def pace(self, core: int, ticks: int) -> None:
         """Make each operation of `core` take `ticks` instead of 1."""
@@ -151,6 +152,13 @@ class Scenario:
         for original, array in self._adopted:
             if original is argument:
                 return array
+            # Scripts would expect even disjoint slices to lie side by side.
+            related = _owner(original) is _owner(argument) and not self._stealing
+            if related or np.shares_memory(original, argument):
+                raise InputError(
+                    f"{name!r} is a view of the same NumPy array as {array.region.name!r}; slice "
+                    "the simulated array instead, or pass a .copy() to keep them apart"
+                )
         array = self.array(self._arrays.unused_name(name), argument)
         self._adopted.append((argument, array))
         return array
@@ -180,8 +188,19 @@ def plan_of(scenario: Scenario) -> Plan:
         raise InputError(f"expected an st.Scenario, not {scenario!r}; see Scenario.program")
     if not scenario._calls:
         raise InputError("the scenario has nothing to run; add a script() or a program()")
+    conditions = scenario._conditions
+    links = [*conditions.latencies, *(links for links, _, _ in conditions.link_pauses)]
+    if not scenario._stealing and any(s.peers and s.peers.start < FIRST_BLOCK for s in links):
+        raise InputError(
+            "only a program's scheduler sends from core to core, and scripts talk to blocks; "
+            "give to= an array, or leave it out"
+        )
     calls = dict(sorted(scenario._calls.items()))
-    return Plan(scenario.machine, scenario._conditions, scenario._arrays, calls, scenario._stealing)
+    return Plan(scenario.machine, conditions, scenario._arrays, calls, scenario._stealing)
+
+
+def _owner(values: NDArray[Any]) -> object:
+    return values if values.base is None else values.base
 
 
 def _tick(name: str, tick: int | None) -> int | None:

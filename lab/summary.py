@@ -53,13 +53,21 @@ def accesses_by_core(result: "Result") -> str:
     return table(headings.split(","), rows)
 
 
-def side_by_side(flag: str, labels: Sequence[str], results: Sequence["Result"]) -> str:
+def side_by_side(
+    flag: str, labels: Sequence[str], results: Sequence["Result"], *, waits: bool
+) -> str:
+    all_finished = all(result.finished for result in results)
     first = results[0].makespan or 1
     stealing = any(result.steal_attempts for result in results)
     columns = [
         {
             "matches the reference": result.verified,
-            "makespan, against the first": f"{result.makespan / first:.3f}",
+            **(
+                {"makespan, against the first": f"{result.makespan / first:.3f}"}
+                if all_finished
+                else {"finished": result.finished}
+            ),
+            **(_fairness(result) if waits else {}),
             **_totals(result),
             **_misses(result),
             **(_stealing(result) if stealing else {}),
@@ -68,6 +76,14 @@ def side_by_side(flag: str, labels: Sequence[str], results: Sequence["Result"]) 
         for result in results
     ]
     return table([flag, *labels], [[name, *(c[name] for c in columns)] for name in columns[0]])
+
+
+def _fairness(result: "Result") -> dict[str, object]:
+    fairness = result.fairness
+    return {
+        "Jain's index": fairness.jain and f"{fairness.jain:.3f}",
+        "starved requests": len(fairness.starved),
+    }
 
 
 def _totals(result: "Result") -> dict[str, object]:

@@ -32,12 +32,13 @@ def tally(
     for core in cores:
         core.close_books(makespan)
     steals = sum((core.worker.steals for core in cores), Counter[int]())
+    accesses = sum(core.cache.counts.reads + core.cache.counts.writes for core in cores)
     counts: dict[str, Any] = {
         "finished": multicore.is_finished(),
         "makespan": makespan,
-        "work": sum(-(-core.ledger.compute // core.pace) for core in cores),
+        "work": accesses + sum(core.ledger.computed for core in cores),
         "span": max(map(_span, cores)),
-        "accesses": sum(core.cache.counts.reads + core.cache.counts.writes for core in cores),
+        "accesses": accesses,
         "messages": traffic[0],
         "misses": _misses(sum((core.cache.counts.outcomes for core in cores), Counter[str]())),
         "block_wait": sum(core.ledger.block_wait for core in cores) / machine.miss_cost,

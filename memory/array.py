@@ -23,7 +23,17 @@ class Region:
 
     name: str
     born: int = BEFORE_TIME
-    freed: bool = False
+    uses: int = 1  # the runs in which it is valid now
+
+    def misuse(self) -> ProgramError:
+        if self.born == BEFORE_TIME:
+            return ProgramError(
+                f"array {self.name!r} belongs to another scenario; make it with this one's array()"
+            )
+        return ProgramError(
+            f"local array {self.name!r} was freed when its `async with` block ended; "
+            "declare it in the caller instead"
+        )
 
 
 class Array:
@@ -77,11 +87,8 @@ class Array:
         return await perform((COMPARE_AND_SWAP, self._address(index), change, self.region.born))
 
     def _address(self, index: int) -> int:
-        if self.region.freed:
-            raise ProgramError(
-                f"local array {self.region.name!r} was freed when its `async with` block ended; "
-                "declare it in the caller instead"
-            )
+        if not self.region.uses:
+            raise self.region.misuse()
         try:
             if index >= 0:  # Wrapping around would turn an off-by-one into a wrong answer.
                 return self.addresses[index]

@@ -95,9 +95,8 @@ class Cache:
         if code == FETCH_ADD:
             operand = old + operand
         elif code == COMPARE_AND_SWAP:
-            expected, operand = operand
-            if old != expected:
-                return old
+            # A failure still counts as a write to this word: padding would not cure its misses.
+            operand = operand[1] if old == operand[0] else old
         line.words[word] = operand
         line.written[word] = now
         return old

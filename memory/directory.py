@@ -88,7 +88,11 @@ class Directory:
         if len(self.queue) == 1:
             return self.queue[0]
         turn = Turn(now, self.block, self._last, self._rules.seed)
-        choice = self._rules.policy(tuple(self.queue), turn)
+        try:
+            choice = self._rules.policy(tuple(self.queue), turn)
+        except Exception as error:
+            error.add_note(f"at the arbitration policy, block {self.block}, tick {now}")
+            raise
         if choice not in self.queue:
             raise InputError(
                 f"the arbitration policy returned {choice!r}; return one of the waiting requests"

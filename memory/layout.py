@@ -22,7 +22,7 @@ class Layout:
         """Place a named array `offset` words past the next free block boundary."""
         start = self._free + self._offset
         self._free = self._whole_blocks(start + length)
-        self.arrays[name] = Array(range(start, start + length), Region(name))
+        self.arrays[name] = Array(range(start, start + length), Region(name, uses=0))
         return self.arrays[name]
 
     def stack(self, core: int, number: int) -> range:

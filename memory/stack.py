@@ -45,7 +45,7 @@ class local:  # noqa: N801  (it is used like a function)
     async def __aexit__(
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
-        self._array.region.freed = True
+        self._array.region.uses = 0
         # A program that is being closed or cancelled has no core left to answer it.
         if kind is None or issubclass(kind, Exception):
             await ask(RELEASE, self._array.addresses.start)

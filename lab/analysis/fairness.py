@@ -1,8 +1,10 @@
 """Who waited how long, who was overtaken, and who starved. docs/waits.md has the definitions."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
+from operator import attrgetter
 
 import attrs
 
@@ -14,6 +16,8 @@ from stealtree.text import harmless, name_cores, ranges, table
 # A starved request has been overtaken this many times for each core that wants its block. Round
 # robin stays below 1, and random arbitration seldom gets this far.
 _STARVING_ROUNDS = 4
+# With fewer accesses than this for each core, an index would only say who happened to be first.
+_LEAST_ACCESSES = 4
 _MOST_ROWS = 10
 _COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
 
@@ -60,10 +64,10 @@ class Starvation:
     wait: int
     overtaken: int
     by: tuple[int, ...]
-    served: bool  # in the end, once they had stopped asking
+    served: bool  # in the end, when none of them was waiting
 
     def __str__(self) -> str:
-        end = "was served only when they had finished" if self.served else "is still waiting"
+        end = "was served only when none of them waited" if self.served else "is still waiting"
         return (
             f"core {self.core} starved: from tick {self.since:,} it waited {self.wait:,} ticks for "
             f"block {self.block}, was overtaken {self.overtaken:,} times by "
@@ -94,7 +98,7 @@ class Fairness:
             rows = [(w.place, *_row(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst]
             title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
             parts.append(f"{title}\n{table(['block', *_COLUMNS, 'Jain'], rows)}")
-        verdict = "No cores competed for a block."
+        verdict = "No cores competed for a block for long enough to give an index."
         if contest := self.contest:
             verdict = (
                 f"Jain's index {contest.jain:.3f}: cores {ranges(contest.accesses)} competed from "
@@ -176,32 +180,37 @@ def _is_contended(waits: Sequence[Wait]) -> bool:
 
 
 def _contest(accesses: Iterable[Access]) -> Contest | None:
-    """The longest interval in which the most cores are between their first and last access."""
-    accesses = list(accesses)
+    """The busiest of the intervals in which a fixed set of cores wants the blocks."""
     wants: dict[int, tuple[int, int]] = {}
+    done = []
     for access in accesses:
         first, last = wants.get(access.core, (access.start, access.tick))
         wants[access.core] = (min(first, access.start), max(last, access.tick))
-    intervals = pairwise(sorted({tick for want in wants.values() for tick in want}))
-    candidates = [
-        (start, stop, [c for c, (first, last) in wants.items() if first <= start and stop <= last])
-        for start, stop in intervals
-    ]
-    start, stop, cores = max(candidates, key=lambda c: (len(c[2]), c[1] - c[0]), default=(0, 0, []))
-    if len(cores) < 2:
-        return None
-    done = Counter(a.core for a in accesses if start <= a.tick <= stop and a.outcome != "unserved")
-    shares = {core: done[core] for core in sorted(cores)}
-    return Contest(start, stop, shares, jain(shares.values()))
+        if access.outcome != "unserved":
+            done.append(access)
+    done.sort(key=attrgetter("tick"))
+    ticks = [access.tick for access in done]
+    best, heaviest = None, (0, 0)
+    for start, stop in pairwise(sorted({tick for want in wants.values() for tick in want})):
+        cores = sorted(c for c, (first, last) in wants.items() if first <= start and stop <= last)
+        inside = done[bisect_left(ticks, start) : bisect_right(ticks, stop)]
+        # By grants and not by length, or a bystander's one access could set the interval.
+        weight = (len(cores) * sum(access.outcome != "hit" for access in inside), stop - start)
+        if len(cores) > 1 and len(inside) >= _LEAST_ACCESSES * len(cores) and weight > heaviest:
+            counts = Counter(access.core for access in inside)
+            shares = {core: counts[core] for core in cores}
+            best, heaviest = Contest(start, stop, shares, jain(shares.values())), weight
+    return best
 
 
 def _starved(waits: Sequence[Wait]) -> Iterable[Starvation]:
-    last_turn = {wait.core: turn for turn, wait in enumerate(waits)}
+    enough = _STARVING_ROUNDS * len({wait.core for wait in waits})
     for turn, wait in enumerate(waits):
-        if len(wait.overtakers) < _STARVING_ROUNDS * len(last_turn):
+        if len(wait.overtakers) < enough:
             continue
         rivals = tuple(sorted(set(wait.overtakers)))
-        if not wait.served or all(last_turn[rival] < turn for rival in rivals):
+        beaten = (w for w in waits[turn + 1 :] if w.core in rivals and w.arrived <= wait.started)
+        if not wait.served or next(beaten, None) is None:
             access = wait.access
             counts = (access.start, wait.ticks, len(wait.overtakers))
             yield Starvation(access.core, access.block, *counts, rivals, wait.served)

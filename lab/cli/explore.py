@@ -86,7 +86,7 @@ def explore(
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = workload.inputs(size or (None if objective else _SMALL), machine)
         job = workload.program.prepare(*data)
-        scenario = job.scenario(machine)
+        scenario = workload.scenario(job, flags)
         if check is not None:
             file = program.rpartition(":")[0]
             options["check"] = load_function(check if ":" in check else f"{file}:{check}")

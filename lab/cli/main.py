@@ -55,6 +55,9 @@ def exit_code(arguments: Sequence[str]) -> int:
         return BAD_INPUT if isinstance(error, InputError | ProgramError) else CHECK_FAILED
     except (typer.Abort, KeyboardInterrupt):
         return INTERRUPTED
+    except SystemExit as error:
+        complain(f"the program called sys.exit({error.code!r}); have it return instead")
+        return BAD_INPUT
     except Exception as error:
         # A core notes where a program's exception happened. Any other is our bug, and stays loud.
         places = [note for note in getattr(error, "__notes__", ()) if note.startswith("at ")]

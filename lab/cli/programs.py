@@ -7,7 +7,7 @@ import numpy as np
 
 from stealtree.cli import flags as f
 from stealtree.cli import inquiry as ask
-from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes
+from stealtree.cli.terminal import keeping_stdout_for, print_json
 from stealtree.cli.workload import Workload, title
 from stealtree.files.output import TABLE_SUFFIXES, check_writable, write_table
 from stealtree.files.tables import Reading
@@ -67,6 +67,8 @@ def run(
     """
     machine = f.machine_from(flags)
     if output is not None:
+        if until is not None:
+            raise InputError("a run that --until may cut short has no output; drop --output")
         check_writable(output, TABLE_SUFFIXES)
     inquiry = ask.Inquiry.of(waits, log, export)
     with keeping_stdout_for(as_json):
@@ -74,10 +76,9 @@ def run(
         data = workload.inputs(size, machine)
         record = inquiry.needs_events
         outcome = workload.run(
-            data, machine, schedule=schedule, record=record, until=until, max_ticks=max_ticks
+            data, flags, schedule=schedule, record=record, until=until, max_ticks=max_ticks
         )
     result = outcome.result
-    print_notes(outcome.notes)
     lines = (
         title(result.program, data),
         describe_machine(result),
@@ -103,6 +104,7 @@ def compare(
     inputs: f.Inputs = None,
     column: f.Column = None,
     decimal_comma: f.DecimalComma = False,
+    waits: Annotated[bool, f.option("--waits", help="Compare fairness too.")] = False,
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
@@ -125,23 +127,20 @@ def compare(
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = [*map(workload.inputs, sizes, machines)]
         outcomes = [
-            workload.run(*each, until=until, max_ticks=max_ticks)
-            for each in zip(data, machines, strict=True)
+            workload.run(*each, record=waits, until=until, max_ticks=max_ticks)
+            for each in zip(data, settings, strict=True)
         ]
     results = [outcome.result for outcome in outcomes]
-    print_notes(note for outcome in outcomes for note in outcome.notes)
     used = (
         [*map(f.number_if_any, sizes)] if varied == "n" else [m.to_dict()[varied] for m in machines]
     )
-    if varied != "n" and used != [result.machine.to_dict()[varied] for result in results]:
-        raise InputError(f"{program} overrides {varied}; build it on the machine it is given")
     if as_json:
         runs = [result.to_dict() for result in results]
         print_json({"format": FORMAT, "flag": varied, "values": used, "runs": runs})
     else:
         print(title(results[0].program, () if varied == "n" else data[0]))
         print(describe_machine(results[0], but=[varied]), end="\n\n")
-        print(side_by_side(f.flag_name(varied), [*map(cell, used)], results))
+        print(side_by_side(f.flag_name(varied), [*map(cell, used)], results, waits=waits))
     return int(any(result.verified is False for result in results))
 
 

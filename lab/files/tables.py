@@ -59,6 +59,9 @@ def read_table(path: Path, reading: Reading) -> Table:
     notes = (
         f"{path}: took line {h.line}, {quoted(' '.join(h.cells))}, as a heading" for h in headings
     )
+    # Among columns of text, a heading like 2020 cannot be told from a row of data.
+    if reading.column is not None and not headings:
+        return Table(_numbers(path, rows, reading), (f"{path}: took line {rows[0].line} as data",))
     return Table(_numbers(path, rows, reading), tuple(notes))
 
 
@@ -130,11 +133,12 @@ def _is_heading(rows: list[_Row], index: int, reading: Reading) -> bool:
     cells, last = rows[index].cells, rows[-1].cells
     if not any(cells):  # a blank cell under a title, if another heading follows
         return 0 < index < len(rows) - 1 and _is_heading(rows, index + 1, reading)
+    # Once the columns are named, a row with a gap or of another width is faulty data, not a title.
+    named = any(len(row.cells) == len(last) and all(row.cells) for row in rows[:index])
     if not any(map(is_data, cells)):
-        return True
-    if len(cells) != len(last):  # a title with a number in it, unless the columns have begun
-        begun = any(len(row.cells) == len(last) and any(row.cells) for row in rows[:index])
-        return bool(cells[0]) and not is_data(cells[0]) and not begun
+        return all(cells) or not named
+    if len(cells) != len(last):  # a title with a number in it
+        return bool(cells[0]) and not is_data(cells[0]) and not named
     # pandas writes ",0,1" above unnamed columns and their index.
     return reading.column is not None and cells == ["", *map(str, range(len(cells) - 1))]
 

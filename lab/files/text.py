@@ -20,8 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
-# A spreadsheet's error values start with # too, and are not comments.
-_COMMENT = re.compile(r"(#(?!N/A|DIV/0|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!)|//).*")
+# A spreadsheet's error values and numbers like #1 start with # too.
+_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?!\d|N/A|DIV/0|[A-Z]+[!?])|//).*")
 _TIDY = str.maketrans({"\ufeff": "", "\x1a": "", "\u200b": "", "\u2212": "-", "\xa0": " "})
 
 
@@ -58,9 +58,15 @@ def text_lines(path: Path, file: IO[bytes], longest: int) -> Iterator[tuple[int,
                 raise bad_line(path, number, f"it is over {longest:,} characters long; split it")
             if not line.isascii() or "\x1a" in line:
                 line = line.translate(_TIDY)  # noqa: PLW2901
-            content = _COMMENT.sub("", line) if "#" in line or "//" in line else line
+            content = _uncommented(line) if "#" in line or "//" in line else line
             if content.strip():
                 yield number, content.strip("\n ")
+
+
+def _uncommented(line: str) -> str:
+    comment = _COMMENT.search(line)
+    in_quotes = comment and line.count('"', 0, comment.start()) % 2
+    return line[: comment.start()] if comment and not in_quotes else line
 
 
 def bad_line(path: Path, number: int, problem: str) -> InputError:

@@ -40,18 +40,12 @@ class _Scripted(Job):
     is_fork_join = False
 
     def scenario(self, machine: Machine) -> Scenario:
-        """The function gets the command line's machine if it takes one; if not, it is left out."""
+        """The function gets the command line's machine if it takes one."""
         name, takes_one = self.function.__name__, inspect.signature(self.function).parameters
-        if not takes_one and machine != Machine():
-            raise InputError(f"{name} makes its own machine; define it as `def {name}(machine):`")
         with _blaming(self.function.__code__.co_filename, f"{name} failed"):
             scenario = self.function(machine) if takes_one else self.function()
         if not isinstance(scenario, Scenario):
             raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
-        # It may fill in settings of its own, but a flag that did nothing would mislead.
-        for field, wanted in machine.to_dict().items():
-            if wanted not in (Machine().to_dict()[field], scenario.machine.to_dict()[field]):
-                raise InputError(f"{name} overrides {field}; build it on the machine it is given")
         return scenario
 
 

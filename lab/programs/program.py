@@ -57,6 +57,17 @@ class Program:
         # RandomState's streams are frozen, so a seed means the same input on every NumPy.
         return self.generate(size, np.random.RandomState(seed))
 
+    def finish(self, job: Job, inputs: tuple[Data, ...], result: Result) -> "Outcome":
+        """Take a run's output, and set `verified` by the reference if there is one."""
+        output = job.output(result) if result.finished else None
+        verified = None
+        if self.reference is not None and result.finished:
+            with np.errstate(all="ignore"):
+                verified = matches(output, self.reference(*inputs))
+        return Outcome(
+            attrs.evolve(result, program=self.name, verified=verified), output, job.notes
+        )
+
 
 @attrs.frozen(eq=False)
 class Outcome:
@@ -70,16 +81,10 @@ class Outcome:
 def run_program(
     program: Program, inputs: tuple[Data, ...], machine: Machine, **options: Unpack[RunOptions]
 ) -> Outcome:
-    """Run, and set `verified` by the program's reference if it has one."""
+    """Prepare, run and verify. Nothing is recorded unless that is asked for."""
     job = program.prepare(*inputs)
     options.setdefault("record", False)
-    result = job.scenario(machine).run(**options)
-    output = job.output(result) if result.finished else None
-    verified = None
-    if program.reference is not None and result.finished:
-        with np.errstate(all="ignore"):
-            verified = matches(output, program.reference(*inputs))
-    return Outcome(attrs.evolve(result, program=program.name, verified=verified), output, job.notes)
+    return program.finish(job, inputs, job.scenario(machine).run(**options))
 
 
 def matches(output: Any, expected: Expected) -> bool:

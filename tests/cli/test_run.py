@@ -35,6 +35,12 @@ async def spin(a):
     while True:
         await a.read(0)
 
+async def hasty(a):
+    a.write(0, 1)
+
+async def quits():
+    raise SystemExit(0)
+
 async def shout():
     return "\\x1b[31m[bold]red"
 """
@@ -176,6 +182,9 @@ def test_a_failed_run_leaves_the_old_output_whole(cli, mine):
         ("run mine.py:broken", "mine.py:14, core 0, tick 101: ZeroDivisionError"),
         ("run mine.py:stray -n 3", "mine.py:17, core 0, tick 0: index 3 is out of range"),
         ("compare sum --cores 2,4 --block 4,8", "one flag, not --cores and --block"),
+        ("run mine.py:hasty", "mine.py:24: coroutine 'Array.write' was never awaited"),
+        ("run mine.py:quits", "sys.exit(0)"),
+        ("run sum --until 5 --output out.csv", "drop --output"),
         ("compare sum --cores 2,0", "cores must be"),
         ("compare sum --scheduler pws", "nothing to compare"),
         ("compare sum --vary cores", "--cores 2,4,8"),
@@ -247,6 +256,13 @@ def fixed():
 def deaf(machine):
     return fixed()
 
+def unruly():
+    scenario = st.Scenario(st.Machine(arbitration=lambda waiting: waiting[0]))
+    a = scenario.array("a", [0])
+    for core in (0, 1):
+        scenario.script(core, a.write, 0, 1)
+    return scenario
+
 def forgetful(machine):
     given(machine)
 """
@@ -258,7 +274,20 @@ def test_a_plain_function_is_a_scenario(cli):
     assert [(run["makespan"], run["value"]) for run in runs] == [(11, 7), (31, 7)]
     assert not cli("run s.py:fixed --until 20 --json").json["finished"]
     assert cli("run s.py:given --waits --json").json["fairness"]["cores"][1]["maximum"] == 100
-    assert "`def fixed(machine):`" in cli("run s.py:fixed --lease 5").error
-    assert "deaf overrides lease" in cli("run s.py:deaf --lease 5").error
+    assert "--lease would do nothing" in cli("run s.py:fixed --lease 5").error
+    assert "--cores would do nothing" in cli("run s.py:deaf --cores 8").error
+    assert "--scheduler would do nothing" in cli("compare s.py:deaf").error
+    assert "the arbitration policy, block 0, tick 50: TypeError" in cli("run s.py:unruly").error
     assert "must return an st.Scenario" in cli("run s.py:forgetful").error
     assert "at s.py:6: InputError: core must" in cli("run s.py:given --cores 1").error
+
+
+def test_comparing_runs_that_were_cut_short(cli):
+    crowd = Path(__file__).parents[2] / "examples" / "starvation.py"
+    printed = cli(
+        f"compare {crowd}:crowd --cores 4 --arbitration fifo,lifo --until 4050 --waits"
+    ).out
+    rows = [row.split() for row in printed.splitlines()]
+    assert ["finished", "no", "no"] in rows
+    assert ["starved", "requests", "0", "1"] in rows
+    assert "against the first" not in printed

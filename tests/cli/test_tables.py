@@ -73,11 +73,18 @@ def test_every_line_left_out_gets_a_note(read):
         ("city,people\nNew York,8\nOslo 2,1", "people"),
         ("2026-01-01,8\n2026-01-02,1", "2"),
         (",0\n0,8\n1,1", "2"),
+        ('id,v,link\n#1,8,http://a\n"Flat #b",1,c#', "v"),
         ("id;note;n\n1;;8\n2;a, b;1", "n"),
     ],
 )
 def test_one_column_of_a_wider_file(read, content, column):
     assert read(content, column=column).values.tolist() == [[8], [1]]
+
+
+def test_a_first_row_is_never_dropped_or_kept_unnoticed(read):
+    assert "took line 1 as data" in read("name,2020\nbob,1", column="2").notes[0]
+    with pytest.raises(InputError, match="line 2: cell 1 is empty"):
+        read("name,v\nbob,\nal,20", column="2")
 
 
 def test_decimal_commas_on_request(read):

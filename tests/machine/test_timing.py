@@ -121,3 +121,16 @@ def test_one_fork_on_one_core():
     assert (result.work, result.span, result.makespan) == (2 + 7, 1 + 5, 9 + 2 * 100)
     assert (result.priorities, result.messages) == (2, 4)
     assert time_adds_up(result)
+
+
+def test_failing_compare_and_swaps_of_one_word_are_true_sharing():
+    async def fail(word):
+        for _ in range(20):
+            await word.compare_and_swap(0, 1, 2)
+
+    scenario = st.Scenario()
+    word = scenario.array("word", [0])
+    for core in (0, 1):
+        scenario.script(core, fail, word)
+    misses = scenario.run().misses
+    assert (misses.true_sharing, misses.false_sharing) == (2 * 19, 0)

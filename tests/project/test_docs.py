@@ -58,3 +58,9 @@ def test_the_links_on_a_page(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("protocol", ["mesi", "msi"])
+def test_the_diagrams_are_those_of_the_tables(cli, protocol):
+    page = (ROOT / "docs" / "protocols.md").read_text(encoding="utf-8")
+    assert cli(f"explore --protocol {protocol} --diagram").out in page

@@ -94,3 +94,18 @@ def test_own_algorithm(lines):
     assert lines[0] == f"dot = {4095 * 4096}, work {2 * 4096 + 7 * 4095}, span {2 + 5 * 12}"
     one, three, twelve = (float(line.split()[2]) for line in lines[1:])
     assert one == 1 < three < 3 < twelve < 12
+
+
+def test_lost_update(lines):
+    # Both must read before either writes, so one of them has to be interrupted, once.
+    assert lines[1] == "The check failed: AssertionError: the counter is 1"
+    assert [line.split()[1] for line in lines[4:8]] == ["read", "read", "write", "write"]
+    assert lines[8].startswith("preemptions: 1, schedule: ")
+    assert lines[9].startswith("Passed in every interleaving")
+
+
+def test_peterson(lines):
+    # One core is stopped between its two writes, and the other while it is inside.
+    assert "both cores are inside" in lines[1]
+    assert lines[-2].startswith("preemptions: 2, schedule: ")
+    assert lines[-1].startswith("Passed in every interleaving")

@@ -82,6 +82,23 @@ def test_cores_that_never_competed_get_no_index(scripts):
     assert timed(*scripts).run().fairness.jain is None
 
 
+@pytest.mark.parametrize(("arbitration", "index"), [("fifo", 1), ("priority", 0.75)])
+def test_a_bystander_does_not_set_the_interval(arbitration, index):
+    fairness = crowd([1, *[10**9] * 4], arbitration=arbitration).run(until=30_000).fairness
+    assert [*fairness.contest.accesses] == [1, 2, 3, 4]
+    assert fairness.jain == pytest.approx(index, abs=0.001)
+
+
+def test_one_access_each_is_too_little_for_an_index():
+    assert crowd([1] * 8).run().fairness.jain is None
+
+
+def test_starvation_is_named_even_if_the_rivals_come_back_later():
+    steps = [(0, "w", 0)] * 20 + [(50_000, "r", 0)]
+    starved = timed(*[steps] * 4, arbitration="priority").run().fairness.starved
+    assert [request.core for request in starved] == [3]
+
+
 def test_a_request_still_waiting_at_the_end_counts_and_is_called_starved():
     result = crowd([10**9] * 4, arbitration="priority").run(until=3050)
     waits = result.fairness.cores[3]

@@ -14,6 +14,7 @@ from support import (
     coherence_faults,
     expected,
     machines,
+    play,
     pws_faults,
     shaped,
     time_adds_up,
@@ -114,11 +115,39 @@ def test_a_core_may_be_near_one_array_only():
     assert scenario.run().value == (11, 11 + 161)
 
 
-def test_latency_between_two_cores_slows_a_steal():
+@pytest.mark.parametrize(
+    ("ticks", "to", "stolen"), [(400, 1, 800), (400, None, 1600), (5, None, 100)]
+)
+def test_latency_between_two_cores_paces_a_steal(ticks, to, stolen):
+    # Core 0 pushes after one trip to memory. A question and its answer go at the slower's pace.
     scenario = shaped(("fork", 9000, 9000), st.Machine(cores=2, scheduler="rws"))
-    scenario.latency(0, 400, to=1)
+    scenario.latency(0, ticks, to=to)
     tasks = scenario.run().events.tasks
-    assert tasks.tick[tasks.kind == "steal"].tolist() == [800]
+    assert tasks.tick[tasks.kind == "steal"].tolist() == [stolen]
+
+
+def test_an_access_that_completes_in_a_pause_is_work_done():
+    scenario = timed([(0, "r", 0)])
+    scenario.pace(0, 3)
+    scenario.pause(0, 50, 500)
+    result = scenario.run(until=300)
+    assert (result.accesses, result.work, result.span) == (1, 1, 1)
+
+
+def test_another_scenarios_array_is_refused_even_through_a_closure():
+    theirs = st.Scenario().array("theirs", [0])
+    with pytest.raises(st.ProgramError, match="'theirs' belongs to another scenario"):
+        st.run(lambda _: theirs.write(0, 99), np.zeros(8))
+
+
+def test_views_of_one_numpy_array_are_not_silently_separated():
+    x, scenario = np.zeros(4), st.Scenario()
+    scenario.script(0, play, x[:2], [])
+    with pytest.raises(st.InputError, match="slice the simulated array"):
+        scenario.script(1, play, x[2:], [])
+    with pytest.raises(st.InputError, match="view of the same NumPy array"):
+        st.run(lambda a, b: st.now(), x, x[::-1])
+    assert st.run(lambda a, b: st.now(), x[:2], x[2:]).arrays.keys() == {"a", "b"}
 
 
 def test_a_paused_core_stands_still_but_its_cache_answers():
@@ -209,6 +238,7 @@ def test_a_scripts_forks_stay_on_its_core():
         (lambda s: s.pace(0, 0.5), "pace must"),
         (lambda s: s.latency(0, 0), "latency must"),
         (lambda s: s.latency(0, 5, to=9), "core must"),
+        (lambda s: (s.latency(0, 5, to=1), s.run()), "scripts talk to blocks"),
         (lambda s: s.pause(0, 10, 10), "stop must"),
         (lambda s: s.run(until=0), "until must"),
         (lambda s: s.run(record=False).fairness, "record=True"),

@@ -1,0 +1,284 @@
+import itertools
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stealtree as st
+from stealtree.algorithms import total
+
+from support import ROOT, time_adds_up, timed
+
+LOST_UPDATE = ROOT / "examples" / "lost_update.py"
+lost = runpy.run_path(str(LOST_UPDATE))
+peterson = runpy.run_path(str(ROOT / "examples" / "peterson.py"))["peterson"]
+TWO = st.Machine(cores=2)
+
+
+def on_two_cores(script, words=1):
+    scenario = st.Scenario(TWO)
+    a = scenario.array("a", np.zeros(words, int))
+    for core in (0, 1):
+        scenario.script(core, script, a, core)
+    return scenario
+
+
+@pytest.mark.parametrize("strategy", ["random", "pct"])
+@pytest.mark.parametrize("seed", range(5))
+def test_sampled_failures_shrink_to_the_fewest_preemptions(strategy, seed):
+    async def count_to_four(a, _):
+        for _ in range(4):
+            await a.write(0, await a.read(0) + 1)
+
+    def check(result):
+        assert result.arrays["a"][0] == 8
+
+    found = st.explore(on_two_cores(count_to_four), check, strategy, seed=seed)
+    assert (found.complete, found.failure.kind, found.failure.preemptions) == (False, "check", 1)
+    broken = st.explore(peterson(TWO, flag_first=False), strategy=strategy, seed=seed).failure
+    assert (broken.kind, broken.preemptions) == ("exception", 2)
+    assert len(broken.schedule) < 50
+
+
+def test_a_schedule_replays_in_another_process():
+    scenario = lost["careless"](TWO)
+    schedule = st.explore(scenario, lost["check"], "random").failure.schedule
+    result = scenario.run(schedule=schedule)
+    assert (result.arrays["counter"][0], result.timed) == (1, False)
+    assert time_adds_up(result)
+    assert sum(part.ticks for part in result.explain().parts) == result.explain().wait
+    line = f"-m stealtree run {LOST_UPDATE}:careless --cores 2 --schedule {schedule} --json"
+    assert (
+        json.loads(subprocess.check_output([sys.executable, *line.split()]))["digest"]
+        == result.digest
+    )
+
+
+def test_stored_schedules_of_the_first_formats_still_replay():
+    stored = lost["careless"](TWO).run(schedule="i1.ecdb9fa6.4.20.2-1")
+    assert stored.arrays["counter"].tolist() == [1]
+    assert timed(*[[(0, "w", 0)]] * 3).run(schedule="a1.24f438a4.fifo.0.0-0-2.0-1-1").values == [
+        [301],
+        [201],
+        [101],
+    ]
+
+
+def test_replaying_an_exception_raises_it_again():
+    scenario = peterson(TWO, flag_first=False)
+    with pytest.raises(AssertionError, match="both cores are inside"):
+        scenario.run(schedule=st.explore(scenario).failure.schedule)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "schedule", "message"),
+    [
+        (lost["careless"](TWO, lost["add_atomically"]), "i1.ecdb9fa6.4.20.2-1", "no longer fits"),
+        (
+            lost["careless"](st.Machine(cores=2, protocol="msi")),
+            "i1.ecdb9fa6.4.20.2-1",
+            "no longer",
+        ),
+        (lost["careless"](TWO), "i1.ecdb9fa6.4.20", "no longer fits"),
+        (lost["careless"](TWO), "i1.ecdb9fa6.4.20.2-7", "no longer fits"),
+        (lost["careless"](TWO), "a1.00000000.lifo.0", "no longer fits"),
+        (lost["careless"](TWO), "i2.anything", "later release"),
+        (lost["careless"](TWO), "i1.ecdb", "not a schedule"),
+    ],
+)
+def test_a_schedule_that_does_not_fit_says_so(scenario, schedule, message):
+    with pytest.raises(st.InputError, match=message):
+        scenario.run(schedule=schedule)
+
+
+@pytest.mark.parametrize("strategy", ["exhaustive", "random", "pct"])
+@pytest.mark.parametrize("what", ["value", "address", "return"])
+def test_a_script_that_is_not_deterministic_is_named(strategy, what):
+    runs = itertools.count()
+
+    async def moody(a, core):
+        mood = core and next(runs) % 2
+        await a.write(mood * (what == "address"), mood * (what == "value"))
+        return mood * (what == "return")
+
+    with pytest.raises(st.ProgramError, match="moody on core 1 is not deterministic"):
+        st.explore(on_two_cores(moody, 2), strategy=strategy)
+
+
+def test_a_spin_that_ends_is_checked_but_never_complete():
+    async def handshake(a, core):
+        if core:
+            await a.write(0, 1)
+        while not await a.read(0):
+            pass
+
+    found = st.explore(on_two_cores(handshake))
+    assert (found.complete, found.failure, found.unfinished) == (False, None, None)
+    assert 0 < found.cut <= found.runs
+    assert "cut short" in str(found)
+
+
+@pytest.mark.parametrize("strategy", ["exhaustive", "random"])
+def test_a_spin_that_never_ends_is_cut_and_never_passes(strategy):
+    async def both_locks(a, core):
+        for lock in (core, 1 - core):
+            while await a.swap(lock, 1):
+                pass
+        await a.write(0, 0)
+        await a.write(1, 0)
+
+    checked = []
+    found = st.explore(on_two_cores(both_locks, 2), checked.append, strategy, max_steps=200)
+    assert (found.complete, found.failure, found.unfinished.kind) == (False, None, "cut")
+    assert found.passed == len(checked) < found.runs
+    assert found.unfinished.message.count("test_explore.py") == 2
+    with pytest.raises(st.StuckError, match="cut after 200 steps"):
+        on_two_cores(both_locks, 2).run(schedule=found.unfinished.schedule)
+
+
+@pytest.mark.slow
+def test_petersons_lock_with_real_spinning_has_no_failure():
+    async def visit(a, me):
+        await a.write(me, 1)
+        await a.write(2, 1 - me)
+        while await a.read(1 - me) and await a.read(2) != me:
+            pass
+        assert await a.fetch_add(3, 1) == 0
+        await a.fetch_add(3, -1)
+        await a.write(me, 0)
+
+    found = st.explore(on_two_cores(visit, 4))
+    assert (found.complete, found.failure, found.unfinished) == (False, None, None)
+    assert found.limits == ("spinning or polling was cut short after 4 repeats",)
+
+
+def test_the_limit_on_runs_is_exact():
+    scenario = lost["careless"](TWO)
+    needed = st.explore(scenario).runs
+    assert st.explore(scenario, runs=needed).complete
+    assert st.explore(scenario, runs=needed - 1).limits == ("it reached the limit on runs",)
+
+
+def test_a_check_that_returns_false_does_not_pass():
+    assert st.explore(lost["careless"](TWO), lambda r: r.arrays["counter"][0] == 2).failure
+
+
+@pytest.mark.parametrize("scheduler", ["pws", "rws"])
+@pytest.mark.parametrize("strategy", ["exhaustive", "random", "pct"])
+def test_a_race_between_forked_tasks_is_found(scheduler, strategy):
+    async def racy(counter):
+        await st.fork(lost["read_then_write"](counter), lost["read_then_write"](counter))
+
+    scenario = st.Scenario(st.Machine(cores=2, scheduler=scheduler))
+    scenario.program(racy, np.zeros(1, int))
+    bound = {"preemptions": 1} if strategy == "exhaustive" else {}
+    failure = st.explore(scenario, lost["check"], strategy, **bound).failure
+    assert [access.operation for access in failure.accesses] == ["read", "read", "write", "write"]
+    assert scenario.run(schedule=failure.schedule).steals == 1
+
+
+@pytest.mark.parametrize("runs", [30, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("strategy", ["random", "pct"])
+def test_pws_on_three_cores_runs_each_task_once_and_keeps_observation_4_3(runs, strategy):
+    async def visit(visits):
+        await st.parallel_for(8, lambda i: visits.fetch_add(i, 1))
+
+    results = []
+
+    def check(result):
+        assert result.arrays["visits"].tolist() == [1] * 8
+        assert max(result.steals_by_priority.values(), default=0) <= 2
+        results.append((result.digest, result.steals, result.pseudo_steals))
+
+    scenario = st.Scenario(st.Machine(cores=3, block=4))
+    scenario.program(visit, np.zeros(8, int))
+    found = st.explore(scenario, check, strategy, runs=runs)
+    assert (found.failure, found.passed) == (None, runs)
+    digests, steals, pseudo_steals = zip(*results, strict=True)
+    assert len(set(digests)) == runs
+    assert max(steals) >= 3
+    assert max(pseudo_steals) >= 1
+
+
+def test_the_worst_wait_of_three_writers():
+    # Core 0 asks first, and at the same tick as two cores that write twice. FIFO serves it at 100.
+    # At worst both overtake it; by then neither second request has come, so it is served at 300.
+    scenario = timed([(0, "w", 0)], *[[(0, "w", 0)] * 2] * 2)
+    found = st.explore(scenario, objective="max-wait")
+    assert (found.complete, found.worst.baseline) == (True, 300)
+    replayed = scenario.run(schedule=found.worst.schedule)
+    assert max(core.max_wait for core in replayed.cores) == found.worst.lower_bound >= 300
+    assert "Lower bound" in str(found)
+
+
+def test_the_search_starves_a_core_when_it_can():
+    scenario = timed(*[[(0, "w", 0)] * 10] * 4)
+    found = st.explore(scenario, objective="max-wait", runs=40)
+    # The other three keep the block for all their 30 writes, and it is served 31st.
+    assert (found.worst.lower_bound, found.worst.baseline, found.complete) == (3100, 400, False)
+
+
+def test_enumeration_finds_what_no_whole_policy_does():
+    scenario = timed([(0, "w", 0), (0, "w", 0)], [(0, "w", 1)], [(0, "w", 2), (150, "r", 2)])
+    found = st.explore(scenario, objective="block-wait")
+
+    def by_picks(picks):
+        left = [*picks]
+        return lambda waiting, _: waiting[left.pop(0) % len(waiting)]
+
+    scripts = [[(0, "w", 0), (0, "w", 0)], [(0, "w", 1)], [(0, "w", 2), (150, "r", 2)]]
+    every = itertools.product(range(3), repeat=5)
+    worst = max(timed(*scripts, arbitration=by_picks(picks)).run().block_wait for picks in every)
+    assert (found.worst.lower_bound, found.complete) == (worst, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"strategy": "dfs"}, "strategy must be one of"),
+        ({"runs": 0}, "runs must"),
+        ({"check": st.now}, "plain function"),
+        ({"strategy": "random", "preemptions": 1}, "cannot bound"),
+        ({"until": 5}, "use max_steps"),
+        ({"objective": "misses"}, "block-wait or max-wait"),
+        ({"objective": "max-wait", "strategy": "pct"}, "search of its own"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(st.InputError, match=message):
+        st.explore(lost["careless"](TWO), **options)
+
+
+async def test_exploring_from_inside_trio():
+    scenario = st.Scenario(st.Machine(cores=1))
+    scenario.program(total, np.arange(4))
+    assert st.explore(scenario).complete
+
+
+def test_the_command(cli):
+    failed = cli(f"explore {LOST_UPDATE}:careless --cores 2 --check check --json")
+    failure = json.loads(failed.out)["failure"]
+    assert (failed.code, failure["kind"], len(failure["accesses"])) == (1, "check", 4)
+    unchecked = cli(f"explore {LOST_UPDATE}:careless --cores 2 --json")
+    assert (unchecked.json["complete"], "no --check" in unchecked.err) == (True, True)
+    assert cli("explore sum --cores 3 --runs 5 --json").json["passed"] == 5
+    assert "name a program" in cli("explore --cores 3").error
+
+
+def test_the_command_holds_a_program_to_its_output_on_one_core(cli):
+    Path("racy.py").write_text(
+        "import stealtree as st\n"
+        "async def last_wins(a):\n"
+        "    await st.fork(a.write(0, 7), a.write(0, 8))\n"
+    )
+    printed = cli("explore racy.py:last_wins --cores 2 --scheduler rws")
+    assert (printed.code, "differs from its output on one core" in printed.out) == (1, True)
+    schedule = printed.out.split()[-1]
+    assert (
+        "output: [7, "
+        in cli(f"run racy.py:last_wins -n 4 --cores 2 --scheduler rws --schedule {schedule}").out
+    )
