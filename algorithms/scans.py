@@ -1,12 +1,11 @@
 """Sums and prefix sums: the paper's simplest BP computations."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from stealtree.algorithms.forking import fork
+from stealtree.algorithms.views import check_lengths, spaced
 from stealtree.memory.array import Array
-from stealtree.memory.errors import ProgramError
-from stealtree.memory.stack import local
 from stealtree.memory.words import Word
 
 Combine = Callable[[Word, Word], Word]
@@ -24,18 +23,29 @@ async def total(a: Array) -> Word:
     return left + right
 
 
-async def prefix_sums(a: Array, out: Array, combine: Combine = operator.add) -> None:
+async def sum_over(indices: range, term: Callable[[int], Awaitable[int]]) -> int:
+    """M-Sum of one or more terms that are computed at the leaves, and so are never stored."""
+    n = len(indices)
+    if n == 1:
+        return await term(indices[0])
+    first, second = indices[: n // 2], indices[n // 2 :]
+    return sum(await fork(sum_over(first, term), sum_over(second, term), size=n))
+
+
+async def prefix_sums(
+    a: Array, out: Array, combine: Combine = operator.add, *, gap: int = 1
+) -> None:
     """Set `out[i]` to `a[0] + ... + a[i]`, or the like for any associative `combine`.
 
     Two BP passes. The first stores every subtree's sum in the in-order layout of §3.3, which keeps
-    the words written high in the tree far apart. The second hands a carry down.
+    the words written high in the tree far apart. The second hands a carry down. `gap` spaces the
+    words of the scratch array.
 
     Table 1: type 1, f(r) = 1, L(r) = 1, W = O(n), T∞ = O(log n), Q = O(n/B).
     """
-    if len(out) != len(a):
-        raise ProgramError(f"prefix_sums of {len(a)} words needs as long an output, not {len(out)}")
+    check_lengths("prefix_sums", a, out)
     if len(a):
-        async with local(2 * len(a) - 1, "subtree sums") as tree:
+        async with spaced(2 * len(a) - 1, gap, "subtree sums") as tree:
             await _sum_up(a, tree, combine)
             await _carry_down(tree, out, None, combine)
 

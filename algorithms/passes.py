@@ -1,0 +1,47 @@
+"""BP passes that fill an array. They fork in the order of the words they write, so L(r) = 1."""
+
+from collections.abc import Awaitable, Callable
+
+from stealtree.algorithms.forking import parallel_for
+from stealtree.algorithms.views import check_lengths
+from stealtree.memory.array import Array
+from stealtree.memory.words import Word
+
+
+async def tabulate(word_at: Callable[[int], Awaitable[Word]], out: Array, *, size: int = 2) -> None:
+    """Set every `out[i]` to `await word_at(i)`. `size` is the words each accesses, for padding."""
+
+    async def store(i: int) -> None:
+        await out.write(i, await word_at(i))
+
+    await parallel_for(len(out), store, size=size)
+
+
+async def parallel_map(function: Callable[..., Word], *inputs: Array, out: Array) -> None:
+    """Set every `out[i]` to `function(a[i], b[i], ...)`, for inputs a, b, ... of its length.
+
+    As for Table 1's scans: type 1, f(r) = 1, L(r) = 1, W = O(n), T∞ = O(log n), Q = O(n/B).
+    """
+    check_lengths("parallel_map", *inputs, out)
+
+    async def word_at(i: int) -> Word:
+        return function(*[await a.read(i) for a in inputs])
+
+    await tabulate(word_at, out, size=len(inputs) + 1)
+
+
+async def numbered_map(function: Callable[[int, Word], Word], a: Array, *, out: Array) -> None:
+    """Set every `out[i]` to `function(i, a[i])`."""
+
+    async def word_at(i: int) -> Word:
+        return function(i, await a.read(i))
+
+    await tabulate(word_at, out)
+
+
+async def copy(a: Array, out: Array) -> None:
+    await tabulate(a.read, out)
+
+
+def itself(word: Word) -> Word:
+    return word
