@@ -1,0 +1,76 @@
+"""The two layouts of a matrix: row-major (RM) and bit-interleaved (BI).
+
+BI stores the top-left, top-right, bottom-left and bottom-right quadrants in turn, each of them in
+BI. Both sides are powers of two. The FFT also needs 2:1 rectangles, which are two squares in turn.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+
+from stealtree.algorithms.passes import itself
+from stealtree.algorithms.views import check_lengths, parts
+from stealtree.memory.array import Array
+from stealtree.memory.errors import ProgramError
+
+
+def is_power_of_two(n: int) -> bool:
+    return n.bit_count() == 1
+
+
+def side_of(name: str, *matrices: Array) -> int:
+    """The side that the matrices have in common, which must be a power of two."""
+    check_lengths(name, *matrices)
+    words = len(matrices[0])
+    side = math.isqrt(words)
+    if side * side != words or not is_power_of_two(side):
+        raise ProgramError(
+            f"{name} needs square matrices whose side is a power of two, not {words} words; "
+            "pad them with zeros"
+        )
+    return side
+
+
+def quadrants(a: Array) -> tuple[Array, ...]:
+    """Views of a BI matrix's top-left, top-right, bottom-left and bottom-right quadrants."""
+    if side_of("quadrants", a) == 1:
+        raise ProgramError("a matrix of one word has no quadrants; make it the base case")
+    return parts(a, 4)
+
+
+def bi_index(row: int, column: int, rows: int, columns: int) -> int:
+    """Where BI puts an entry: row and column bits alternate, under the longer side's spare bits."""
+    bits = min(rows, columns).bit_length() - 1
+    index = (row | column) >> bits
+    for bit in reversed(range(bits)):
+        index = index << 2 | (row >> bit & 1) << 1 | column >> bit & 1
+    return index
+
+
+@attrs.frozen
+class RowMajor:
+    """A view of a submatrix in RM. `words` starts at its top-left entry."""
+
+    words: Array
+    rows: int
+    columns: int
+    pitch: int  # from one row to the next
+    stride: Callable[[int], int] = itself  # from a subarray of this width to the one on its right
+
+    def halves(self) -> tuple["RowMajor", "RowMajor"]:
+        """The submatrices that BI stores first and second."""
+        rows, columns = self.rows, self.columns
+        if rows >= columns:
+            rows //= 2
+            offset = rows * self.pitch
+        else:
+            columns //= 2
+            offset = self.stride(columns)
+        return self._at(0, rows, columns), self._at(offset, rows, columns)
+
+    def row(self, index: int) -> "RowMajor":
+        return self._at(index * self.pitch, 1, self.columns)
+
+    def _at(self, offset: int, rows: int, columns: int) -> "RowMajor":
+        return RowMajor(self.words[offset:], rows, columns, self.pitch, self.stride)
