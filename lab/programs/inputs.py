@@ -1,5 +1,6 @@
 """A program's inputs, from files or generated."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,9 +11,11 @@ from stealtree.files.tables import Reading, read_table
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.programs.program import Data, Program, Shape
 
+MAX_SIDE = math.isqrt(MAX_WORDS)
+
 
 def generated_inputs(program: Program, size: int | None, seed: int) -> tuple[Data, ...]:
-    largest = int(MAX_WORDS**0.5) if "matrix" in program.inputs else MAX_WORDS
+    largest = MAX_SIDE if "matrix" in program.inputs else MAX_WORDS
     size = program.default_size if size is None else whole_number("-n", size, 1, largest)
     return program.generated(size, seed)
 

@@ -3,11 +3,14 @@
 import difflib
 
 from stealtree.memory.errors import InputError
-from stealtree.programs import scans
+from stealtree.programs import graphs, matrices, scans, vectors
 from stealtree.programs.own import own_program
 from stealtree.programs.program import Program
 
-PROGRAMS = {program.name: program for program in (scans.SUM, scans.PREFIX_SUMS)}
+PROGRAMS = {
+    program.name: program
+    for program in (*scans.PROGRAMS, *matrices.PROGRAMS, *vectors.PROGRAMS, *graphs.PROGRAMS)
+}
 
 
 def find_program(name: str) -> Program:

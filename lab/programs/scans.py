@@ -4,10 +4,16 @@ import numpy as np
 
 from stealtree.algorithms.scans import prefix_sums, total
 from stealtree.programs.program import Data, Expected, Job, Program, exact, rounding
+from stealtree.result import Result
 
 
 def integers(size: int, random: np.random.RandomState) -> tuple[Data]:
     return (random.randint(0, 1000, size, dtype=np.int64),)
+
+
+def written(result: Result) -> Data:
+    """The output of a library algorithm, which is its parameter `out`."""
+    return result.arrays["out"]
 
 
 def _sum(a: Data) -> Expected:
@@ -20,7 +26,7 @@ def _cumsum(a: Data) -> Expected:
 
 def _prefix_sums(a: Data) -> Job:
     out = np.zeros(len(a), np.float64 if a.dtype.kind in "fc" else np.int64)
-    return Job(prefix_sums, (a, out), lambda result: result.arrays["out"])
+    return Job(prefix_sums, (a, out), written)
 
 
 SUM = Program(
@@ -44,3 +50,5 @@ PREFIX_SUMS = Program(
     reference=_cumsum,
     accesses=lambda n: 20 * n,
 )
+
+PROGRAMS = (SUM, PREFIX_SUMS)
