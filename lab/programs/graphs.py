@@ -1,6 +1,5 @@
 """Registry entries for lists, trees and graphs. The references follow pointers one at a time."""
 
-import math
 from bisect import bisect
 
 import numpy as np
@@ -13,6 +12,7 @@ from stealtree.memory.words import Word
 from stealtree.programs.checks import refuse_any
 from stealtree.programs.program import Data, Expected, Job, Program
 from stealtree.programs.scans import written
+from stealtree.programs.vectors import sort_accesses
 
 # Every vertex up to the largest named gets a label, so one stray number could cost hours.
 _MOST_ISOLATED = 2**16
@@ -156,39 +156,35 @@ def _union_find(values: Data) -> Expected:
     return Expected([groups.name(v) for v in range(n)])
 
 
-def _ranking_accesses(n: int) -> float:
-    return 1400 * n * math.log2(n + 1)
-
-
 PROGRAMS = (
     Program(
         name="list-rank",
         summary="each node's distance to the tail (LR)",
         inputs=("vector",),
-        default_size=96,
+        default_size=64,
         generate=_random_list,
         prepare=_list_rank,
         reference=lambda values: Expected(_distances(_checked_list(values))),
-        accesses=_ranking_accesses,
+        accesses=lambda n: 62 * sort_accesses(n),
     ),
     Program(
         name="euler-tour",
         summary="a tree's parents, depths, sizes and preorder",
         inputs=("edges",),
-        default_size=48,
+        default_size=32,
         generate=_random_tree,
         prepare=_euler_tour,
         reference=_depth_first,
-        accesses=lambda k: 1.1 * _ranking_accesses(2 * k),
+        accesses=lambda k: 68 * sort_accesses(2 * k),
     ),
     Program(
         name="components",
         summary="each component's smallest vertex (CC)",
         inputs=("edges",),
-        default_size=48,
+        default_size=32,
         generate=_random_graph,
         prepare=_components,
         reference=_union_find,
-        accesses=lambda k: 1.1 * _ranking_accesses(2 * k),
+        accesses=lambda k: 58 * sort_accesses(2 * k),
     ),
 )

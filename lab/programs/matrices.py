@@ -176,9 +176,9 @@ PROGRAMS = (
     ),
     _transposing("transpose", "the transpose, in BI (MT)", algorithms.transpose, "BI", 256, 9),
     _transposing("rm-transpose", "MT, with conversions", algorithms.rm_transpose, "RM", 128, 36),
-    _multiplying("strassen", "Strassen's product, in BI", algorithms.strassen, "BI", 7, 60),
-    _multiplying("rm-strassen", "Strassen, with conversions", algorithms.rm_strassen, "RM", 7, 65),
-    _multiplying("depth-n-mm", "the cubic product, in BI", algorithms.depth_n_mm, "BI", 8, 19),
+    _multiplying("strassen", "Strassen's product, in BI", algorithms.strassen, "BI", 7, 51),
+    _multiplying("rm-strassen", "Strassen, with conversions", algorithms.rm_strassen, "RM", 7, 57),
+    _multiplying("depth-n-mm", "the cubic product, in BI", algorithms.depth_n_mm, "BI", 8, 18),
     Program(
         name="rm-to-bi",
         summary="rows to BI order",
@@ -190,6 +190,6 @@ PROGRAMS = (
         accesses=lambda n: 9 * _padded_side(n) ** 2,
     ),
     _converting_to_rm("bi-to-rm-direct", "directly", algorithms.bi_to_rm_direct, 256, 9),
-    _converting_to_rm("bi-to-rm-gapped", "through gaps", algorithms.bi_to_rm_gapped, 256, 18),
-    _converting_to_rm("bi-to-rm-fft", "by tiles", algorithms.bi_to_rm_fft, 128, 33),
+    _converting_to_rm("bi-to-rm-gapped", "through gaps", algorithms.bi_to_rm_gapped, 128, 18),
+    _converting_to_rm("bi-to-rm-fft", "by tiles", algorithms.bi_to_rm_fft, 128, 31),
 )

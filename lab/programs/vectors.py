@@ -36,6 +36,12 @@ def _sort(a: Data) -> Job:
     return Job(sort, (a, np.zeros_like(a)), written)
 
 
+def sort_accesses(n: int) -> float:
+    """The constant of n log n rises until n is about 2,000, as more merges come to partition."""
+    log = math.log2(n + 1)
+    return n * log * min(3 * log, 34)
+
+
 FFT = Program(
     name="fft",
     summary="the discrete Fourier transform, in six steps",
@@ -44,18 +50,18 @@ FFT = Program(
     generate=integers,
     prepare=_fft,
     reference=_numpy_fft,
-    accesses=lambda n: 95 * n * math.log2(n),
+    accesses=lambda n: 90 * n * math.log2(n),
 )
 
 SORT = Program(
     name="sort",
     summary="a stable sort (SPMS)",
     inputs=("vector",),
-    default_size=4096,
+    default_size=2048,
     generate=integers,
     prepare=_sort,
     reference=lambda a: Expected(np.sort(a, kind="stable")),
-    accesses=lambda n: 25 * n * math.log2(n),
+    accesses=sort_accesses,
 )
 
 PROGRAMS = (FFT, SORT)

@@ -1,0 +1,136 @@
+"""Inputs of many kinds, and their answers from NumPy, SciPy and NetworkX.
+
+Nothing here uses the registry's own references, so those are checked too.
+"""
+
+import networkx as nx
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from stealtree.programs.registry import PROGRAMS
+
+PRODUCTS = ("strassen", "rm-strassen", "depth-n-mm")
+TO_RM = ("bi-to-rm-direct", "bi-to-rm-gapped", "bi-to-rm-fft")
+GRAPHS = ("list-rank", "euler-tour", "components")
+
+NUMBERS = {
+    "integers": lambda random, n: random.randint(-1000, 1000, n),
+    "floats": lambda random, n: random.standard_normal(n),
+    "duplicates": lambda random, n: random.randint(0, 3, n),
+    "sorted": lambda random, n: np.arange(n),
+    "reversed": lambda random, n: np.arange(n)[::-1],
+    # Any two of these overflow int64 when added, and a double cannot tell them apart.
+    "huge": lambda random, n: np.iinfo(np.int64).max - random.randint(0, 100, n),
+}
+
+
+def make_inputs(name, size, kind, seed):
+    random = np.random.RandomState(seed)
+    if name in GRAPHS:
+        values = _linked(name, size, kind, random)
+        return (values.astype(float) if kind == "floats" else values,)
+    program = PROGRAMS[name]
+    shape = (size, size) if "matrix" in program.inputs else (size**2 if name in TO_RM else size,)
+    return tuple(NUMBERS[kind](random, np.prod(shape)).reshape(shape) for _ in program.inputs)
+
+
+def _linked(name, n, kind, random):
+    in_order = kind in ("sorted", "reversed")
+    order = NUMBERS[kind](random, n) if in_order else random.permutation(n)
+    path = np.column_stack([order[:-1], order[1:]])
+    if name == "list-rank":
+        successors = np.full(n, -1)
+        successors[path[:, 0]] = path[:, 1]
+        return successors
+    if in_order:
+        return path
+    if name == "components":
+        edges = random.randint(0, n, (n, 2))
+        return (
+            np.vstack([edges[::2], edges[::2, ::-1], [[n, n]]]) if kind == "duplicates" else edges
+        )
+    if kind == "duplicates":
+        return np.column_stack([order[1:], np.full(n - 1, order[0])])  # a star
+    return np.array([(order[random.randint(i)], order[i]) for i in range(1, n)], int).reshape(-1, 2)
+
+
+def bi_order(matrix):
+    """Straight from the definition."""
+    if matrix.size == 1:
+        return [matrix.item()]
+    return [x for band in np.vsplit(matrix, 2) for q in np.hsplit(band, 2) for x in bi_order(q)]
+
+
+def _rm_to_bi(a):
+    side = next(2**k for k in range(20) if 2**k >= len(a))
+    return bi_order(np.pad(a, (0, side - len(a))))
+
+
+def _bi_to_rm(vector):
+    side = round(len(vector) ** 0.5)
+    matrix = np.empty_like(vector)
+    matrix[bi_order(np.arange(side**2).reshape(side, side))] = vector
+    return matrix.reshape(side, side)
+
+
+def _list_rank(successors):
+    graph = nx.DiGraph((int(successor), node) for node, successor in enumerate(successors))
+    distances = nx.single_source_shortest_path_length(graph, -1)
+    return [distances[node] - 1 for node in range(len(successors))]
+
+
+def _euler_tour(edges):
+    n = len(edges) + 1
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(edges.astype(int).tolist())
+    parents = {0: -1, **dict(nx.bfs_predecessors(graph, 0))}
+    tree = nx.empty_graph(n, nx.DiGraph)
+    for child in sorted(range(1, n), key=lambda v: (v < parents[parents[v]], v)):
+        tree.add_edge(parents[child], child)
+    depths = nx.single_source_shortest_path_length(tree, 0)
+    preorder = list(nx.dfs_preorder_nodes(tree, 0))
+    return [
+        [parents[v], depths[v], len(nx.descendants(tree, v)) + 1, preorder.index(v)]
+        for v in range(n)
+    ]
+
+
+def _components(edges):
+    if not len(edges):
+        return []
+    n = int(edges.max()) + 1
+    graph = scipy.sparse.coo_array((np.ones(len(edges)), edges.astype(int).T), shape=(n, n))
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
+    return [labels.index(label) for label in labels]
+
+
+ORACLES = {
+    "sum": lambda a: a.astype(object).sum(),
+    "prefix-sums": lambda a: a.astype(object).cumsum(),
+    "matrix-add": lambda a, b: a.astype(object) + b.astype(object),
+    "transpose": np.transpose,
+    "rm-transpose": np.transpose,
+    **dict.fromkeys(PRODUCTS, lambda a, b: a.astype(object).dot(b.astype(object))),
+    "rm-to-bi": _rm_to_bi,
+    **dict.fromkeys(TO_RM, _bi_to_rm),
+    "fft": scipy.fft.fft,
+    "sort": lambda a: sorted(a.tolist()),
+    "list-rank": _list_rank,
+    "euler-tour": _euler_tour,
+    "components": _components,
+}
+
+
+def assert_right(name, inputs, output):
+    """Exactly right, type and all, unless the program rounds."""
+    wanted = np.asarray(ORACLES[name](*inputs), object)
+    got = np.asarray(output, object)
+    assert got.shape == wanted.shape
+    rounds = name in (*PRODUCTS, "sum", "prefix-sums") and inputs[0].dtype.kind in "fc"
+    if rounds or name == "fft":
+        error = np.abs(got - wanted)
+        assert np.max(error) <= 1e-11 * np.max(np.abs(wanted))
+    else:
+        assert got.tolist() == wanted.tolist()
+        assert [*map(type, got.flat)] == [*map(type, wanted.flat)]

@@ -1,0 +1,102 @@
+"""Every program gives the right answer, on every kind of machine and input."""
+
+import itertools
+
+import attrs
+import numpy as np
+import pytest
+from oracles import GRAPHS, NUMBERS, ORACLES, PRODUCTS, TO_RM, assert_right, make_inputs
+
+import stealtree as st
+from stealtree.programs.program import matches, run_program
+from stealtree.programs.registry import PROGRAMS
+
+# Small, offset blocks force sharing, and quick messages let thieves reach even tiny tasks.
+CRAMPED = st.Machine(cache=128, block=4, offset=1, miss_cost=2, jitter=1)
+SETTINGS = [*itertools.product(("pws", "rws"), (1, 3, 8), (False, True))]
+
+# A small size and a larger one. Neither is a power of two unless it must be.
+SIZES = {
+    **dict.fromkeys(PROGRAMS, (5, 19)),
+    **dict.fromkeys(("sum", "prefix-sums"), (37, 1001)),
+    **dict.fromkeys(PRODUCTS, (3, 7)),
+    **dict.fromkeys(TO_RM, (8, 32)),
+    "fft": (8, 128),
+    "sort": (29, 300),  # past the base case, so that it partitions
+    "list-rank": (3, 27),
+    "euler-tour": (3, 14),
+    "components": (3, 16),
+}
+
+
+def check(name, inputs, machine):
+    outcome = run_program(PROGRAMS[name], inputs, machine)
+    assert_right(name, inputs, outcome.output)
+    assert outcome.result.verified
+    if machine.scheduler == "pws":
+        assert obeys_observation_4_3(outcome.result)
+    return outcome.result
+
+
+def obeys_observation_4_3(result):
+    return all(steals < result.machine.cores for steals in result.steals_by_priority.values())
+
+
+def test_every_program_has_an_oracle():
+    assert set(ORACLES) == set(PROGRAMS)
+
+
+@pytest.mark.parametrize("larger", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_every_machine(name, larger):
+    """Each kind of input meets both schedulers."""
+    for seed, (setting, kind) in enumerate(zip(SETTINGS, itertools.cycle(NUMBERS))):
+        scheduler, cores, padded = setting
+        machine = attrs.evolve(CRAMPED, scheduler=scheduler, cores=cores, padded=padded, seed=seed)
+        result = check(name, make_inputs(name, SIZES[name][larger], kind, seed), machine)
+        assert (result.steals > 0) == (cores > 1)
+
+
+def test_random_stealing_breaks_observation_4_3():
+    """The control. Three cores cannot share a binary tree evenly, so they keep stealing."""
+    inputs = make_inputs("fft", 64, "floats", seed=0)
+    result = check("fft", inputs, attrs.evolve(CRAMPED, scheduler="rws", cores=3))
+    assert not obeys_observation_4_3(result)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_smallest_inputs(name, size):
+    for kind in NUMBERS:
+        check(name, make_inputs(name, size, kind, seed=0), st.Machine(cores=3))
+
+
+@pytest.mark.parametrize("name", sorted(set(PROGRAMS) - {"sort", *GRAPHS}))
+@pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.complex128])
+def test_narrow_integers_do_not_wrap_and_complex_numbers_work(name, dtype):
+    scale = 1 + 2j if dtype is np.complex128 else 1
+    inputs = make_inputs(name, 4, "duplicates", seed=0)
+    check(name, tuple((120 + a).astype(dtype) * scale for a in inputs), st.Machine(cores=1))
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.parametrize("kind", ["integers", "floats"])
+def test_a_reference_notices_one_slightly_wrong_value(name, kind):
+    inputs = make_inputs(name, 8, kind, seed=0)
+    answer = np.array(ORACLES[name](*inputs), object)
+    expected = PROGRAMS[name].reference(*inputs)
+    assert matches(answer, expected)
+    answer.flat[-1] += 1e-6
+    assert not matches(answer, expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [*((p.name, p.default_size) for p in PROGRAMS.values()), ("list-rank", 128)],
+)
+def test_default_sizes_and_their_estimates(name, size):
+    program = PROGRAMS[name]
+    inputs = program.generated(size, seed=0)
+    result = check(name, inputs, st.Machine())
+    assert program.accesses(len(inputs[0])) == pytest.approx(result.accesses, rel=0.3)
