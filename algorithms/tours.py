@@ -56,9 +56,13 @@ async def euler_tour(edges: Array, out: Array, *, gapping: bool = True) -> None:
     async with local(2 * k, "tree") as pairs, local(2 * k, "tour") as arcs:
         given, rooted = parts(pairs, 2)
         await read_edges(edges, n, given)
-        await parallel_map(lambda edge: Arc(*(v or ~0 for v in edge)), given, out=rooted)
+        await parallel_map(_marking_root, given, out=rooted)
         await tour(rooted, arcs, gapping)
         await _describe_vertices(arcs, out)
+
+
+def _marking_root(edge: Arc) -> Arc:
+    return Arc(*(~v if v == 0 else v for v in edge))
 
 
 def count_edges(name: str, edges: Array) -> int:

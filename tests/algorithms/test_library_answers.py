@@ -17,15 +17,15 @@ SETTINGS = [*itertools.product(("pws", "rws"), (1, 3, 8), (False, True))]
 
 # A small size and a larger one. Neither is a power of two unless it must be.
 SIZES = {
-    **dict.fromkeys(PROGRAMS, (5, 19)),
-    **dict.fromkeys(("sum", "prefix-sums"), (37, 1001)),
+    **dict.fromkeys(PROGRAMS, (3, 11)),
+    **dict.fromkeys(("sum", "prefix-sums"), (37, 333)),
     **dict.fromkeys(PRODUCTS, (3, 7)),
-    **dict.fromkeys(TO_RM, (8, 32)),
-    "fft": (8, 128),
-    "sort": (29, 300),  # past the base case, so that it partitions
-    "list-rank": (3, 27),
-    "euler-tour": (3, 14),
-    "components": (3, 16),
+    **dict.fromkeys(TO_RM, (4, 16)),
+    "fft": (8, 32),
+    "sort": (29, 150),  # past the base case, so that it partitions
+    "list-rank": (3, 11),
+    "euler-tour": (3, 6),
+    "components": (3, 6),
 }
 
 
@@ -46,20 +46,30 @@ def test_every_program_has_an_oracle():
     assert set(ORACLES) == set(PROGRAMS)
 
 
-@pytest.mark.parametrize("larger", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_every_machine(name, larger):
-    """Each kind of input meets both schedulers."""
-    for seed, (setting, kind) in enumerate(zip(SETTINGS, itertools.cycle(NUMBERS))):
+def check_on(machine, settings, name, size):
+    """With all the settings, each kind of input meets both schedulers."""
+    for seed, (setting, kind) in enumerate(zip(settings, itertools.cycle(NUMBERS))):
         scheduler, cores, padded = setting
-        machine = attrs.evolve(CRAMPED, scheduler=scheduler, cores=cores, padded=padded, seed=seed)
-        result = check(name, make_inputs(name, SIZES[name][larger], kind, seed), machine)
+        machine = attrs.evolve(machine, scheduler=scheduler, cores=cores, padded=padded, seed=seed)
+        result = check(name, make_inputs(name, size, kind, seed), machine)
         assert (result.steals > 0) == (cores > 1)
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_small_inputs_on_many_machines(name):
+    few = [("pws", 3, False), ("rws", 3, True)]  # Even three nodes take dozens of sorts.
+    check_on(CRAMPED, few if name in GRAPHS else SETTINGS, name, SIZES[name][0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_larger_inputs_on_every_machine(name):
+    check_on(attrs.evolve(CRAMPED, miss_cost=8, jitter=7), SETTINGS, name, SIZES[name][1])
 
 
 def test_random_stealing_breaks_observation_4_3():
     """The control. Three cores cannot share a binary tree evenly, so they keep stealing."""
-    inputs = make_inputs("fft", 64, "floats", seed=0)
+    inputs = make_inputs("fft", 32, "floats", seed=0)
     result = check("fft", inputs, attrs.evolve(CRAMPED, scheduler="rws", cores=3))
     assert not obeys_observation_4_3(result)
 

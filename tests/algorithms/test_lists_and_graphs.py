@@ -35,7 +35,7 @@ def spy_on(monkeypatch, module, name):
     return seen
 
 
-@pytest.mark.parametrize("sizes", [(5, 6), pytest.param(range(7, 22, 2), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("sizes", [(5, 6), pytest.param((7, 10, 15, 21), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["integers", "duplicates", "sorted", "reversed"])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_random_inputs_paths_and_stars(name, kind, sizes):

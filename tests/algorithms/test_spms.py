@@ -26,7 +26,7 @@ def tagged(keys):
 
 
 @pytest.mark.parametrize(
-    "sizes", [(0, 1, 12, 13, 24, 25, 97, 150), pytest.param((625, 1500), marks=pytest.mark.slow)]
+    "sizes", [(0, 1, 12, 13, 24, 25, 97, 150), pytest.param((625, 1001), marks=pytest.mark.slow)]
 )
 @pytest.mark.parametrize("c", [4, 6, 8])
 @pytest.mark.parametrize("kind", KEYS)

@@ -1,0 +1,129 @@
+"""Rewrite the tables of measured counts in docs/algorithms.md. All three take several minutes.
+
+Name any of `defaults`, `growth` and `variants` to rewrite only those. Every figure is simulated, so
+it is the same on any computer.
+"""
+
+import re
+import sys
+from functools import partial
+from math import log2 as lg
+from pathlib import Path
+
+import attrs
+
+import stealtree as st
+from stealtree.programs.program import run_program
+from stealtree.programs.registry import PROGRAMS
+
+PAGE = Path(__file__).parent.parent / "docs" / "algorithms.md"
+
+BOUNDS = {
+    "n": lambda n: n,
+    "n²": lambda n: n**2,
+    "n³": lambda n: n**3,
+    "n^λ": lambda n: n ** lg(7),
+    "n² lg lg n": lambda n: n**2 * lg(lg(n)),
+    "n lg n": lambda n: n * lg(n),
+    "n lg² n": lambda n: n * lg(n) ** 2,
+    "lg n": lg,
+    "lg² n": lambda n: lg(n) ** 2,
+    "lg n lg lg n": lambda n: lg(n) * lg(lg(n)),
+    "lg² n lg lg n": lambda n: lg(n) ** 2 * lg(lg(n)),
+    "lg³ n lg lg n": lambda n: lg(n) ** 3 * lg(lg(n)),
+}
+SQUARE = ((16, 32, 64), "n²", "lg n")
+STRASSEN = ((8, 16, 32), "n^λ", "lg² n")
+GROWTH = {
+    **dict.fromkeys(("sum", "prefix-sums"), ((256, 1024, 4096), "n", "lg n")),
+    **dict.fromkeys(("matrix-add", "transpose", "rm-transpose"), SQUARE),
+    **dict.fromkeys(("strassen", "rm-strassen"), STRASSEN),
+    "depth-n-mm": ((8, 16, 32), "n³", "n"),
+    **dict.fromkeys(("rm-to-bi", "bi-to-rm-direct", "bi-to-rm-gapped"), SQUARE),
+    "bi-to-rm-fft": ((16, 32, 64), "n² lg lg n", "lg n"),
+    "fft": ((256, 1024, 4096), "n lg n", "lg n lg lg n"),
+    "sort": ((64, 256, 1024, 4096, 16384), "n lg n", "lg n lg lg n"),
+    "list-rank": ((64, 256, 1024), "n lg n", "lg² n lg lg n"),
+    "euler-tour": ((32, 64, 128), "n lg n", "lg² n lg lg n"),
+    "components": ((32, 64, 128), "n lg² n", "lg³ n lg lg n"),
+}
+COUNTS = ("work", "span", "cache misses", "block misses", "steals", "makespan")
+
+
+def measure(name, n, machine, **keywords):
+    """Run a registry program, with `keywords` for its algorithm."""
+    program = PROGRAMS[name]
+
+    def prepare(*inputs):
+        job = program.prepare(*inputs)
+        return attrs.evolve(job, function=partial(job.function, **keywords))
+
+    variant = attrs.evolve(program, prepare=prepare)
+    result = run_program(variant, program.generated(n, machine.seed), machine).result
+    if not result.verified:
+        raise SystemExit(f"{name} -n {n} differs from its reference")
+    return result
+
+
+def counts(result):
+    misses = result.misses
+    cache_misses = misses.cold + misses.capacity
+    return result.work, result.span, cache_misses, misses.block, result.steals, result.makespan
+
+
+def defaults():
+    yield "program", "n", *COUNTS
+    for name, program in PROGRAMS.items():
+        n = program.default_size
+        yield f"`{name}`", n, *counts(measure(name, n, st.Machine()))
+
+
+def growth():
+    yield "program", "n", "W", "work / W", "T∞", "span / T∞"
+    for name, (sizes, work, span) in GROWTH.items():
+        runs = {n: measure(name, n, st.Machine(cores=1)) for n in sizes}
+        works = ", ".join(f"{run.work / BOUNDS[work](n):.1f}" for n, run in runs.items())
+        spans = ", ".join(f"{run.span / BOUNDS[span](n):.1f}" for n, run in runs.items())
+        yield f"`{name}`", ", ".join(map(str, sizes)), work, works, span, spans
+
+
+def variants():
+    yield "program", "n", "variant", *COUNTS
+    machine = st.Machine(cores=7, block=4, offset=1, miss_cost=10)
+    for name, n, keywords in (
+        ("bi-to-rm-direct", 128, {}),
+        ("bi-to-rm-gapped", 128, {}),
+        ("bi-to-rm-fft", 128, {}),
+        ("sort", 1024, {"c": 6}),
+        ("sort", 1024, {"c": 4}),
+        ("sort", 256, {"gap": 1}),
+        ("sort", 256, {"gap": 2}),
+        ("sort", 256, {"gap": 8}),
+        ("list-rank", 128, {"gapping": True}),
+        ("list-rank", 128, {"gapping": False}),
+    ):
+        variant = " ".join(f"`{key}={value}`" for key, value in keywords.items())
+        yield f"`{name}`", n, variant, *counts(measure(name, n, machine, **keywords))
+
+
+def markdown(heading, *rows):
+    rule = ["--:" if isinstance(cell, int) else "---" for cell in rows[0]]
+    lines = ([f"{x:,}" if isinstance(x, int) else x for x in row] for row in (heading, rule, *rows))
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def main(names):
+    tables = {table.__name__: table for table in (defaults, growth, variants)}
+    if not set(names) <= set(tables):
+        raise SystemExit(f"the tables are {', '.join(tables)}")
+    page = PAGE.read_text(encoding="utf-8")
+    for name in names or tables:
+        marker = f"<!-- {name} -->\n\n"
+        page, found = re.subn(rf"{marker}(\|.*\n)+", marker + markdown(*tables[name]()), page)
+        if not found:
+            raise SystemExit(f"{PAGE} has no table under {marker.strip()}")
+    PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
