@@ -22,7 +22,7 @@ from stealtree.schedules.replay import following
 STRATEGIES = ("exhaustive", "random", "pct")
 
 _RUNS = {"exhaustive": 100_000, "random": 1000, "pct": 1000, "objective": 200}
-_PCT_CHANGES = 2
+_PREEMPTIONS = 2
 _RUNS_DONE_TWICE = 8  # to catch a script that is not deterministic
 _MOST_ENDLESS = 10  # each costs the whole step bound, and says no more than the first
 
@@ -86,7 +86,8 @@ def explore(
         check: Gets each finished run's result, and fails it by raising.
         strategy: "exhaustive", "random" or "pct".
         runs: The most runs: by default 100,000 if exhaustive, 200 for an objective, or else 1,000.
-        preemptions: The most in an exhaustive run; or PCT's changes of priority, by default 2.
+        preemptions: The most in an exhaustive run; or PCT's changes of priority. By default 2,
+            except that an exhaustive search of scripts has no bound.
         max_steps: Cut a run after this many moves: by default 5,000, or 100,000 for a program.
         spins: How often a core may find the same words unchanged before the others go first.
         seed: For the random choices; by default the machine's.
@@ -113,7 +114,7 @@ def explore(
         )
     steps = _given("max_steps", max_steps, 1) or (100_000 if plan.stealing else 5000)
     bounds = Bounds(steps, whole_number("spins", spins, 0, 10**8))
-    search = _strategy(strategy, _given("preemptions", preemptions, 0), seed, plan.machine.cores)
+    search = _strategy(strategy, _given("preemptions", preemptions, 0), seed, plan)
     return _Explorer(plan, bounds, check).explore(strategy, search, runs, progress)
 
 
@@ -121,11 +122,15 @@ def _given(name: str, value: int | None, least: int) -> int | None:
     return None if value is None else whole_number(name, value, least, MAX_TICKS)
 
 
-def _strategy(name: str, preemptions: int | None, seed: int, cores: int) -> Strategy:
+def _strategy(name: str, preemptions: int | None, seed: int, plan: Plan) -> Strategy:
+    cores = plan.machine.cores
+    # Among polling thieves, an unbounded search would never get back to the program's first steps.
+    if preemptions is None and (name == "pct" or (name == "exhaustive" and plan.stealing)):
+        preemptions = _PREEMPTIONS
     if name == "exhaustive":
         return Exhaustive(preemptions)
     if name == "pct":
-        return Pct(seed, cores, _PCT_CHANGES if preemptions is None else preemptions)
+        return Pct(seed, cores, preemptions or 0)
     if preemptions is not None:
         raise InputError("the random strategy cannot bound preemptions; use exhaustive or pct")
     return Random(seed)
@@ -201,7 +206,7 @@ class _Explorer:
         reasons = {
             "this strategy only samples the interleavings": not exhaustive,
             "it reached the limit on runs": exhaustive and stopped and not strategy.exhausted,
-            "the bound on preemptions left some out": strategy.bounded,
+            "some orders were left out, for their preemptions or as a scheduler's": strategy.bounded,
             f"spinning or polling was cut short after {self.bounds.spins} repeats": cut > endless,
             f"{endless} runs had not ended after {self.bounds.steps:,} steps": endless,
         }

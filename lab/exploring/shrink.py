@@ -4,14 +4,29 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from stealtree.actors.interleaver import Move
+from stealtree.exploring.strategies import Exhaustive
 from stealtree.exploring.verdict import Verdict
 from stealtree.schedules.execution import Chooser, Execution
 
 # Counted in steps and not in seconds, so that the outcome is the same on every host.
-_BUDGET_STEPS = 150_000
+_BUDGET_STEPS = 60_000
 
 
 def shrink(failing: Verdict, attempt: Callable[[Chooser], Verdict]) -> Verdict:
+    """A run that fails in the same way. In a small scenario, none has fewer preemptions."""
+    failing, budget = _rearranged(failing, attempt), _BUDGET_STEPS
+    for preemptions in range(failing.execution.preemptions):
+        for choose in Exhaustive(preemptions).choosers():
+            trial = attempt(choose)
+            budget -= trial.execution.steps
+            if trial.is_like(failing):
+                return _rearranged(trial, attempt)
+            if budget <= 0:
+                return failing
+    return failing
+
+
+def _rearranged(failing: Verdict, attempt: Callable[[Chooser], Verdict]) -> Verdict:
     """Rearrange the run's stretches greedily, keeping each change that still fails in that way."""
     budget, improved = _BUDGET_STEPS, True
     while improved:

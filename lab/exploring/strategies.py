@@ -13,7 +13,9 @@ from stealtree.schedules.execution import Chooser, Execution
 
 class Strategy:
     exhausted = False  # it has run out of runs to try
-    bounded = False  # it left some out because of the preemption bound
+    bounded = (
+        False  # it left some out for the bound on preemptions, or among a scheduler's messages
+    )
     shared_prefix = 0  # how many choices the latest run has in common with the one before
 
     def choosers(self) -> Iterator[Chooser]:
@@ -51,10 +53,12 @@ class Exhaustive(Strategy):
             return taken if taken < len(options) else None
         if not self._is_new(execution):
             return None
-        others = [*range(1, len(options))]
+        # A scheduler's messages have too many orders to try; they are left to the other strategies.
+        signals = [n for n, move in enumerate(options) if move.thread == SCHEDULER]
+        others = [n for n in range(1, len(options)) if n not in signals[1:]]
         if execution.preemptions == self._limit:
-            others = [index for index in others if not execution.preempts(options, index)]
-            self.bounded |= len(others) < len(options) - 1
+            others = [n for n in others if not execution.preempts(options, n)]
+        self.bounded |= len(others) < len(options) - 1
         self._path.append(_Branch(0, others))
         return 0
 
@@ -91,7 +95,7 @@ class Random(Strategy):
 
     def _chooser(self, dice: _Dice) -> Chooser:
         # A uniform walk keeps all threads level, and would hardly ever let one get far ahead.
-        inertia = (1, 2, 8)[dice(3)]
+        inertia = (1, 2, 8, 32)[dice(4)]
 
         def choose(execution: Execution, options: Sequence[Move]) -> int:
             same = [n for n, move in enumerate(options) if move.thread == execution.thread]
@@ -104,7 +108,7 @@ class Pct(Strategy):
     """Probabilistic concurrency testing (Burckhardt, Kothari, Musuvathi and Nagarakatte, 2010).
 
     Cores get random priorities and the highest runs; at a few random choices it drops to the
-    bottom. The scheduler's messages never run out, so they get every other move by chance instead.
+    bottom. The scheduler's messages never run out, so it has no rank and runs in random bursts.
     """
 
     def __init__(self, seed: int, cores: int, changes: int) -> None:
@@ -128,7 +132,7 @@ class Pct(Strategy):
                 top = next((core for core in ranking if core in ready), ranking[0])
                 ranking.sort(key=lambda core: core == top)
             thread = next((core for core in ranking if core in ready), SCHEDULER)
-            if SCHEDULER in ready and dice(2):
+            if SCHEDULER in ready and (dice(32) if execution.thread == SCHEDULER else not dice(6)):
                 thread = SCHEDULER
             its = [n for n, move in enumerate(options) if move.thread == thread]
             return its[dice(len(its))]

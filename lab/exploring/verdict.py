@@ -105,10 +105,10 @@ class Failure:
     def __str__(self) -> str:
         lead = {"check": "The check failed", "invariant": "An invariant broke"}.get(self.kind)
         runs = [[*run] for _, run in groupby(self._rows())]
-        rows = [(*run[0], f"{len(run):,} times" if run[1:] else "") for run in runs]
+        rows = [(*run[0][:2], run[0][2] + f", {len(run):,} times" * (len(run) > 1)) for run in runs]
         if len(rows) > _MOST_ROWS:
-            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "", "")]
-        story = [table(["core", "access", "at", ""], rows, "rlll")] if rows else []
+            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "")]
+        story = [table(["core", "access", "at"], rows, "rll")] if rows else []
         return "\n".join(
             [
                 harmless(f"{lead}: {self.message}" if lead else self.message),

@@ -53,7 +53,7 @@ class Execution:
         self.ending = ""
         self.error: Exception | None = None
         self.steps = 0
-        self.thread = SCHEDULER
+        self.thread: int | None = None  # whose move was last
         self.preemptions = 0
         self.held_back = False  # a spinning core or scheduler was refused a move
         self.chosen: list[Move] = []
@@ -77,9 +77,8 @@ class Execution:
         return self
 
     def preempts(self, options: Sequence[Move], index: int) -> bool:
-        """Whether an option leaves a core's work that could have gone on."""
-        going_on = self.thread != SCHEDULER and options[0].thread == self.thread
-        return going_on and options[index].thread != self.thread
+        """Whether an option leaves work that could have gone on."""
+        return options[0].thread == self.thread != options[index].thread
 
     def step_of_choice(self, number: int) -> int:
         """How many moves came before a choice, or all of them if the run never got that far."""
@@ -144,7 +143,7 @@ class Execution:
         # With nothing but spinning left there is nothing to choose; they take turns.
         options = lively or [min(moves, key=self.history.spun)]
         return sorted(
-            options, key=lambda m: (m.thread == SCHEDULER, m.thread != self.thread, m.thread)
+            options, key=lambda m: (m.thread != self.thread, m.thread == SCHEDULER, m.thread)
         )
 
     def _choose(self, options: list[Move], choose: Chooser) -> Move | None:
@@ -163,11 +162,15 @@ class Execution:
 
     def _make(self, move: Move) -> bool:
         signal = essence(self._post.head(move)) if move.thread == SCHEDULER else None
+        cores = self._multicore.cores
+        had_no_task = move.to < len(cores) and cores[move.to].worker.task is None
         self.steps += 1
         try:
             self._post.make(move)
         except Exception as error:
             self.error = error
+        if had_no_task and cores[move.to].worker.task is not None:
+            self.thread = move.to  # The scheduler has done its job, and the thief goes on.
         self.history.add(move, signal)
         return self.error is None
 

@@ -5,6 +5,8 @@ import pytest
 
 import stealtree as st
 
+slow = pytest.mark.slow
+
 X, Y = 0, 1
 READ = None
 
@@ -67,8 +69,8 @@ def test_the_enumerator_forbids_what_the_textbooks_do():
     assert (len(reads(IRIW)), ((), (), (1, 0), (1, 0)) in reads(IRIW)) == (15, False)
 
 
-@pytest.mark.parametrize("name", TESTS)
-@pytest.mark.parametrize("protocol", ["mesi", "msi"])
+@pytest.mark.parametrize("name", [*TESTS][:4] + [pytest.param(n, marks=slow) for n in [*TESTS][4:]])
+@pytest.mark.parametrize("protocol", ["mesi", pytest.param("msi", marks=slow)])
 @pytest.mark.parametrize(
     ("block", "lines"), [(2, 1), (1, 2), (1, 1)], ids=["one block", "two blocks", "evicting"]
 )
@@ -77,7 +79,7 @@ def test_two_cores(name, protocol, block, lines):
     assert found == (consistent_outcomes(TESTS[name]), True)
 
 
-@pytest.mark.slow
+@slow
 @pytest.mark.parametrize("protocol", ["mesi", "msi"])
 @pytest.mark.parametrize("block", [2, 1], ids=["one block", "two blocks"])
 def test_independent_reads_of_independent_writes(block, protocol):
@@ -85,7 +87,7 @@ def test_independent_reads_of_independent_writes(block, protocol):
     assert found == (consistent_outcomes(IRIW), True)
 
 
-@pytest.mark.slow
+@slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_threads(seed):
     draw = np.random.RandomState(seed)

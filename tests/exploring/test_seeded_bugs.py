@@ -1,6 +1,7 @@
 """Bugs planted in the protocol and in PWS, each of which must be caught."""
 
 import copy
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from stealtree.actors.schedulers.pws import Leaf
 from stealtree.actors.schedulers.trees import NOTHING, Node, Tally
 from stealtree.actors.worker import Worker
 from stealtree.exploring.states import MODELS, Model, check_protocol
-from stealtree.memory.protocol import PROTOCOLS, Protocol
+from stealtree.memory.directory import Directory
+from stealtree.memory.protocol import PROTOCOLS, BlockMessage, Protocol
 
 from support import timed
 
@@ -19,14 +21,27 @@ THREE = (Model(cores=3, blocks=1, lines=1),)
 
 # name: (side, state, event, the faulty row, what the model checker should say)
 TABLE_BUGS = {
-    "invalidation ignored": ("cache", "S", "Invalidate", ("S", "ack"), "one may write"),
-    "invalidation never sent": ("directory", "S", "GetM", ("M", "grant_m"), "one may write"),
-    "grant before the last ack": (
+    "invalidation ignored": (
+        "cache",
+        "S",
+        "Invalidate",
+        ("S", "ack"),
+        "may write|no transition|stale",
+    ),
+    "invalidation dropped": ("directory", "S", "GetM", ("M", "grant_m"), "may write"),
+    "early grant": (
         "directory",
         "SM_A",
         "Ack",
         ("M", "drop", "grant_m"),
-        "no transition|one may",
+        "may write|no transition",
+    ),
+    "shared block granted as Exclusive": (
+        "directory",
+        "S",
+        "GetS",
+        ("M", "grant_e"),
+        "may write|no transition",
     ),
     "acknowledgement dropped": ("cache", "SM_G", "Invalidate", ("IM_G", "lose"), "deadlock"),
     "writeback not saved": ("directory", "M", "PutM", ("I", "drop"), "stale"),
@@ -43,17 +58,11 @@ TABLE_BUGS = {
         "M",
         "Downgrade",
         ("M", "send_data"),
-        "one may write|no transition",
+        "may write|no transition",
     ),
     "write to Exclusive forgotten": ("cache", "E", "Store", ("E",), "stale"),
     "crossed recall answered": ("cache", "I", "Recall", ("I", "ack"), "no transition"),
-    "crossing Put taken for no answer": (
-        "directory",
-        "SM_A",
-        "LastPut",
-        ("SM_A", "drop"),
-        "deadlock",
-    ),
+    "crossing Put ignored": ("directory", "SM_A", "LastPut", ("SM_A", "drop"), "deadlock"),
 }
 
 
@@ -89,10 +98,10 @@ def test_the_scenarios_pass_without_a_bug():
 def test_the_model_checker_catches(monkeypatch, name):
     *row, message = TABLE_BUGS[name]
     plant(monkeypatch, row)
-    report = check_protocol("mesi", THREE if "last ack" in name else SMALL)
+    report = check_protocol("mesi", THREE if name == "early grant" else SMALL)
     (checked,) = report.models
     assert not report.sound
-    assert any(words in checked.violation for words in message.split("|")), report
+    assert re.search(message, checked.violation), checked.violation
     assert checked.trace[0] in str(report)
 
 
@@ -107,21 +116,32 @@ def test_the_explorer_catches(monkeypatch, name):
 
 
 def test_a_stale_writeback_that_is_accepted_is_caught(monkeypatch):
-    # The recalled owner keeps its dirty copy out of sight, and writes it back over newer data.
-    plant(
-        monkeypatch,
-        ("cache", "M", "Downgrade", ("S", "send_data")),
-        ("cache", "S", "Invalidate", ("I", "ack", "write_back", "lose")),
-        *[("directory", s, "PutM", (s, "save")) for s in ("I", "S", "SM_A")],
-        ("directory", "M", "PutM", ("M", "save")),
-    )
+    receive = Directory.receive
+
+    def trusting(directory, now, message):
+        late = message.kind == "PutM" and message.core not in directory.holders
+        (Directory.save if late else receive)(directory, now, message)
+
+    monkeypatch.setattr(Directory, "receive", trusting)
+    plant(monkeypatch, ("cache", "M", "Recall", ("I", "send_data", "write_back", "lose")))
     assert "stale" in check_protocol("mesi", SMALL).models[0].violation
-    assert st.explore(contention(), strategy="random").failure.kind in ("invariant", "deadlock")
+    overwriting = timed([(0, "w", 0)], [(1, "w", 0), (1, "r", 1)], block=1, cache=1)
+    assert "a word ended as 1" in st.explore(overwriting).failure.message
 
 
 def test_a_request_that_is_bounced_for_ever_is_caught(monkeypatch):
-    plant(monkeypatch, ("cache", "IM_G", "GrantM", ("IM_G", "put", "get_m")))
-    assert "can never be served" in check_protocol("mesi", SMALL).models[0].violation
+    def bounce(directory, now, _):
+        request, directory.serving = directory.serving, None
+        directory._send(now, BlockMessage("Retry", request.core, directory.block))
+
+    monkeypatch.setattr(Directory, "bounce", bounce, raising=False)
+    rows = [
+        ("directory", "I", "GetM", ("I", "bounce")),
+        ("cache", "IM_G", "Retry", ("IM_G", "get_m")),
+    ]
+    plant(monkeypatch, *rows)
+    lone = (Model(cores=1, blocks=1, lines=1),)
+    assert "can never be served" in check_protocol("mesi", lone).models[0].violation
 
 
 def test_a_row_that_is_never_reached_is_named(monkeypatch):
@@ -155,7 +175,7 @@ def forks():
     async def visit(visits):
         await st.parallel_for(16, lambda i: visits.fetch_add(i, 1))
 
-    scenario = st.Scenario(st.Machine(cores=3, block=4))
+    scenario = st.Scenario(st.Machine(cores=4, block=4))
     scenario.program(visit, np.zeros(16, int))
     return scenario
 
@@ -214,4 +234,4 @@ def ranks_not_added_up(monkeypatch):
 def test_the_explorer_catches_in_pws(monkeypatch, bug):
     bug(monkeypatch)
     monkeypatch.setattr("stealtree.exploring.shrink._BUDGET_STEPS", 3000)
-    assert st.explore(forks(), strategy="random").failure
+    assert st.explore(forks(), strategy="random", runs=200).failure

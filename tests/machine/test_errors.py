@@ -140,7 +140,7 @@ async def waiting_for_the_clock(a):
         pass
 
 
-@mistake("prefix_sums of 4 words")
+@mistake("prefix_sums needs arrays of one length")
 async def misused_library(a):
     await prefix_sums(a, a[:1])
 

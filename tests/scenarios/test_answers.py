@@ -250,7 +250,7 @@ def test_the_answers_are_in_the_json():
 
 
 def test_an_arrays_name_stays_text():
-    result = crowd([2, 2], name="[red]\x1b[2J").run()
+    result = crowd([9, 9], name="[red]\x1b[2J").run()
     for printed in map(str, (result.sharing, result.fairness, result.explain(), result.log())):
         assert "[red]\\x1b[2J" in printed
         assert "\x1b" not in printed
