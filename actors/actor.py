@@ -10,6 +10,8 @@ NEVER: Final = 2**62
 # Addresses. Core c is at c, a scheduler's actors are at k * cores + their host core, and block n
 # is at FIRST_BLOCK + n. A tick's mail is ordered by them.
 FIRST_BLOCK: Final = 2**20
+SHARED_CACHE: Final = FIRST_BLOCK - 1
+MAIN_MEMORY: Final = FIRST_BLOCK - 2
 
 # send(now, to, message)
 Send: TypeAlias = Callable[[int, int, Any], None]

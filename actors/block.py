@@ -19,7 +19,7 @@ class Block(Actor):
     def act(self, until: int) -> None:
         directory = self.directory
         directory.serve(self.alarm)
-        held_by_lease = directory.queue and directory.serving is None
+        held_by_lease = directory.queue and not (directory.serving or directory.looking_up)
         self.alarm = directory.leased_until if held_by_lease else NEVER
 
     def is_spent(self) -> bool:

@@ -60,7 +60,9 @@ class Core(Actor):
         )
         self.pace = conditions.paces.get(number, 1)
         kind = HurriedWorker if self.pace == 1 and self.log is None else Worker
-        self.worker = worker = kind(self.cache, layout, self.log, padded=machine.padded)
+        self.worker = worker = kind(
+            self.cache, layout, self.log, padded=machine.padded, min_steal=machine.min_steal
+        )
         self.agent = Agent(self)
         self.ledger = Ledger()
         self.pauses = conditions.pauses_of_core(number)
@@ -91,6 +93,12 @@ class Core(Actor):
         self.worker.steals[task.depth] += 1
         self.worker.note(now, "steal", task.depth, victim)
         self._end_idleness(now, asked)
+
+    def accept(self, now: int, task: Task, *, resumed: bool) -> None:
+        """Run a task that was sent unasked: a new one, or a parent whose children have joined."""
+        (self.worker.resume if resumed else self.worker.start)(task)
+        self.worker.note(now, "resume" if resumed else "assign", task.depth)
+        self._end_idleness(now, now)
 
     def receive(self, now: int, sender: int, message: Any) -> None:
         if type(message) is BlockMessage:

@@ -45,6 +45,8 @@ def _account(core: Core, multicore: Multicore, actors: Mapping[int, Actor]) -> I
 def _obstacle(core: int, block: object) -> str:
     if isinstance(block, Block):
         directory = block.directory
+        if directory.looking_up:
+            return "which waits for the shared cache"
         requests = [*directory.queue, *filter(None, [directory.serving])]
         if any(request.core == core for request in requests):
             holders = ", ".join(f"core {holder}" for holder in directory.awaited())

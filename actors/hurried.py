@@ -2,8 +2,9 @@
 
 Seven in eight accesses of a fine-grained program are to fork frames, and nearly all of those hit.
 When a frame lies in one block that the core owns, and no mail can come before the routine would
-end, its outcome is certain and stepping it is wasted time. Runs that are recorded, or have
-run-ahead off, always step; the tests hold the two ways to the same digest.
+end, its outcome is certain and stepping it is wasted time. Runs that are recorded, have
+run-ahead off, or whose scheduler watches the deque, always step; the tests hold the two ways to the
+same digest.
 """
 
 from stealtree.actors.task import Task
@@ -17,7 +18,7 @@ class HurriedWorker(Worker):
 
     def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
         frame = self._push_frame(now, task, fork)
-        line = self._cache.owned(frame, FRAME_WORDS) if ticks > 1 else None
+        line = self._cache.owned(frame, FRAME_WORDS) if ticks > 1 and not self.watcher else None
         if line is None:
             self.routine = self._forking(task, fork, frame)
             return 0
@@ -30,7 +31,9 @@ class HurriedWorker(Worker):
         return 1
 
     def join(self, now: int, ticks: int, task: Task, result: object) -> int:
-        line = self._cache.owned(task.frame, FRAME_WORDS) if ticks > 3 else None
+        line = (
+            self._cache.owned(task.frame, FRAME_WORDS) if ticks > 3 and not self.watcher else None
+        )
         if line is None:
             return super().join(now, ticks, task, result)
         if result is not None and type(result) not in NUMBERS:

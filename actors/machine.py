@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 
 from stealtree.actors.schedulers import SCHEDULERS
-from stealtree.actors.schedulers.interface import Scheduler
+from stealtree.actors.schedulers.interface import Installer
+from stealtree.actors.schedulers.own import Scheduler
 from stealtree.memory.arbitration import POLICIES, Policy
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import PROTOCOLS
@@ -38,14 +39,15 @@ def _size(default: int, least: int, most: int | None = None) -> Any:
 
 
 def _choice(default: str, names: Collection[str], *, or_own: bool = False) -> Any:
-    def check(name: str, value: object) -> object:
-        if isinstance(value, str) and value.lower() in names:
-            return value.lower()
-        if or_own and callable(value):
-            return value
-        raise InputError(f"{name} must be one of {', '.join(names)}, not {value!r}")
+    return _checked(default, lambda name, value: _named(name, value, names, or_own=or_own))
 
-    return _checked(default, check)
+
+def _named(name: str, value: object, names: Collection[str], *, or_own: bool) -> object:
+    if isinstance(value, str) and value.lower() in names:
+        return value.lower()
+    if or_own and callable(value):
+        return value
+    raise InputError(f"{name} must be one of {', '.join(names)}, not {value!r}")
 
 
 def _in_words(name: str, size: object) -> object:
@@ -65,7 +67,15 @@ def _in_words(name: str, size: object) -> object:
 
 
 def _ways(name: str, value: object) -> int | None:
-    return None if value is None else whole_number(name, value, 1)
+    return None if value in (None, "all") else whole_number(name, value, 1)
+
+
+def _scheduler(name: str, value: object) -> object:
+    if isinstance(value, type) and not issubclass(value, Scheduler):
+        raise InputError(f"{value.__name__} is not a scheduler; derive it from st.Scheduler")
+    if isinstance(value, Scheduler):
+        raise InputError(f"each core makes its own scheduler; pass {type(value).__name__} itself")
+    return _named(name, value, SCHEDULERS, or_own=True)
 
 
 def _switch(name: str, value: object) -> bool:
@@ -84,8 +94,12 @@ class Machine:
         block: B, the size of a block.
         ways: Blocks per cache set; None is fully associative.
         miss_cost: b, the round trip to a block that no other cache holds.
+        shared_cache: The size of a second level of cache; 0 is none.
+        shared_cost: The round trip to a block that the shared cache holds.
+        partitioned: Whether each core has an equal segment of the shared cache to itself.
         protocol: "mesi" or "msi".
-        scheduler: "pws" or "rws".
+        scheduler: "pws", "pws-prisoner", "rws", "static", or a subclass of `Scheduler`.
+        min_steal: No task smaller than this is stolen.
         arbitration: A name in `POLICIES`, or a function that picks among waiting requests.
         lease: How long an owner may keep a block that others want.
         jitter: Each message takes up to this much longer, at random.
@@ -99,8 +113,12 @@ class Machine:
     block: int = _size(16, 1, MAX_BLOCK)
     ways: int | None = _checked(None, _ways)
     miss_cost: int = _number(100, 2, MAX_TICKS)  # two messages, of at least a tick each
+    shared_cache: int = _size(0, 0)
+    shared_cost: int = _number(20, 4, MAX_TICKS)  # four messages
+    partitioned: bool = _checked(False, _switch)
     protocol: str = _choice("mesi", PROTOCOLS)
-    scheduler: str | Scheduler = _choice("pws", SCHEDULERS, or_own=True)
+    scheduler: str | type[Scheduler] | Installer = _checked("pws", _scheduler)
+    min_steal: int = _size(0, 0)
     arbitration: str | Policy = _choice("fifo", POLICIES, or_own=True)
     lease: int = _number(0, 0, MAX_TICKS)
     jitter: int = _number(0, 0, MAX_TICKS)
@@ -117,6 +135,23 @@ class Machine:
             )
         if self.ways is not None and lines % self.ways:
             raise InputError(f"ways must divide the cache's {lines} blocks; {self.ways} does not")
+        if self.shared_cache:
+            self._check_shared_cache()
+
+    @property
+    def segments(self) -> int:
+        """How many parts the shared cache has."""
+        return self.cores if self.partitioned else 1
+
+    def _check_shared_cache(self) -> None:
+        if self.shared_cache < (least := self.segments * self.block):
+            each = " for each core" if self.partitioned else ""
+            raise InputError(f"shared_cache must hold a block{each}; raise it to {least} words")
+        if self.miss_cost < self.shared_cost + 2:
+            raise InputError(
+                f"memory lies beyond the shared cache, but miss_cost={self.miss_cost} and "
+                f"shared_cost={self.shared_cost}; make miss_cost greater by 2 or more"
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values. A function of your own appears by its name."""
@@ -124,3 +159,9 @@ class Machine:
             name: getattr(value, "__name__", type(value).__name__) if callable(value) else value
             for name, value in attrs.asdict(self, recurse=False).items()
         }
+
+
+def setting(name: str, value: object) -> object:
+    """A value as the field `name` of a `Machine` would hold it, whatever the other fields are."""
+    field: Any = attrs.fields_dict(Machine)[name]
+    return field.converter.converter(value, field)

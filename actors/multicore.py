@@ -4,18 +4,20 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from stealtree.actors.actor import FIRST_BLOCK, Actor, Post
+from stealtree.actors.actor import FIRST_BLOCK, MAIN_MEMORY, SHARED_CACHE, Actor, Post
 from stealtree.actors.block import Block
 from stealtree.actors.conditions import Conditions
 from stealtree.actors.core import Core
 from stealtree.actors.machine import Machine
-from stealtree.actors.schedulers import SCHEDULERS
+from stealtree.actors.schedulers import installer
+from stealtree.actors.shared_cache import MainMemory, SharedCache
 from stealtree.actors.task import Task
 from stealtree.memory.arbitration import POLICIES
 from stealtree.memory.directory import Directory, Rules
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import Steps
 from stealtree.memory.protocol import PROTOCOLS, BlockMessage
+from stealtree.memory.second_level import BackedDirectory
 from stealtree.memory.store import Store
 
 
@@ -41,6 +43,10 @@ class Multicore:
             machine.lease,
             machine.seed,
         )
+        self.shared_cache = SharedCache(machine, post) if machine.shared_cache else None
+        if self.shared_cache:
+            self.actors |= {SHARED_CACHE: self.shared_cache, MAIN_MEMORY: MainMemory(post)}
+            self.names |= {SHARED_CACHE: "shared cache", MAIN_MEMORY: "memory"}
 
     def load(self, roots: Mapping[int, Steps], *, stealing: bool) -> None:
         """Give some cores a root task, and the others a way to steal if `stealing`."""
@@ -50,8 +56,7 @@ class Multicore:
             self.roots.append(Task(steps))
             self.cores[core].start(self.roots[-1])
         if stealing and len(self.cores) > 1:
-            choice = self.machine.scheduler
-            scheduler = SCHEDULERS[choice] if isinstance(choice, str) else choice
+            scheduler = installer(self.machine.scheduler)
             for address, (name, actor) in scheduler(self.cores, self.machine, self._post).items():
                 self.names[address], self.actors[address] = name, actor
 
@@ -62,8 +67,12 @@ class Multicore:
         def send(now: int, message: BlockMessage) -> None:
             post.send(address, now, message.core, message)
 
-        block = address - FIRST_BLOCK
-        return Block(Directory(block, self._rules, self.store, send, post.log(address)))
+        parts = (address - FIRST_BLOCK, self._rules, self.store, send, post.log(address))
+        if self.shared_cache is None:
+            return Block(Directory(*parts))
+        return Block(
+            BackedDirectory(*parts, lambda now, m: post.send(address, now, SHARED_CACHE, m))
+        )
 
     def is_finished(self) -> bool:
         return sum(core.finish is not None for core in self.cores) == len(self.roots)

@@ -1,6 +1,6 @@
 """How long a message takes."""
 
-from stealtree.actors.actor import FIRST_BLOCK
+from stealtree.actors.actor import FIRST_BLOCK, MAIN_MEMORY, SHARED_CACHE
 from stealtree.actors.conditions import Conditions
 from stealtree.actors.machine import Machine
 from stealtree.memory import chance
@@ -17,11 +17,22 @@ class Network:
         self._to_core = machine.miss_cost - self._to_block
         self._uneven = bool(conditions.latencies or conditions.link_pauses)
         self._latest: dict[tuple[int, int], int] = {}
-        self.least_latency = min([self._to_block, *conditions.latencies.values()])
+        self._plain = not (machine.jitter or self._uneven or machine.shared_cache)
+        usual = [self._to_block]
+        if machine.shared_cache:
+            # A hit in it is four hops, and a miss is two more that bring the whole up to b.
+            self._near = _split(machine.shared_cost, 4)
+            self._far = _split(machine.miss_cost - machine.shared_cost, 2)
+            usual += [*self._near, *self._far]
+        self.least_latency = min([*usual, *conditions.latencies.values()])
 
     def arrival(self, sender: int, to: int, now: int) -> int:
         """When a message sent now arrives; NEVER or later if its link is paused for good."""
         arrival = now + (self._to_block if to >= FIRST_BLOCK else self._to_core)
+        if self._plain:
+            return arrival
+        if self._machine.shared_cache and max(sender, to) >= MAIN_MEMORY:
+            arrival = now + self._between_levels(sender, to)
         if self._machine.jitter or self._uneven:
             arrival = self._disturbed(sender, to, now, arrival)
         return arrival
@@ -30,14 +41,23 @@ class Network:
         """Drop the links that have nothing in flight, so that memory follows the traffic."""
         self._latest = {link: tick for link, tick in self._latest.items() if tick >= now}
 
+    def _between_levels(self, sender: int, to: int) -> int:
+        if MAIN_MEMORY in (sender, to):
+            return self._far[sender == MAIN_MEMORY]
+        request, lookup, found, grant = self._near
+        if to >= FIRST_BLOCK:
+            return found if sender == SHARED_CACHE else request
+        return lookup if to == SHARED_CACHE else grant
+
     def _disturbed(self, sender: int, to: int, now: int, arrival: int) -> int:
         machine = self._machine
         ends = (self._host(sender), self._host(to))
-        if self._uneven:
+        uneven = self._uneven and min(sender, to) < MAIN_MEMORY  # Conditions are those of cores.
+        if uneven:
             arrival = now + self._conditions.latency(*ends, usual=arrival - now)
         if machine.jitter:
             arrival += chance.draw(machine.jitter + 1, machine.seed, chance.JITTER, sender, to, now)
-        if self._uneven:
+        if uneven:
             # A message stands still while its link is paused, unless it lands as that starts.
             arrival = self._conditions.pauses_of_link(*ends).stretch(now, arrival - 1) + 1
         arrival = self._latest[sender, to] = max(arrival, self._latest.get((sender, to), 0))
@@ -45,3 +65,8 @@ class Network:
 
     def _host(self, address: int) -> int:
         return address if address >= FIRST_BLOCK else address % self._machine.cores
+
+
+def _split(ticks: int, hops: int) -> list[int]:
+    """As evenly as can be, the shorter hops first."""
+    return [(ticks + hop) // hops for hop in range(hops)]

@@ -21,6 +21,7 @@ class Task:
     result_address: int = 0
     nesting: int = 0
     stolen: bool = False
+    too_small: bool = False  # to be stolen
 
     def __repr__(self) -> str:
         return f"task@{self.depth}"

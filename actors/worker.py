@@ -1,7 +1,7 @@
 """A core's part in fork-join: its task, its deque, and the stacks they run on."""
 
 from collections import Counter, deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from itertools import count
 from typing import Any, TypeAlias
 
@@ -47,11 +47,15 @@ class Worker:
     how many they used. This worker uses none and leaves it all to its routines.
     """
 
-    def __init__(self, cache: Cache, layout: Layout, log: Log, *, padded: bool) -> None:
+    def __init__(
+        self, cache: Cache, layout: Layout, log: Log, *, padded: bool, min_steal: int
+    ) -> None:
         self.task: Task | None = None
         self.routine: Routine | None = None  # runs first, if set; what it returns is the next reply
         self.reply: object = None  # the answer to the last operation
         self.deque: deque[Task] = deque()  # thieves take from the left
+        # A scheduler may ask to hear of each "push", "pop", "join" and "deepen", just after it.
+        self.watcher: Callable[[int, str], None] | None = None
         self.deepest = 0
         self.steals: Counter[int] = Counter()
         self.usurpations = 0
@@ -60,6 +64,7 @@ class Worker:
         self._layout = layout
         self._log = log
         self._padded = padded
+        self._min_steal = min_steal
         self._stack_numbers = count()
 
     def start(self, task: Task) -> None:
@@ -68,10 +73,18 @@ class Worker:
         task.top, task.stack_end = stack.start, stack.stop
         self.task, self.routine = task, None
 
-    def give(self, now: int) -> Task:
+    def resume(self, task: Task) -> None:
+        """Go on with a parent that a scheduler set aside at its join. It keeps its stack."""
+        self.task, self.routine = task, _reading_results(task.top)
+
+    def offer(self) -> Task | None:
+        """The task that a thief would get. One that is too small shields those below it."""
+        return self.deque[0] if self.deque and not self.deque[0].too_small else None
+
+    def give(self, now: int, *, stolen: bool = True) -> Task:
         """Give up the oldest task on the deque."""
         task = self.deque.popleft()
-        task.stolen = True
+        task.stolen = stolen
         self.note(now, "give", task.depth)
         return task
 
@@ -93,6 +106,8 @@ class Worker:
     def deepen(self, now: int, task: Task, levels: int) -> None:
         task.depth += levels
         self.deepest = max(self.deepest, task.depth)
+        if self.watcher:
+            self.watcher(now, "deepen")
 
     def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
         self.routine = self._forking(task, fork, self._push_frame(now, task, fork))
@@ -105,8 +120,11 @@ class Worker:
     def _forking(self, task: Task, fork: Fork, frame: int) -> Routine:
         yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME
         self._spawn(task, fork, frame)
-        if self._log is not None:
-            self.note((yield NOW, 0, None, BEFORE_TIME), "push", task.depth + 1)
+        if self._log is not None or self.watcher:
+            now = yield NOW, 0, None, BEFORE_TIME
+            self.note(now, "push", task.depth + 1)
+            if self.watcher:
+                self.watcher(now, "push")
 
     def _joining(self, task: Task, result: Word) -> Routine:
         """The join word settles which child is second, and that one goes on with the parent.
@@ -120,20 +138,20 @@ class Worker:
         now = yield NOW, 0, None, BEFORE_TIME
         if sibling == NOBODY_JOINED:
             self._take_back(now)
+            if self.watcher and self.task:
+                self.watcher(now, "pop")
             return None
         self._resume_parent(now, task, sibling)
-        left = yield READ, task.frame + LEFT_RESULT, None, BEFORE_TIME
-        right = yield READ, task.frame + RIGHT_RESULT, None, BEFORE_TIME
-        return left, right
+        if self.watcher:
+            self.watcher(now, "join")
+        return (yield from _reading_results(task.frame)) if self.task else None
 
     def _push_frame(self, now: int, task: Task, fork: Fork) -> int:
         if task.nesting == MAX_NESTING:
             raise ProgramError(f"forks are nested {MAX_NESTING:,} deep; is a base case missing?")
         if not self._padded:
             return self.allocate(now, task, FRAME_WORDS)
-        left, right, size = fork
-        size = _array_words(left, right) if size is None else count_of("fork's size", size)
-        return self.allocate(now, task, FRAME_WORDS + padding(size))
+        return self.allocate(now, task, FRAME_WORDS + padding(_size(fork) or 0))
 
     def _spawn(self, task: Task, fork: Fork, frame: int) -> None:
         left, right, _ = fork
@@ -143,6 +161,8 @@ class Worker:
         self.deque.append(
             Task(right, top, end, depth, span, task, frame, frame + RIGHT_RESULT, nesting)
         )
+        if self._min_steal and (size := _size(fork)) is not None:
+            self.deque[-1].too_small = size < 2 * self._min_steal  # A child is half of its fork.
         if depth > self.deepest:
             self.deepest = depth
 
@@ -162,6 +182,18 @@ class Worker:
         if task.stolen and core != self._core:
             self.usurpations += 1
             self.note(now, "usurp", parent.depth, core)
+
+
+def _reading_results(frame: int) -> Routine:
+    left = yield READ, frame + LEFT_RESULT, None, BEFORE_TIME
+    right = yield READ, frame + RIGHT_RESULT, None, BEFORE_TIME
+    return left, right
+
+
+def _size(fork: Fork) -> int | None:
+    """The words that a fork's two calls access; None if it neither says nor passes an array."""
+    left, right, size = fork
+    return (_array_words(left, right) or None) if size is None else count_of("fork's size", size)
 
 
 def _array_words(*calls: Steps) -> int:

@@ -1,6 +1,7 @@
 """An exact, repeatable emulator of a cache-coherent multicore under work stealing."""
 
 from stealtree.actors.machine import Machine
+from stealtree.actors.schedulers.own import Scheduler
 from stealtree.algorithms.forking import fork, parallel_for
 from stealtree.exploring.explore import Exploration, explore
 from stealtree.memory.array import Array
@@ -11,6 +12,8 @@ from stealtree.replaying import replay
 from stealtree.result import Result
 from stealtree.running import run, run_async
 from stealtree.scenario import Scenario
+from stealtree.sweeping.outcome import Sweep
+from stealtree.sweeping.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -22,8 +25,10 @@ __all__ = [
     "ProgramError",
     "Result",
     "Scenario",
+    "Scheduler",
     "StealtreeError",
     "StuckError",
+    "Sweep",
     "compute",
     "explore",
     "fork",
@@ -33,4 +38,5 @@ __all__ = [
     "replay",
     "run",
     "run_async",
+    "sweep",
 ]

@@ -40,6 +40,14 @@ class Misses:
 
 
 @attrs.frozen
+class SharedCounts:
+    """The private caches' misses that were looked up in the shared cache."""
+
+    hits: int
+    misses: int
+
+
+@attrs.frozen
 class Ticks:
     """Where one core's time went. The five add up to the makespan."""
 
@@ -88,6 +96,7 @@ class Result:
     accesses: int
     messages: int
     misses: Misses
+    shared_cache: SharedCounts | None = None
     block_wait: float
     transfers: int
     steals: int

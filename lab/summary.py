@@ -25,6 +25,7 @@ def describe_machine(result: "Result", but: Sequence[str] = ()) -> str:
         "miss_cost",
         "protocol",
         *["scheduler"] * bool(result.steal_attempts),
+        *["shared_cost"] * bool(result.shared_cache),
     )
     settings = result.machine.to_dict().items()
     shown = [(k, v) for k, v in settings if k not in but and (k in main or v != usual[k])]
@@ -35,6 +36,8 @@ def summarise(result: "Result") -> str:
     """Totals, misses by kind, steals by priority, and where each core's time went."""
     parts = [table(["Run", ""], _totals(result).items())]
     parts.append(table(["Misses by kind", ""], _misses(result).items()))
+    if result.shared_cache:
+        parts.append(table(["Second level", ""], _shared_cache(result).items()))
     if result.steal_attempts:
         parts.append(table(["Stealing", ""], _stealing(result).items()))
     if result.steals:
@@ -59,6 +62,7 @@ def side_by_side(
     all_finished = all(result.finished for result in results)
     first = results[0].makespan or 1
     stealing = any(result.steal_attempts for result in results)
+    two_levels = any(result.shared_cache for result in results)
     columns = [
         {
             "matches the reference": result.verified,
@@ -70,6 +74,7 @@ def side_by_side(
             **(_fairness(result) if waits else {}),
             **_totals(result),
             **_misses(result),
+            **(_shared_cache(result) if two_levels else {}),
             **(_stealing(result) if stealing else {}),
             **{f"time: {use}": share for use, share in _shares(result).items()},
         }
@@ -107,6 +112,14 @@ def _misses(result: "Result") -> dict[str, object]:
         "  true sharing": counts.true_sharing,
         "  false sharing": counts.false_sharing,
         "upgrades": counts.upgrade,
+    }
+
+
+def _shared_cache(result: "Result") -> dict[str, object]:
+    counts = result.shared_cache
+    return {
+        "shared cache hits": counts and counts.hits,
+        "shared cache misses": counts and counts.misses,
     }
 
 

@@ -14,7 +14,7 @@ from stealtree.actors.recorder import Recorder
 from stealtree.analysis.events import Events
 from stealtree.arrays import Arrays
 from stealtree.memory.array import Array
-from stealtree.result import CoreCounts, Misses, Result, Ticks, plain
+from stealtree.result import CoreCounts, Misses, Result, SharedCounts, Ticks, plain
 
 _DIGEST_CHUNK = 65536
 
@@ -51,6 +51,8 @@ def tally(
         "usurpations": sum(core.worker.usurpations for core in cores),
         "cores": tuple(map(_core_counts, cores)),
     }
+    if shared := multicore.shared_cache:
+        counts["shared_cache"] = SharedCounts(shared.hits, shared.misses)
 
     def exported(value: object) -> object:
         if type(value) is tuple:

@@ -37,6 +37,7 @@ class Directory:
         self.holders: set[int] = set()
         self.queue: list[Request] = []
         self.serving: Request | None = None
+        self.looking_up: Request | None = None  # in a shared cache; it stays queued meanwhile
         self.leased_until = 0
         self._rules = rules
         self._store = store
@@ -61,7 +62,7 @@ class Directory:
 
     def serve(self, now: int) -> None:
         """Take up queued requests until one has to wait for an answer or for the lease."""
-        while self.queue and self.serving is None and now >= self.leased_until:
+        while self.queue and not (self.serving or self.looking_up) and now >= self.leased_until:
             self.take_up(now, self._choose(now))
 
     def take_up(self, now: int, request: Request) -> None:

@@ -42,7 +42,10 @@ class Transition:
 
 @attrs.frozen
 class Service:
-    """A directory took up a core's request at `started` and sent the grant at `tick`."""
+    """A directory took up a core's request at `started` and sent the grant at `tick`.
+
+    A lookup in the shared cache comes before `started`.
+    """
 
     tick: int
     arrived: int
@@ -74,7 +77,7 @@ class TaskEvent:
 
     tick: int
     core: int
-    kind: str  # push, pop, give, steal, pseudo_steal, fail, usurp or idle
+    kind: str  # push, pop, give, steal, pseudo_steal, fail, usurp, assign, resume or idle
     depth: int  # -1 where there is none
     other: int  # the other core involved, or -1
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as some
 
 import stealtree as st
 from stealtree.analysis import invariants
-from stealtree.memory.events import Access
+from stealtree.memory.events import Access, TaskEvent
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,6 +30,28 @@ def timed(*scripts, words=64, **machine):
     for core, steps in enumerate(scripts):
         scenario.script(core, play, a, steps)
     return scenario
+
+
+def two_tasks(left, right, **machine):
+    """A recorded run of one fork, whose children compute for so long."""
+
+    async def program():
+        await st.fork(st.compute(left), st.compute(right))
+
+    return st.run(program, machine=st.Machine(**{"cores": 2, **machine}), record=True)
+
+
+def steps(result, *kinds):
+    return [(e.tick, e.core, e.kind) for e in result.events.of(TaskEvent) if e.kind in kinds]
+
+
+def late_bloomers():
+    """Branches that fork at the same depths, but one after another in time."""
+
+    def tree(levels):
+        return ("fork", tree(levels - 1), tree(levels - 1)) if levels else 900
+
+    return ("fork", ("fork", tree(4), ("then", 9000, tree(4))), ("then", 30_000, tree(5)))
 
 
 def outcomes(result, core):
@@ -80,7 +102,7 @@ def machines(draw, most_cores=64, **fixed):
         "ways": draw(some.sampled_from([None, ways])),
         "miss_cost": miss_cost,
         "protocol": draw(some.sampled_from(["mesi", "msi"])),
-        "scheduler": draw(some.sampled_from(["pws", "rws"])),
+        "scheduler": draw(some.sampled_from(["pws", "pws-prisoner", "rws", "static"])),
         "arbitration": draw(
             some.sampled_from(["fifo", "lifo", "random", "round-robin", "priority"])
         ),
@@ -90,6 +112,11 @@ def machines(draw, most_cores=64, **fixed):
         "padded": draw(some.booleans()),
         "seed": draw(some.integers(0, 99)),
     }
+    drawn |= {"min_steal": draw(some.sampled_from([0, 0, 2, 4])), **fixed}
+    if draw(some.booleans()) and drawn["miss_cost"] > 8:
+        drawn["shared_cache"] = drawn["block"] * drawn["cores"] * draw(some.integers(1, 5))
+        drawn["shared_cost"] = draw(some.sampled_from([4, 7, drawn["miss_cost"] - 2]))
+        drawn["partitioned"] = draw(some.booleans())
     return st.Machine(**{**drawn, **fixed})
 
 

@@ -49,11 +49,20 @@ class Signal:
 
 
 @attrs.frozen
+class Urgent(Signal):
+    """A message that some task is waiting on."""
+
+    def moves_work(self) -> bool:
+        return True
+
+
+@attrs.frozen
 class Stop(Signal):
     """From the core that ended the program."""
 
 
-# Sets `core.agent` on every core, and returns its other actors by address, each with a name.
-Scheduler: TypeAlias = Callable[
-    [Sequence["Core"], "Machine", Post], Mapping[int, tuple[str, Actor]]
-]
+# A scheduler's other actors by address, each with a name.
+Helpers: TypeAlias = Mapping[int, tuple[str, Actor]]
+
+# Sets `core.agent` on every core.
+Installer: TypeAlias = Callable[[Sequence["Core"], "Machine", Post], Helpers]

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from stealtree.actors.actor import Actor, Post
-from stealtree.actors.schedulers.interface import Agent, Signal, Stop
+from stealtree.actors.schedulers.interface import Agent, Helpers, Signal, Stop, Urgent
 from stealtree.actors.schedulers.trees import NOTHING, Open, Ranks, Tally, Tree
 from stealtree.actors.task import Task
 from stealtree.memory.events import Phase
@@ -41,20 +41,14 @@ class Hungry(Signal):
 
 
 @attrs.frozen
-class _Matched(Signal):
-    def moves_work(self) -> bool:
-        return True
-
-
-@attrs.frozen
-class Claim(_Matched):
+class Claim(Urgent):
     """Thief of rank r to core r."""
 
     phase: int
 
 
 @attrs.frozen
-class Offer(_Matched):
+class Offer(Urgent):
     """Victim of rank r to core r. There is no task if its owner has taken it back."""
 
     phase: int
@@ -63,7 +57,7 @@ class Offer(_Matched):
 
 
 @attrs.frozen
-class Loot(_Matched):
+class Loot(Urgent):
     """Core r to the thief of rank r."""
 
     victim: int
@@ -123,38 +117,23 @@ class Coordinator(Actor):
             self._open(now)
 
 
-class Leaf(Agent):
-    """A core's leaf in both trees, and the meeting place of the thief and victim of its rank."""
+class Trader(Agent):
+    """A core as a thief, as a victim, and as the meeting place of the two that have its rank."""
 
-    def __init__(self, core: "Core", coordinator: int, steal_parent: int, task_parent: int) -> None:
+    def __init__(self, core: "Core", coordinator: int) -> None:
         super().__init__(core)
         self._coordinator = coordinator
-        self._steal_parent = steal_parent
-        self._task_parent = task_parent
-        self._opens = 0
         self._asked = 0
         self._promised: int | None = None  # the depth of the task that is on its way here
         self._waiting_in: int | None = None  # the round in which this thief is still unmatched
         self._thieves: dict[int, int] = {}  # by phase
         self._offers: dict[int, Offer] = {}
 
-    def idle(self, now: int) -> None:
-        self.core.send(now, self._coordinator, Hungry(self._opens // 2))
-
     def finish(self, now: int) -> None:
         self.core.send(now, self._coordinator, Stop())
 
     def receive(self, now: int, sender: int, message: Signal) -> None:
         match message:
-            case Open():
-                # Once both trees have opened, the last phase's ranks have come down both too.
-                self._opens += 1
-                if self._opens % 2 == 0:
-                    self._report(now)
-            case Ranks() if sender == self._steal_parent:
-                self._ranked_as_thief(now, message)
-            case Ranks() if message.moves_work():
-                self._ranked_as_victim(now, message)
             case Claim(phase):
                 self._thieves[phase] = sender
                 self._introduce(now, phase)
@@ -164,20 +143,17 @@ class Leaf(Agent):
             case Loot():
                 self._collect(now, message)
 
+    def is_hungry(self) -> bool:
+        return self.core.worker.task is None and self._promised is None
+
     def advertise(self) -> Tally:
         """The best priority that this core has on offer, or may yet have."""
         worker = self.core.worker
         if worker.deque:
-            return Tally(worker.deque[0].depth, count=1)
+            head = worker.deque[0]
+            return Tally(head.depth, flagged=1) if head.too_small else Tally(head.depth, count=1)
         depth = worker.task.depth if worker.task else self._promised
         return NOTHING if depth is None else Tally(depth + 1, flagged=1)
-
-    def _report(self, now: int) -> None:
-        idle = self.core.worker.task is None and self._promised is None
-        if idle:
-            self._asked = now
-        self.core.send(now, self._steal_parent, _ONE_THIEF if idle else NOTHING)
-        self.core.send(now, self._task_parent, self.advertise())
 
     def _ranked_as_thief(self, now: int, ranks: Ranks) -> None:
         # Waiting through several phases of one round is one attempt, which fails if the round ends.
@@ -213,7 +189,40 @@ class Leaf(Agent):
         self.idle(now)
 
 
-def pws(cores: Sequence["Core"], machine: "Machine", post: Post) -> dict[int, tuple[str, Actor]]:
+class Leaf(Trader):
+    """A core's leaf in both trees."""
+
+    def __init__(self, core: "Core", coordinator: int, steal_parent: int, task_parent: int) -> None:
+        super().__init__(core, coordinator)
+        self._steal_parent = steal_parent
+        self._task_parent = task_parent
+        self._opens = 0
+
+    def idle(self, now: int) -> None:
+        self.core.send(now, self._coordinator, Hungry(self._opens // 2))
+
+    def receive(self, now: int, sender: int, message: Signal) -> None:
+        match message:
+            case Open():
+                # Once both trees have opened, the last phase's ranks have come down both too.
+                self._opens += 1
+                if self._opens % 2 == 0:
+                    self._report(now)
+            case Ranks() if sender == self._steal_parent:
+                self._ranked_as_thief(now, message)
+            case Ranks() if message.moves_work():
+                self._ranked_as_victim(now, message)
+            case _:
+                super().receive(now, sender, message)
+
+    def _report(self, now: int) -> None:
+        if idle := self.is_hungry():
+            self._asked = now
+        self.core.send(now, self._steal_parent, _ONE_THIEF if idle else NOTHING)
+        self.core.send(now, self._task_parent, self.advertise())
+
+
+def pws(cores: Sequence["Core"], machine: "Machine", post: Post) -> Helpers:
     """Two trees and a coordinator. Core 0, which hosts no inner node, hosts the coordinator."""
     p = machine.cores
     address = 3 * p

@@ -5,6 +5,7 @@ its two children and adds up what is offered at that priority. In the steal tree
 the same priority, so the tallies are plain counts.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import attrs
@@ -90,6 +91,29 @@ class Node(Actor):
                 first += tally.count
 
 
+def halves(team: range) -> tuple[range, range]:
+    """How every tree over the cores divides them."""
+    return team[: len(team) // 2], team[len(team) // 2 :]
+
+
+def teams(cores: range) -> Iterator[range]:
+    """The cores under each inner node."""
+    if len(cores) > 1:
+        yield cores
+        for half in halves(cores):
+            yield from teams(half)
+
+
+def host(team: range, base: int) -> int:
+    """The address of a team's node, on the core at which it divides; or of its only core."""
+    return base + halves(team)[1][0] if len(team) > 1 else team[0]
+
+
+def parents(cores: int) -> dict[range, int]:
+    """The address of the node above each team and core, in a scheduler's first tree."""
+    return {half: host(team, cores) for team in teams(range(cores)) for half in halves(team)}
+
+
 class Tree:
     """A tree over any number of cores. The node that splits them at core c is hosted by core c."""
 
@@ -105,9 +129,8 @@ class Tree:
         if len(leaves) == 1:
             self.parent_of_leaf[leaves[0]] = parent
             return leaves[0]
-        half = len(leaves) // 2
-        address = self._base + leaves[half]
-        children = (self._grow(leaves[:half], address), self._grow(leaves[half:], address))
+        address, (left, right) = host(leaves, self._base), halves(leaves)
+        children = (self._grow(left, address), self._grow(right, address))
         name = f"{self._name} {leaves[0]}-{leaves[-1]}"
         self.nodes[address] = (name, Node(address, parent, children, self._post))
         return address

@@ -27,7 +27,9 @@ _OUTCOMES = {
 class Part:
     """One link in the chain."""
 
-    cause: str  # request, queue, lease, recall, downgrade, invalidate or grant
+    cause: (
+        str  # request, queue, lease, shared_cache, memory, recall, downgrade, invalidate or grant
+    )
     ticks: int
     cores: tuple[int, ...]  # those it waited for
     text: str
@@ -86,13 +88,17 @@ def _find(events: Events, core: int | None, tick: int | None) -> Access:
 
 def _parts(wait: Wait, rivals: Sequence[Wait], events: Events) -> Iterator[Part]:
     end = wait.access.tick
-    arrived, started, granted = (min(t, end) for t in (wait.arrived, wait.started, wait.granted))
+    stages = (wait.arrived, wait.started, wait.found, wait.granted)
+    arrived, started, found, granted = (min(tick, end) for tick in stages)
     yield Part("request", arrived - wait.access.start, (), "the request travelled to the block")
     yield from _queueing(rivals[: rivals.index(wait)], arrived, started)
-    if granted > started:
+    in_memory = min(wait.from_memory, end) - min(wait.to_memory, end)
+    yield Part("shared_cache", found - started - in_memory, (), "a lookup in the shared cache")
+    yield Part("memory", in_memory, (), "the shared cache missed, and went to memory")
+    if granted > found:
         demand, holders = _demand(wait, events)
         text = f"{_DEMANDS[demand]} {name_cores(holders)}"
-        yield Part(demand.lower(), granted - started, holders, text)
+        yield Part(demand.lower(), granted - found, holders, text)
     yield Part("grant", end - granted, (), "the grant travelled back")
 
 
@@ -123,7 +129,7 @@ def _demand(wait: Wait, events: Events) -> tuple[str, tuple[int, ...]]:
     sent = [
         message
         for message in events.of(Message)
-        if (message.tick, message.block) == (wait.started, wait.access.block)
+        if (message.tick, message.block) == (wait.found, wait.access.block)
         and message.kind in _DEMANDS
     ]
     return sent[0].kind, tuple(message.core for message in sent)

@@ -64,7 +64,7 @@ def each_task_once(tasks: Iterable[TaskEvent]) -> Iterator[str]:
     """When the run is over, every task that was queued has been started exactly once."""
     starts: Counter[int] = Counter()
     for event in tasks:
-        starts[event.depth] += {"push": -1, "pop": 1, "steal": 1}.get(event.kind, 0)
+        starts[event.depth] += {"push": -1, "pop": 1, "steal": 1, "assign": 1}.get(event.kind, 0)
     for depth, surplus in sorted(starts.items()):
         if surplus:
             yield f"a task of depth {depth} was {'started twice' if surplus > 0 else 'lost'}"

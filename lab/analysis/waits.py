@@ -19,6 +19,10 @@ class Wait:
     access: Access
     arrived: int = NEVER
     started: int = NEVER
+    # Between `started` and `found` it was looked up in the shared cache, if there is one.
+    to_memory: int = NEVER
+    from_memory: int = NEVER
+    found: int = NEVER
     granted: int = NEVER
     service: Service | None = None
     queue: int = 0  # the requests it found at the block, still without their grant
@@ -46,14 +50,26 @@ def waits_by_block(events: Events) -> dict[int, list[Wait]]:
             unsent[access.core].append(Wait(access))
     current: dict[int, Wait] = {}
     blocks: dict[int, list[Wait]] = defaultdict(list)
+
+    def start(wait: Wait, tick: int) -> None:
+        if wait.started == NEVER:
+            wait.started = tick
+            blocks[wait.access.block].append(wait)
+
     for event in events:
         match event:
             case Message(kind="GetS" | "GetM"):
                 current[event.core] = unsent[event.core].popleft()
                 current[event.core].arrived = event.arrival
+            case Message(kind="Lookup"):
+                start(current[event.core], event.tick)
+            case Message(kind="Fetch"):
+                current[event.core].to_memory = event.tick
+            case Message(kind="Fetched"):
+                current[event.core].from_memory = event.arrival
             case Transition(side="directory") if event.event in _REQUESTS:
-                current[event.core].started = event.tick
-                blocks[event.block].append(current[event.core])
+                start(current[event.core], event.tick)
+                current[event.core].found = event.tick
             case Service():
                 current[event.core].granted, current[event.core].service = event.tick, event
     for wait in sorted(current.values(), key=lambda wait: (wait.arrived, wait.core)):

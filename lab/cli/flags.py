@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -13,7 +13,9 @@ import typer
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.memory.arbitration import POLICIES
+from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS
+from stealtree.programs.own import is_own, own_scheduler
 
 # Machine flags as they were typed. Those that were left out are absent.
 Flags: TypeAlias = Mapping[str, str | bool]
@@ -23,6 +25,7 @@ CHOICES: dict[str, list[str] | list[bool]] = {
     "protocol": [*PROTOCOLS],
     "arbitration": [*POLICIES],
     "padded": [False, True],
+    "partitioned": [False, True],
 }
 
 _MACHINE_FLAGS = {
@@ -31,8 +34,12 @@ _MACHINE_FLAGS = {
     "block": ("SIZE", "Block size, B: words, or bytes as in 64B."),
     "ways": ("N", "Blocks per cache set. Fully associative if left out."),
     "miss_cost": ("TICKS", "An uncontended miss, b. A message takes half of it."),
+    "shared_cache": ("SIZE", "A second level of cache, for all cores; 0 is none."),
+    "shared_cost": ("TICKS", "A miss that the shared cache serves."),
+    "partitioned": ("", "Give each core an equal segment of the shared cache."),
     "protocol": ("NAME", f"{', '.join(PROTOCOLS)}."),
-    "scheduler": ("NAME", f"{', '.join(SCHEDULERS)}."),
+    "scheduler": ("NAME", f"{', '.join(SCHEDULERS)}, or file.py:Class."),
+    "min_steal": ("SIZE", "Never steal a task smaller than this."),
     "arbitration": ("NAME", f"Who gets a contended block: {', '.join(POLICIES)}."),
     "lease": ("TICKS", "How long an owner may keep a block that others want."),
     "jitter": ("TICKS", "The most that chance adds to a message."),
@@ -79,6 +86,9 @@ def with_machine_flags(command: Callable[..., int]) -> Callable[..., int]:
     def gathered(**arguments: Any) -> int:
         typed = {name: arguments.pop(name) for name in _MACHINE_FLAGS}
         flags = {name: value for name, value in typed.items() if value not in (None, False)}
+        for name in ("shared_cost", "partitioned"):
+            if name in flags and "shared_cache" not in flags:
+                raise InputError(f"{flag_name(name)} needs a shared cache; add --shared-cache SIZE")
         return command(flags=flags, **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
@@ -113,4 +123,28 @@ def number_if_any(text: Any) -> Any:
 
 
 def machine_from(flags: Flags) -> Machine:
-    return Machine(**{name: number_if_any(value) for name, value in flags.items()})
+    settings = {name: number_if_any(value) for name, value in flags.items()}
+    if is_own(settings.get("scheduler")):
+        settings["scheduler"] = own_scheduler(settings["scheduler"])
+    return Machine(**settings)
+
+
+def lists_in(given: Flags, vary: Iterable[str]) -> dict[str, list[str] | list[bool]]:
+    """The values of each flag that was given several, or was named by --vary."""
+    lists: dict[str, list[str] | list[bool]] = {
+        name: [value.strip() for value in text.split(",")]
+        for name, text in given.items()
+        if isinstance(text, str) and "," in text
+    }
+    for name in vary:
+        if name not in CHOICES:
+            raise InputError(
+                f"--vary takes one of {', '.join(CHOICES)}; list any other flag's values, "
+                "as in --cores 2,4,8"
+            )
+        if name in given:
+            raise InputError(f"--vary {name} sets --{name} itself; drop one of the two")
+        if name == "partitioned" and "shared_cache" not in given:
+            raise InputError("--vary partitioned needs a shared cache; add --shared-cache SIZE")
+        lists[name] = CHOICES[name]
+    return lists

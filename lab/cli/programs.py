@@ -145,20 +145,7 @@ def compare(
 
 
 def _varied(given: f.Flags, vary: str | None) -> tuple[str, list[str] | list[bool]]:
-    lists: dict[str, list[str] | list[bool]] = {
-        name: [value.strip() for value in text.split(",")]
-        for name, text in given.items()
-        if isinstance(text, str) and "," in text
-    }
-    if vary is not None:
-        if vary not in f.CHOICES:
-            raise InputError(
-                f"--vary takes one of {', '.join(f.CHOICES)}; list any other flag's values, "
-                "as in --cores 2,4,8"
-            )
-        if vary in given:
-            raise InputError(f"--vary {vary} sets --{vary} itself; drop one of the two")
-        lists[vary] = f.CHOICES[vary]
+    lists = f.lists_in(given, [] if vary is None else [vary])
     if len(lists) > 1:
         raise InputError(f"compare varies one flag, not {' and '.join(map(f.flag_name, lists))}")
     if not lists and "scheduler" in given:

@@ -12,7 +12,7 @@ from stealtree.memory.errors import InputError
 from stealtree.replaying import open_trace
 from stealtree.summary import accesses_by_core, describe_machine
 
-_NOT_FOR_TRACES = ("scheduler", "offset", "padded")
+_NOT_FOR_TRACES = ("scheduler", "min_steal", "offset", "padded")
 
 
 @f.with_machine_flags

@@ -1,8 +1,5 @@
 """A program and its input, as the command line names them."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +9,8 @@ from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.files.tables import Reading
-from stealtree.memory.errors import InputError, ProgramError
+from stealtree.memory.errors import InputError
+from stealtree.programs.guards import faithful_scenario, no_forgotten_await
 from stealtree.programs.inputs import file_inputs, generated_inputs
 from stealtree.programs.program import Data, Job, Outcome, Program
 from stealtree.programs.registry import find_program
@@ -53,33 +51,11 @@ class Workload:
         print_notes(job.notes)
         scenario = self.scenario(job, flags)
         estimate = program.accesses and program.accesses(len(inputs[0]))
-        with run_progress(program.name, estimate) as progress, _no_forgotten_await():
+        with run_progress(program.name, estimate) as progress, no_forgotten_await(print_notes):
             return program.finish(job, inputs, scenario.run(progress=progress, **options))
 
     def scenario(self, job: Job, flags: f.Flags) -> Scenario:
-        """A scenario may choose its own settings, but a flag that did nothing would mislead."""
-        wanted = f.machine_from(flags)
-        scenario = job.scenario(wanted)
-        for name in flags:
-            if getattr(wanted, name) != getattr(scenario.machine, name):
-                raise InputError(
-                    f"{self.program.name} sets its own {name}, so {f.flag_name(name)} would do "
-                    "nothing; have it take a machine and build on that"
-                )
-        return scenario
-
-
-@contextmanager
-def _no_forgotten_await() -> Iterator[None]:
-    """An access that was never awaited never happened, and the counts would look plausible."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
-        yield
-    for warning in caught:
-        text = f"{Path(warning.filename).name}:{warning.lineno}: {warning.message}"
-        if text.endswith("was never awaited"):
-            raise ProgramError(f"{text}; put `await` before the call")
-        print_notes([text])
+        return faithful_scenario(self.program.name, job, f.machine_from(flags), flags)
 
 
 def title(program: str, inputs: tuple[Data, ...]) -> str:

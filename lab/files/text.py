@@ -63,6 +63,13 @@ def text_lines(path: Path, file: IO[bytes], longest: int) -> Iterator[tuple[int,
                 yield number, content.strip("\n ")
 
 
+def whole_text(path: Path) -> str:
+    """A file's text as it is, comments and line ends included."""
+    with open_bytes(path) as file:
+        data = file.read()
+    return data.decode(_encoding(data), errors="replace").strip("\ufeff\x1a")
+
+
 def _uncommented(line: str) -> str:
     comment = _COMMENT.search(line)
     in_quotes = comment and line.count('"', 0, comment.start()) % 2

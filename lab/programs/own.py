@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from stealtree.actors.machine import Machine
+from stealtree.actors.schedulers.own import Scheduler
 from stealtree.memory.errors import InputError
 from stealtree.programs.program import Data, Job, Program
 from stealtree.result import Result
@@ -93,6 +94,19 @@ def load_function(name: str) -> Callable[..., Any]:
         fix = f"try {', '.join(known)}" if known else "define it with `async def`"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
     return function
+
+
+def is_own(scheduler: object) -> bool:
+    return isinstance(scheduler, str) and (":" in scheduler or scheduler.endswith(".py"))
+
+
+def own_scheduler(name: str) -> type[Scheduler]:
+    """The class that `file.py:Class` names."""
+    file, _, attribute = name.rpartition(":")
+    found = getattr(_import(Path(file)), attribute, None) if file else None
+    if not (isinstance(found, type) and issubclass(found, Scheduler)):
+        raise InputError(f"{name} is no subclass of st.Scheduler; name one as file.py:Class")
+    return found
 
 
 def _import(path: Path) -> ModuleType:

@@ -48,7 +48,7 @@ class Execution:
 
     def __init__(self, plan: Plan, bounds: Bounds) -> None:
         # Every delay, and every order of service, is among the interleavings already.
-        machine = attrs.evolve(plan.machine, lease=0, jitter=0, arbitration="fifo")
+        machine = attrs.evolve(plan.machine, lease=0, jitter=0, arbitration="fifo", shared_cache=0)
         self.plan = attrs.evolve(plan, machine=machine, conditions=Conditions())
         self.ending = ""
         self.error: Exception | None = None
@@ -180,7 +180,7 @@ class Execution:
     def _broken_invariants(self) -> Iterator[str]:
         events, cores = self.events(), self._multicore.cores
         yield from invariants.coherence(events)
-        if self.plan.stealing and self.plan.machine.scheduler == "pws":
+        if self.plan.stealing and self.plan.machine.scheduler in ("pws", "pws-prisoner"):
             attempts = sum(core.agent.attempts for core in cores)
             priorities = max(core.worker.deepest for core in cores) + 1
             yield from invariants.pws_observations(events, attempts, priorities)

@@ -1,7 +1,9 @@
 """Random fork-join programs on random machines."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as some
 
 from support import (
     bushy_shapes,
@@ -28,9 +30,11 @@ def assert_sound(shape, result):
     assert result.messages == len(result.events.messages)
 
 
-@given(bushy_shapes(), machines(scheduler="pws"))
+@pytest.mark.parametrize("scheduler", ["pws", "pws-prisoner"])
+@given(shape=bushy_shapes(), data=some.data())
 @settings(max_examples=50)
-async def test_under_pws(shape, machine):
+async def test_under_pws(scheduler, shape, data):
+    machine = data.draw(machines(scheduler=scheduler))
     result = await shaped(shape, machine).run_async()
     assert_sound(shape, result)
     assert not pws_faults(result)
@@ -43,6 +47,14 @@ async def test_under_pws(shape, machine):
 @settings(max_examples=25)
 async def test_under_rws(shape, machine):
     assert_sound(shape, await shaped(shape, machine).run_async())
+
+
+@given(bushy_shapes(), machines(scheduler="static"))
+@settings(max_examples=25)
+async def test_under_the_static_mapping(shape, machine):
+    result = await shaped(shape, machine).run_async()
+    assert_sound(shape, result)
+    assert (result.steals, result.steal_attempts, result.usurpations) == (0, 0, 0)
 
 
 @given(bushy_shapes(), machines(most_cores=9))

@@ -109,3 +109,14 @@ def test_peterson(lines):
     assert "both cores are inside" in lines[1]
     assert lines[-2].startswith("preemptions: 2, schedule: ")
     assert lines[-1].startswith("Passed in every interleaving")
+
+
+def test_own_scheduler(lines):
+    # The push is at 20,101. RWS's 202nd question finds it at 20,150, and the task arrives at
+    # 20,200. A sleeper is woken at 20,151 and has it at 20,251. The thief then computes for 5,000
+    # and joins in 204. Core 0 is idle from 25,103 and is refused at 25,203, 25,303 and 25,403; the
+    # answer after that finds the thief's Stop, sent at 25,404, already there. A sleeper stops at 2.
+    assert lines == [
+        f"rws: {202 + 3} attempts, done at tick {20_200 + 5204}",
+        f"lifelines: {3 + 2} attempts, done at tick {20_251 + 5204}",
+    ]

@@ -8,18 +8,7 @@ from stealtree.algorithms import prefix_sums, total
 from stealtree.analysis import invariants
 from stealtree.memory.events import Phase, TaskEvent
 
-from support import pws_faults, shaped
-
-
-def steps(result, *kinds):
-    return [(e.tick, e.core, e.kind) for e in result.events.of(TaskEvent) if e.kind in kinds]
-
-
-def two_tasks(left, right, **machine):
-    async def program():
-        await st.fork(st.compute(left), st.compute(right))
-
-    return st.run(program, machine=st.Machine(**{"cores": 2, **machine}), record=True)
+from support import late_bloomers, pws_faults, shaped, steps, two_tasks
 
 
 def test_one_steal_hop_by_hop():
@@ -89,15 +78,6 @@ def test_the_observations_hold_for_prefix_sums(cores, jitter):
     result = st.run(prefix_sums, np.arange(400), np.zeros(400, int), machine=machine, record=True)
     assert result.steals >= cores
     assert not pws_faults(result)
-
-
-def late_bloomers():
-    """Branches that fork at the same depths, but one after another in time."""
-
-    def tree(levels):
-        return ("fork", tree(levels - 1), tree(levels - 1)) if levels else 900
-
-    return ("fork", ("fork", tree(4), ("then", 9000, tree(4))), ("then", 30_000, tree(5)))
 
 
 def test_a_scheduler_that_ignores_flagged_bounds_fails_the_same_checks(monkeypatch):

@@ -1,0 +1,78 @@
+"""The command `sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from stealtree.cli import flags as f
+from stealtree.cli.terminal import keeping_stdout_for, print_json, progress_bar
+from stealtree.cli.workload import Workload
+from stealtree.files.tables import Reading
+from stealtree.sweeping.sweep import sweep as run_sweep
+from stealtree.text import harmless
+
+
+@f.with_machine_flags
+def sweep(
+    program: f.ProgramName,
+    *,
+    output: Annotated[
+        Path,
+        f.option(
+            "--output", metavar="FILE", help="The CSV to write or resume. Default: sweep.csv."
+        ),
+    ] = Path("sweep.csv"),
+    seeds: Annotated[
+        int | None, f.option("--seeds", metavar="N", help="Run each setting with N seeds, from 0.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        f.option("--vary", metavar="FLAG", help=f"Try every choice of: {', '.join(f.CHOICES)}."),
+    ] = None,
+    jobs: Annotated[
+        int | None, f.option("--jobs", metavar="N", help="Processes. Default: one per processor.")
+    ] = None,
+    dask: Annotated[
+        str | None, f.option("--dask", metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    size: f.Size = None,
+    inputs: f.Inputs = None,
+    column: f.Column = None,
+    decimal_comma: f.DecimalComma = False,
+    until: f.Until = None,
+    max_ticks: f.MaxTicks = None,
+    as_json: f.AsJson = False,
+    flags: f.Flags,
+) -> int:
+    """Run every combination of the flags' values into one CSV file, and summarise over seeds.
+
+    \b
+    -n and the machine's flags take lists. Run a stopped sweep again to resume it.
+    Examples:
+      stealtree sweep sum -n 4096 --cores 1,2,4,8 --scheduler pws,rws --seeds 10
+      stealtree sweep mine.py:total -n 1000,2000 --vary padded --dask tcp://127.0.0.1:8786
+    """
+    given = {**flags, **({} if size is None else {"n": size})}
+    settings: dict[str, Any] = {**given, **f.lists_in(given, vary or [])}
+    for name, value in settings.items():
+        settings[name] = [*map(f.number_if_any, value if isinstance(value, list) else [value])]
+    with keeping_stdout_for(as_json), progress_bar(program, 100, "run") as bar:
+        workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
+        found = run_sweep(
+            program,
+            output=output,
+            seeds=seeds,
+            inputs=workload.files or (),
+            until=until,
+            max_ticks=max_ticks,
+            jobs=jobs,
+            dask=dask,
+            progress=bar and (lambda done, total: bar(100 * done // total, done)),
+            **settings,
+        )
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        kept = f", {found.resumed:,} of them there already" if found.resumed else ""
+        print(harmless(f"{found.program}: {len(found.rows):,} rows in {output}{kept}"), end="\n\n")
+        print(found)
+    return int(bool(found.failures))

@@ -1,0 +1,69 @@
+"""The columns of a sweep, and one run as a row of them. docs/sweeps.md defines each."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import attrs
+
+from stealtree.actors.machine import Machine
+from stealtree.result import Result, Ticks
+from stealtree.text import harmless
+
+# Raise it whenever a column is added, dropped or given another meaning.
+FORMAT = 1
+
+Row: TypeAlias = dict[str, Any]
+
+_LONGEST_TEXT = 1000
+_USES = tuple(attrs.fields_dict(Ticks))
+_TOTALS = ("makespan", "work", "span", "accesses", "messages", "block_wait", "transfers")
+_MISSES = ("cold", "capacity", "block", "true_sharing", "false_sharing")
+_STEALING = ("steals", "pseudo_steals", "steal_attempts", "priorities", "usurpations")
+
+SETTINGS = ("n", *attrs.fields_dict(Machine))
+MEASURES = (
+    *_TOTALS,
+    *(f"{kind}_misses" for kind in _MISSES),
+    "upgrades",
+    "shared_cache_hits",
+    "shared_cache_misses",
+    *_STEALING,
+    "max_wait",
+    *(f"{use}_ticks" for use in _USES),
+)
+COLUMNS = (
+    *("format", "sweep", "point", "version", "program", "input"),
+    *SETTINGS,
+    *("until", "max_ticks", "status", "verified", "finished"),
+    *MEASURES,
+    *("digest", "notes", "error"),
+)
+
+
+def measured(result: Result) -> Row:
+    """The cells that a run fills."""
+    shared = result.shared_cache
+    return {
+        "status": "wrong" if result.verified is False else "ok",
+        "error": "the output differs from the reference" if result.verified is False else None,
+        **{name: getattr(result, name) for name in (*_TOTALS, *_STEALING)},
+        **{name: getattr(result, name) for name in ("verified", "finished", "digest")},
+        **{f"{kind}_misses": getattr(result.misses, kind) for kind in _MISSES},
+        "upgrades": result.misses.upgrade,
+        "shared_cache_hits": shared and shared.hits,
+        "shared_cache_misses": shared and shared.misses,
+        "max_wait": max(core.max_wait for core in result.cores),
+        **{f"{use}_ticks": sum(getattr(c.ticks, use) for c in result.cores) for use in _USES},
+    }
+
+
+def whole_row(cells: Mapping[str, Any]) -> Row:
+    """Every column in order, with None in the gaps and all text on one line."""
+    return {column: _tidy(cells.get(column)) for column in COLUMNS}
+
+
+def _tidy(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    # Spreadsheets take a leading apostrophe for their own, and trim spaces.
+    return harmless(value)[:_LONGEST_TEXT].lstrip("' ").rstrip() or None

@@ -1,0 +1,59 @@
+"""A user's Python files, packed so that any worker runs them as they were at the start."""
+
+import ast
+from collections.abc import Iterator
+from pathlib import Path
+
+import attrs
+
+
+@attrs.frozen
+class Source:
+    """What `file.py:name` needs: the file, and the modules beside it that it imports."""
+
+    target: str  # as `file.py:name`, without the folder
+    files: dict[str, bytes]  # by path from that folder
+
+    @classmethod
+    def pack(cls, name: str) -> "Source":
+        file, _, attribute = name.rpartition(":")
+        main = Path(file).resolve()
+        files: dict[str, bytes] = {}
+        wanted = [main]
+        while wanted:
+            path = wanted.pop()
+            if (key := path.relative_to(main.parent).as_posix()) not in files:
+                files[key] = path.read_bytes()
+                wanted += _neighbours(files[key], main.parent)
+        return cls(f"{main.name}:{attribute}", dict(sorted(files.items())))
+
+    def unpack(self, folder: Path) -> str:
+        """Write the files out, and return the `file.py:name` that they have there."""
+        for key, code in self.files.items():
+            (folder / key).parent.mkdir(parents=True, exist_ok=True)
+            (folder / key).write_bytes(code)
+        return str(folder / self.target)
+
+
+def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
+    for module in _imports(code):
+        top = module.partition(".")[0]
+        if (folder / f"{top}.py").is_file():
+            yield folder / f"{top}.py"
+        # Without an __init__.py, a folder is a package only if the import names something in it.
+        parts = folder.joinpath(*module.split("."))
+        if (folder / top / "__init__.py").is_file() or parts.with_suffix(".py").is_file():
+            yield from (folder / top).rglob("*.py")
+
+
+def _imports(code: bytes) -> Iterator[str]:
+    """Read from the text, so that an import inside a function is found too."""
+    try:
+        nodes = ast.walk(ast.parse(code))
+    except (SyntaxError, ValueError):
+        return  # If the file is ever imported, that run fails and says why.
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)

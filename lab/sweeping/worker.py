@@ -1,0 +1,88 @@
+"""The process that runs points. It reads a grid and then point numbers, and answers with cells."""
+
+import os
+import pickle
+import queue
+import shutil
+import sys
+import threading
+from pathlib import Path
+from typing import IO, Any
+
+from stealtree.actors.machine import Machine
+from stealtree.memory.errors import StealtreeError
+from stealtree.programs.guards import faithful_scenario, no_forgotten_await
+from stealtree.programs.inputs import generated_inputs
+from stealtree.programs.own import own_scheduler
+from stealtree.programs.registry import find_program
+from stealtree.sweeping.grid import Grid
+from stealtree.sweeping.rows import Row, measured
+
+
+def serve(folder: Path) -> None:
+    """Users' files are unpacked in `folder`. What they print goes to standard error."""
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox, folder), daemon=True).start()
+    grid: Grid = inbox.get()
+    places = {name: s.unpack(folder / str(n)) for n, (name, s) in enumerate(grid.sources.items())}
+    while True:
+        cells = _attempt(grid, inbox.get(), places)
+        _forget_modules(folder)
+        sys.stdout.flush()
+        pickle.dump(cells, answers)
+        answers.flush()
+
+
+def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", folder: Path) -> None:
+    """The pipe closes when the sweep ends, however it ends, and then no run is worth finishing."""
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)  # A sweep that was killed cannot.
+        os._exit(0)
+
+
+def _attempt(grid: Grid, point: int, places: dict[str, str]) -> Row:
+    try:
+        return _run(grid, grid.settings(point), places)
+    except (Exception, SystemExit) as error:
+        where = [note for note in getattr(error, "__notes__", ()) if note.startswith("at ")]
+        kind = [] if isinstance(error, StealtreeError) else [type(error).__name__]
+        text = ": ".join([*(note.removeprefix("at ") for note in where[-1:]), *kind, str(error)])
+        for name, place in places.items():  # A row must not depend on where it was run.
+            text = text.replace(place.rpartition(":")[0], name.rpartition(":")[0])
+        return {"status": "failed", "error": text}
+
+
+def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
+    size = settings.pop("n", None)
+    if settings.get("scheduler") in places:
+        settings["scheduler"] = own_scheduler(places[settings["scheduler"]])
+    machine = Machine(**settings)
+    program = find_program(places.get(grid.program, grid.program))
+    inputs = grid.inputs or generated_inputs(program, size, machine.seed)
+    job = program.prepare(*inputs)
+    scenario = faithful_scenario(grid.program, job, machine, settings)
+    notes = [*job.notes]
+    with no_forgotten_await(notes.extend):
+        limits = grid.limits
+        run = scenario.run(record=False, until=limits["until"], max_ticks=limits["max_ticks"])
+        result = program.finish(job, inputs, run).result
+    # A scenario may have chosen the settings that the grid leaves open.
+    chosen = {k: v for k, v in result.machine.to_dict().items() if k not in settings}
+    return {**chosen, **measured(result), "notes": "; ".join(notes)}
+
+
+def _forget_modules(folder: Path) -> None:
+    """Otherwise a global in a user's module would carry over to whichever point came next."""
+    for name, module in [*sys.modules.items()]:
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(folder)):
+            del sys.modules[name]
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]).resolve())

@@ -1,0 +1,87 @@
+"""Sweeps on a real cluster, whose every address is on the loopback interface."""
+
+import importlib.util
+import socket
+import sys
+from pathlib import Path
+
+import pytest
+
+import stealtree as st
+from stealtree.sweeping import processes
+
+PROGRAM = """
+import stealtree as st
+
+async def weighed(a):
+    from only_here.weights import WEIGHT
+    assert len(a) != 13, "unlucky"
+    if len(a) <= 5:
+        return WEIGHT * await a.read(0)
+    return sum(await st.fork(weighed(a[:5]), weighed(a[5:])))
+"""
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    from distributed import Client, LocalCluster
+
+    # Dask serves HTTP even without a dashboard, and on every interface unless it is told where.
+    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs=loopback,
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.slow
+def test_a_cluster_writes_the_same_file_from_code_it_cannot_import(client, cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    Path("only_here").mkdir()
+    Path("only_here/weights.py").write_text("WEIGHT = 3\n")
+    Path("mine.py").write_text(PROGRAM)
+    for module in ("mine", "only_here"):
+        assert [*client.run(importlib.util.find_spec, module).values()] == [None, None]
+
+    line = "sweep mine.py:weighed -n 13,200 --scheduler pws,rws --seeds 2 --cores 3"
+    on_dask = f"{line} --output there.csv --dask {client.scheduler.address}"
+    assert "4 of 8 failed" in cli(f"{line} --output here.csv").out
+    assert "4 of 8 failed" in cli(on_dask).out
+    here, there = Path("here.csv"), Path("there.csv")
+    assert there.read_bytes() == here.read_bytes()
+
+    there.write_bytes(here.read_bytes()[:-400])
+    assert "6 of them there already" in cli(on_dask).out
+    assert there.read_bytes() == here.read_bytes()
+
+
+@pytest.mark.slow
+def test_workers_with_another_version_are_refused(client, monkeypatch):
+    monkeypatch.setattr(st, "__version__", "0.0.0")
+    with pytest.raises(st.InputError, match=r"install 0\.0\.0 on it"):
+        st.sweep("sum", n=8, dask=client.scheduler.address)
+
+
+@pytest.mark.slow
+def test_an_address_where_no_scheduler_listens(cli, monkeypatch):
+    monkeypatch.setattr(processes, "_CONNECT_SECONDS", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert "no Dask scheduler answers" in cli(f"sweep sum --dask {address}").error
+    assert not Path("sweep.csv").exists()
+
+
+def test_without_dask_the_extra_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "stealtree[dask]" in cli("sweep sum --dask tcp://127.0.0.1:8786").error
