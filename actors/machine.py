@@ -73,6 +73,8 @@ def _ways(name: str, value: object) -> int | None:
 def _scheduler(name: str, value: object) -> object:
     if isinstance(value, type) and not issubclass(value, Scheduler):
         raise InputError(f"{value.__name__} is not a scheduler; derive it from st.Scheduler")
+    if isinstance(value, type) and "__init__" in vars(value):
+        raise InputError(f"{value.__name__} has an __init__; set its state up in on_start instead")
     if isinstance(value, Scheduler):
         raise InputError(f"each core makes its own scheduler; pass {type(value).__name__} itself")
     return _named(name, value, SCHEDULERS, or_own=True)

@@ -57,7 +57,12 @@ class Multicore:
             self.cores[core].start(self.roots[-1])
         if stealing and len(self.cores) > 1:
             scheduler = installer(self.machine.scheduler)
-            for address, (name, actor) in scheduler(self.cores, self.machine, self._post).items():
+            try:
+                helpers = scheduler(self.cores, self.machine, self._post)
+            except BaseException:  # A user's own scheduler may fail as it starts.
+                self.abandon()
+                raise
+            for address, (name, actor) in helpers.items():
                 self.names[address], self.actors[address] = name, actor
 
     def summon(self, address: int) -> Block:

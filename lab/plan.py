@@ -53,10 +53,10 @@ class Plan:
         """Fresh actors over fresh memory."""
         store = self.arrays.new_store()
         multicore = Multicore(self.machine, self.conditions, self.arrays.layout, store, post)
-        roots = {core: call.start() for core, call in self.calls.items()}
-        multicore.load(roots, stealing=self.stealing)
         if recorder is not None:
             recorder.names = multicore.names
+        roots = {core: call.start() for core, call in self.calls.items()}
+        multicore.load(roots, stealing=self.stealing)
         return multicore
 
     async def run(

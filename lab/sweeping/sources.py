@@ -56,4 +56,5 @@ def _imports(code: bytes) -> Iterator[str]:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module
             yield from (f"{node.module}.{alias.name}" for alias in node.names)

@@ -79,9 +79,14 @@ def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
 
 def _forget_modules(folder: Path) -> None:
     """Otherwise a global in a user's module would carry over to whichever point came next."""
-    for name, module in [*sys.modules.items()]:
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(folder)):
-            del sys.modules[name]
+
+    def is_users(module: object) -> bool:
+        names = getattr(module, "__dict__", {})
+        places = (names.get("__file__"), *(names.get("__path__") or ()))
+        return any(str(place).startswith(str(folder)) for place in places)
+
+    for name in [name for name, module in sys.modules.copy().items() if is_users(module)]:
+        del sys.modules[name]
 
 
 if __name__ == "__main__":

@@ -196,7 +196,7 @@ def test_an_uneven_machine_changes_only_the_timing(shape, machine, data):
     result = scenario.run()
     assert (result.value, result.work, result.span) == expected(shape)[:3]
     assert not coherence_faults(result)
-    assert machine.scheduler != "pws" or not pws_faults(result)
+    assert not machine.scheduler.startswith("pws") or not pws_faults(result)
     assert time_adds_up(result)
     assert result == scenario.run(record=False)
 

@@ -74,7 +74,20 @@ def test_a_mistake_is_named_with_its_place(mistake, message):
         two_tasks(500, 500, scheduler=careless)
 
 
-@pytest.mark.parametrize(("given", "fix"), [(dict, "derive"), (Lifelines(), "Lifelines itself")])
+def test_a_failure_at_the_start_comes_out_as_it_is():
+    broken = type("Broken", (st.Scheduler,), {"on_start": lambda _: 1 / 0})
+    with pytest.raises(ZeroDivisionError):
+        two_tasks(500, 500, scheduler=broken)
+
+
+class Fussy(st.Scheduler):
+    def __init__(self, tries):
+        self.tries = tries
+
+
+@pytest.mark.parametrize(
+    ("given", "fix"), [(dict, "derive"), (Lifelines(), "Lifelines itself"), (Fussy, "on_start")]
+)
 def test_only_a_subclass_will_do(given, fix):
     with pytest.raises(st.InputError, match=fix):
         st.Machine(scheduler=given)

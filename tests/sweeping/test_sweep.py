@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -110,6 +111,7 @@ def test_a_scenarios_row_has_the_machine_that_really_ran():
     assert "sets its own block" in found.rows[1]["error"]
 
 
+@pytest.mark.slow
 def test_input_files_and_a_scheduler_of_ones_own(cli):
     Path("numbers.csv").write_text("\n".join(map(str, range(300))))
     flags = f"--input numbers.csv --scheduler {ROOT}/examples/own_scheduler.py:Lifelines --json"
@@ -124,6 +126,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_loses_and_repeats_no_finished_row(cli):
     line = "sweep mine.py:logged -n 1,2,3,4 --cores 1 --jobs 1"
     file, ran = Path("sweep.csv"), Path("ran.txt")
@@ -146,6 +149,21 @@ def test_a_killed_sweep_loses_and_repeats_no_finished_row(cli):
     Path("neighbour.py").write_text("calls = [0]\n")
     assert "another sweep" in cli(line).error
     assert (file.read_bytes(), len(ran.read_text().split())) == (whole, 5)
+
+
+@pytest.mark.slow
+def test_ctrl_c_keeps_the_finished_rows_and_records_no_failure():
+    Path("gate2").touch()
+    line = "-m stealtree sweep mine.py:logged -n 1,2,3 --jobs 1"
+    file = Path("sweep.csv")
+
+    def as_in_a_terminal():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen([sys.executable, *line.split()], preexec_fn=as_in_a_terminal) as sweep:  # noqa: PLW1509
+        wait_for(lambda: file.exists() and "2" in Path("ran.txt").read_text())
+        sweep.send_signal(signal.SIGINT)
+    assert (sweep.returncode, pd.read_csv(file).status.tolist()) == (130, ["ok"])
 
 
 @pytest.mark.parametrize(
