@@ -130,6 +130,8 @@ def _row(headings: list[str], cells: list[str]) -> Row | None:
 def _value(column: str, cell: str) -> Any:
     if column in _TEXT:
         return _DEFUSED.sub(r"\1", cell) or None
+    if re.fullmatch(r"\d{1,3}([,.'\s]\d{3}){1,30}", cell):  # The checksum catches a wrong guess.
+        return int(re.sub(r"\D", "", cell))
     if whole := re.fullmatch(r"(\d{1,99})(?:[.,]0+)?", cell):  # pandas writes 3.0 beside a gap
         return int(whole[1])
     return _SWITCHES.get(cell.lower(), cell or None)

@@ -37,6 +37,7 @@ def through_pandas(text, **options):
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.replace("True", "TRUE").replace("False", "FALSE").rstrip().encode(),
+        lambda text: re.sub(r",(\d)(\d{3}),", r',"\1,\2",', text).encode(),
         lambda text: (text + ",,,\n\n").encode(),
         lambda text: through_pandas(text, sep="\t", quoting=csv.QUOTE_ALL).encode("utf-16"),
         lambda text: through_pandas(text, sep=";", decimal=",", float_format="%.2f").encode(),
