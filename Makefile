@@ -46,5 +46,5 @@ $(VENV)/.installed-$(SOURCES): pyproject.toml | $(BIN)/python
 	@rm -f $(VENV)/.installed-* && touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(INSTALL) $(EDITABLE) '.[test,lint]'
+	$(INSTALL) $(EDITABLE) '.[test,browser,lint]'
 	@rm -f $(VENV)/.installed-* && touch $@ $(VENV)/.installed-$(SOURCES)

@@ -10,7 +10,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from stealtree.analysis.events import Events
-from stealtree.memory.events import Access, TaskEvent, Transition
+from stealtree.memory.events import Access, Message, TaskEvent, Transition
 
 _WRITERS = frozenset({"M", "E"})
 _HOLDERS = _WRITERS | {"S", "SM_G"}
@@ -68,6 +68,13 @@ def each_task_once(tasks: Iterable[TaskEvent]) -> Iterator[str]:
     for depth, surplus in sorted(starts.items()):
         if surplus:
             yield f"a task of depth {depth} was {'started twice' if surplus > 0 else 'lost'}"
+
+
+def every_claim_answered(messages: Iterable[Message]) -> Iterator[str]:
+    """When a run under PWS is over, every thief that was matched has heard what it got."""
+    kinds = Counter(message.kind for message in messages)
+    if kinds["Claim"] != kinds["Loot"]:
+        yield f"{kinds['Claim']} thieves were matched, but {kinds['Loot']} were answered"
 
 
 def ordered_deques(tasks: Iterable[TaskEvent]) -> Iterator[str]:

@@ -206,7 +206,7 @@ class _Explorer:
         reasons = {
             "this strategy only samples the interleavings": not exhaustive,
             "it reached the limit on runs": exhaustive and stopped and not strategy.exhausted,
-            "some orders were left out, for their preemptions or as a scheduler's": strategy.bounded,
+            "orders with more preemptions, or a scheduler's, were left out": strategy.bounded,
             f"spinning or polling was cut short after {self.bounds.spins} repeats": cut > endless,
             f"{endless} runs had not ended after {self.bounds.steps:,} steps": endless,
         }

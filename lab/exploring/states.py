@@ -110,8 +110,6 @@ class _Search:
         frontier = deque([self._start])
         while frontier:
             state = frontier.popleft()
-            if problem := self._two_writers(state) or self._deadlock(state):
-                return self._checked(problem, state)
             for move in self._moves(state):
                 try:
                     following = self._after(state, move)
@@ -121,6 +119,8 @@ class _Search:
                 if following not in self._came_from:
                     self._came_from[following] = (state, move)
                     frontier.append(following)
+                    if problem := self._two_writers(following) or self._deadlock(following):
+                        return self._checked(problem, following)
         return self._check_service()
 
     def _moves(self, state: State) -> Iterator[tuple[str, int, Step]]:

@@ -23,7 +23,7 @@ from stealtree.actors.recorder import Recorder
 from stealtree.analysis import invariants
 from stealtree.analysis.events import Events
 from stealtree.memory.errors import ProtocolError, StuckError
-from stealtree.memory.events import Access, TaskEvent
+from stealtree.memory.events import Access, Message, TaskEvent
 from stealtree.memory.protocol import BlockMessage
 from stealtree.plan import Plan
 from stealtree.result import Result
@@ -190,3 +190,4 @@ class Execution:
                 events.of(Access), lambda address: store.words(range(address, address + 1))[0]
             )
             yield from invariants.each_task_once(events.of(TaskEvent))
+            yield from invariants.every_claim_answered(events.of(Message))

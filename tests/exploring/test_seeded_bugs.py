@@ -105,7 +105,9 @@ def test_the_model_checker_catches(monkeypatch, name):
     assert checked.trace[0] in str(report)
 
 
-@pytest.mark.parametrize("name", TABLE_BUGS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * ("cross" in n)) for n in TABLE_BUGS]
+)
 def test_the_explorer_catches(monkeypatch, name):
     plant(monkeypatch, TABLE_BUGS[name][:-1])
     failure = st.explore(contention(), strategy="random").failure
