@@ -7,10 +7,13 @@ SOURCES := $(shell find actors algorithms lab memory -type f ! -name '*.pyc' | s
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 EDITABLE := --config-settings editable_mode=strict --editable
 
-.PHONY: demo install dev test slow lint format bench clean
+.PHONY: demo picture install dev test slow lint format bench clean
 
 demo: install
-	$(BIN)/stealtree compare prefix-sums -n 5000 --cores 6
+	$(BIN)/stealtree compare bi-to-rm-direct -n 32 --cores 6 --report demo.html
+
+picture: dev demo
+	$(BIN)/python docs/screenshot.py demo.html docs/demo.png
 
 install: $(VENV)/.installed-$(SOURCES)
 
@@ -32,7 +35,7 @@ format: dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-bench: install
+bench: dev
 	$(BIN)/python benchmarks/speed.py
 
 clean:
@@ -46,5 +49,5 @@ $(VENV)/.installed-$(SOURCES): pyproject.toml | $(BIN)/python
 	@rm -f $(VENV)/.installed-* && touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(INSTALL) $(EDITABLE) '.[test,browser,lint]'
+	$(INSTALL) $(EDITABLE) '.[test,bench,browser,lint]'
 	@rm -f $(VENV)/.installed-* && touch $@ $(VENV)/.installed-$(SOURCES)

@@ -30,9 +30,10 @@ class Pauses:
                 end += stop - max(start, begin)
         return end
 
-    def overlap(self, begin: int, end: int) -> int:
-        """How many ticks from `begin` up to `end` are paused."""
-        return sum(max(min(stop, end) - max(start, begin), 0) for start, stop in self.intervals)
+    def within(self, begin: int, end: int) -> list[tuple[int, int]]:
+        """The paused parts of the ticks from `begin` up to `end`."""
+        parts = ((max(start, begin), min(stop, end)) for start, stop in self.intervals)
+        return [(start, stop) for start, stop in parts if start < stop]
 
 
 @attrs.frozen

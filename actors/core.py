@@ -62,7 +62,7 @@ class Core(Actor):
         kind = HurriedWorker if self.pace == 1 and self.log is None else Worker
         self.worker = worker = kind(self.cache, layout, self.log, padded=machine.padded)
         self.agent = Agent(self)
-        self.ledger = Ledger()
+        self.ledger = Ledger(number, self.log)
         self.pauses = conditions.pauses_of_core(number)
         self.finish: Finish | None = None
         self.since = 0  # when the present wait, or spell of idleness, began
@@ -168,15 +168,15 @@ class Core(Actor):
         task, pending = self.worker.task, self.cache.pending
         free_at = self.since if task is None else self.alarm
         if free_at <= end:
-            self.ledger.idle += end - free_at
+            self.ledger.spend("idle", free_at, end)
         elif pending is not None:
             block = pending[1] // self._block
             upgrading = bool(self.cache.lines[block].words)
-            self.ledger.wait(end - self.since, for_sharing=upgrading or self.cache.lost(block))
+            self.ledger.wait(self.since, end, for_sharing=upgrading or self.cache.lost(block))
             if self.log is not None:
                 self._record(end, self.since, pending, "unserved", None)
         else:
-            paused = self.pauses.overlap(end, free_at)
+            paused = sum(stop - start for start, stop in self.pauses.within(end, free_at))
             undone = free_at - end - paused
             self.ledger.idle -= paused
             self.ledger.compute -= undone
@@ -198,7 +198,7 @@ class Core(Actor):
         assert task is not None
         outcome, self.worker.reply = completed
         sharing = message.shared if outcome == "upgrade" else outcome.endswith("sharing")
-        self.ledger.wait(now - self.since, for_sharing=sharing)
+        self.ledger.wait(self.since, now, for_sharing=sharing)
         if self.log is not None:
             self._record(now, self.since, operation, outcome, self.worker.reply)
         task.span += 1
@@ -207,12 +207,15 @@ class Core(Actor):
 
     def _book_work(self, start: int, stop: int) -> None:
         self.ledger.compute += stop - start
-        self.alarm = self.pauses.stretch(start, stop) if self.pauses.intervals else stop
-        self.ledger.idle += self.alarm - stop
+        self.alarm = stop
+        if self.pauses.intervals:
+            self.alarm = self.pauses.stretch(start, stop)
+            for pause in self.pauses.within(start, self.alarm):
+                self.ledger.spend("idle", *pause)
 
     def _end_idleness(self, now: int, asked: int) -> None:
-        self.ledger.idle += asked - self.since
-        self.ledger.steal += now - asked
+        self.ledger.spend("idle", self.since, asked)
+        self.ledger.spend("steal", asked, now)
         self.worker.reply = None
         self._book_work(now, now)
 

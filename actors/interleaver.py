@@ -99,10 +99,7 @@ class Interleaver:
     def _step(self, number: int) -> None:
         core = self.multicore.cores[number]
         self.now = max(self.now, core.alarm)
-        if core.worker.task is not None:
-            core.ledger.idle += self.now - core.alarm  # It was ready, and was not chosen.
-        else:
-            core.ledger.idle += self.now - core.since
+        core.ledger.spend("idle", core.alarm, self.now)  # It was ready, and was not chosen.
         core.alarm = self.now
         core.act(self.now + 1)
 

@@ -2,11 +2,15 @@
 
 import attrs
 
+from stealtree.memory.events import Log, Spell
+
 
 @attrs.define
 class Ledger:
     """Ticks by use. Each is booked when it is spent; none is found by subtraction."""
 
+    _core: int
+    _log: Log
     compute: int = 0
     cache_wait: int = 0
     block_wait: int = 0
@@ -15,10 +19,13 @@ class Ledger:
     max_wait: int = 0
     computed: int = 0  # operations, not ticks: those that `compute` asked for
 
-    def wait(self, ticks: int, *, for_sharing: bool) -> None:
+    def spend(self, use: str, start: int, stop: int) -> None:
+        """Book a spell of anything but computing."""
+        setattr(self, use, getattr(self, use) + stop - start)
+        if self._log is not None and stop > start:
+            self._log.append(Spell(start, stop, self._core, use))
+
+    def wait(self, start: int, stop: int, *, for_sharing: bool) -> None:
         """Book the wait for one grant."""
-        if for_sharing:
-            self.block_wait += ticks
-        else:
-            self.cache_wait += ticks
-        self.max_wait = max(self.max_wait, ticks)
+        self.spend("block_wait" if for_sharing else "cache_wait", start, stop)
+        self.max_wait = max(self.max_wait, stop - start)

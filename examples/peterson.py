@@ -33,6 +33,10 @@ def peterson(machine, flag_first=True):
     return scenario
 
 
+def broken(machine):
+    return peterson(machine, flag_first=False)
+
+
 if __name__ == "__main__":
-    for flag_first in (False, True):
-        print(st.explore(peterson(st.Machine(cores=2), flag_first)))
+    for lock in (broken, peterson):
+        print(st.explore(lock(st.Machine(cores=2))))

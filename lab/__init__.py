@@ -2,6 +2,7 @@
 
 from stealtree.actors.machine import Machine
 from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.comparison import Comparison
 from stealtree.exploring.explore import Exploration, explore
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Array",
+    "Comparison",
     "Exploration",
     "InputError",
     "Machine",

@@ -52,18 +52,20 @@ class Trace:
     accesses: int
     notes: tuple[str, ...]
 
-    def run(self, machine: Machine, **options: Unpack[RunOptions]) -> Result:
+    def scenario(self, machine: Machine) -> Scenario:
         scenario = _TraceScenario(machine)
         if self.order == "file":
             scenario.script(0, _take_turns, self.spool)
-            options["run_ahead"] = (
-                False  # The next core starts sooner than any message could tell it.
-            )
         else:
             for core in self.spool.lanes():
                 scenario.script(core, _race, self.spool, core)
+        return scenario
+
+    def run(self, machine: Machine, **options: Unpack[RunOptions]) -> Result:
+        if self.order == "file":
+            options["run_ahead"] = False  # The next core starts sooner than a message could come.
         options.setdefault("record", False)
-        return attrs.evolve(scenario.run(**options), program="replay")
+        return attrs.evolve(self.scenario(machine).run(**options), program="replay")
 
 
 class _TraceScenario(Scenario):

@@ -22,6 +22,8 @@ from stealtree.files.traces import write_trace
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Access
+from stealtree.reports.page import Page, Reportable
+from stealtree.reports.perfetto import write_perfetto
 from stealtree.summary import summarise
 
 FORMAT = 1
@@ -71,7 +73,7 @@ def _apart() -> Any:
 
 
 @attrs.frozen(kw_only=True)
-class Result:
+class Result(Reportable):
     """The answer a run computed, and what it cost. Print it for tables.
 
     `events` and all that follows it need a recorded run.
@@ -103,6 +105,10 @@ class Result:
     values: list[Any] = _apart()  # by core; None where no script returned
     arrays: dict[str, NDArray[Any]] = _apart()
     _events: Events | None = _apart()
+
+    @property
+    def recorded(self) -> bool:
+        return self._events is not None
 
     @property
     def events(self) -> Events:
@@ -144,18 +150,32 @@ class Result:
         """Write the accesses in the order they took effect, as a trace that `replay` reads."""
         write_trace(Path(path), self.events.of(Access))
 
+    def trace(self, path: str | PathLike[str]) -> None:
+        """Write the run in the Trace Event format, which Perfetto opens."""
+        write_perfetto(Path(path), self.events)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values. A recorded run has `fairness` and `sharing` too."""
         document = {"format": FORMAT, **attrs.asdict(self, filter=lambda field, _: bool(field.eq))}
         document["machine"] = self.machine.to_dict()
         document["value"] = None if isinstance(self.value, np.ndarray) else self.value
-        if self._events is not None:
+        if self.recorded:
             document["fairness"] = {"jain": self.fairness.jain, **attrs.asdict(self.fairness)}
             document["sharing"] = [*map(attrs.asdict, self.sharing)]
         return {key: plain(value) for key, value in document.items()}
 
     def __str__(self) -> str:
         return summarise(self)
+
+    def _repr_html_(self) -> str:
+        from stealtree.reports.headline import notebook_summary
+
+        return notebook_summary(self)
+
+    def _page(self) -> Page:
+        from stealtree.reports.runs import run_page
+
+        return run_page(self)
 
     @cached_property
     def _waits(self) -> dict[int, list[Wait]]:

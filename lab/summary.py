@@ -53,9 +53,8 @@ def accesses_by_core(result: "Result") -> str:
     return table(headings.split(","), rows)
 
 
-def side_by_side(
-    flag: str, labels: Sequence[str], results: Sequence["Result"], *, waits: bool
-) -> str:
+def side_by_side(results: Sequence["Result"], *, waits: bool) -> list[list[object]]:
+    """A row for each figure: its name, and then its value in each run."""
     all_finished = all(result.finished for result in results)
     first = results[0].makespan or 1
     stealing = any(result.steal_attempts for result in results)
@@ -75,7 +74,7 @@ def side_by_side(
         }
         for result in results
     ]
-    return table([flag, *labels], [[name, *(c[name] for c in columns)] for name in columns[0]])
+    return [[name, *(column[name] for column in columns)] for name in columns[0]]
 
 
 def _fairness(result: "Result") -> dict[str, object]:

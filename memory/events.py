@@ -26,6 +26,11 @@ class Access:
     source: str
     in_frame: bool = False  # made by a fork or a join, not by the program itself
 
+    def describe(self, place: str) -> str:
+        values = {"read": f"is {self.old!r}", "write": f"= {self.new!r}"}
+        change = values.get(self.operation, f"from {self.old!r} to {self.new!r}")
+        return f"{self.operation} {place} {change}"
+
 
 @attrs.frozen
 class Transition:
@@ -92,5 +97,15 @@ class Phase:
     flagged: int
 
 
-Event: TypeAlias = Access | Transition | Service | Message | TaskEvent | Phase
+@attrs.frozen
+class Spell:
+    """A core did not compute from `tick` up to `stop`. Between its spells, it did."""
+
+    tick: int
+    stop: int
+    core: int
+    use: str  # cache_wait, block_wait, steal or idle
+
+
+Event: TypeAlias = Access | Transition | Service | Message | TaskEvent | Phase | Spell
 Log: TypeAlias = list[Event] | None

@@ -9,7 +9,16 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.events import Access, Event, Message, Phase, Service, TaskEvent, Transition
+from stealtree.memory.events import (
+    Access,
+    Event,
+    Message,
+    Phase,
+    Service,
+    Spell,
+    TaskEvent,
+    Transition,
+)
 from stealtree.memory.layout import Layout
 
 E = TypeVar("E", bound=Event)
@@ -57,6 +66,10 @@ class Events:
     @cached_property
     def phases(self) -> Records:
         return self._table(Phase)
+
+    @cached_property
+    def spells(self) -> Records:
+        return self._table(Spell)
 
     def _table(self, kind: type[Event]) -> Records:
         # Text and words are objects: a fixed-width string column would cost 4 bytes a character.

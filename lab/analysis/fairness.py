@@ -19,7 +19,7 @@ _STARVING_ROUNDS = 4
 # With fewer accesses than this for each core, an index would only say who happened to be first.
 _LEAST_ACCESSES = 4
 _MOST_ROWS = 10
-_COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
+COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
 
 
 @attrs.frozen
@@ -89,25 +89,31 @@ class Fairness:
         """Jain's index, from 1/k to 1 for k competing cores; None if none competed."""
         return self.contest.jain if self.contest else None
 
+    @property
+    def verdict(self) -> str:
+        """The index in a sentence."""
+        if self.contest is None:
+            return "No cores competed for a block for long enough to give an index."
+        start, stop, accesses, index = attrs.astuple(self.contest)
+        who = f"cores {ranges(accesses)} competed from tick {start:,} to {stop:,}"
+        return f"Jain's index {index:.3f}: {who}."
+
     def __str__(self) -> str:
-        cores = table(["core", *_COLUMNS], [(n, *_row(w)) for n, w in enumerate(self.cores)])
+        cores = table(["core", *COLUMNS], [(n, *columns_of(w)) for n, w in enumerate(self.cores)])
         parts = [f"Waits by core (ticks)\n{cores}"]
         contended = [(block, waits) for block, waits in self.blocks.items() if waits.contest]
         worst = sorted(contended, key=lambda item: -item[1].total)[:_MOST_ROWS]
         if worst:
-            rows = [(w.place, *_row(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst]
+            rows = [
+                (w.place, *columns_of(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst
+            ]
             title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
-            parts.append(f"{title}\n{table(['block', *_COLUMNS, 'Jain'], rows)}")
-        verdict = "No cores competed for a block for long enough to give an index."
-        if contest := self.contest:
-            verdict = (
-                f"Jain's index {contest.jain:.3f}: cores {ranges(contest.accesses)} competed from "
-                f"tick {contest.start:,} to {contest.stop:,}."
-            )
-        return "\n\n".join([*parts, "\n".join(map(harmless, [verdict, *map(str, self.starved)]))])
+            parts.append(f"{title}\n{table(['block', *COLUMNS, 'Jain'], rows)}")
+        verdicts = map(harmless, [self.verdict, *map(str, self.starved)])
+        return "\n\n".join([*parts, "\n".join(verdicts)])
 
 
-def _row(waits: Waits) -> tuple[int, ...]:
+def columns_of(waits: Waits) -> tuple[int, ...]:
     spread = (waits.median, waits.p99, waits.maximum)
     rest = (waits.overtaken, waits.max_queue, waits.transfers)
     return (waits.requests, waits.unserved, *spread, *rest)

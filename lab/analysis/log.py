@@ -6,7 +6,16 @@ from stealtree.actors.actor import NEVER
 from stealtree.analysis.events import Events
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.memory.events import Access, Event, Message, Phase, Service, TaskEvent, Transition
+from stealtree.memory.events import (
+    Access,
+    Event,
+    Message,
+    Phase,
+    Service,
+    Spell,
+    TaskEvent,
+    Transition,
+)
 from stealtree.text import harmless
 
 
@@ -41,7 +50,7 @@ def protocol_log(
     rows = [
         (str(e.tick), *_columns(e, events))
         for e in events
-        if not isinstance(e, Service) and wanted(e)
+        if not isinstance(e, Service | Spell) and wanted(e)
     ]
     return "\n".join(_aligned(rows))
 

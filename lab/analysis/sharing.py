@@ -13,6 +13,7 @@ from stealtree.text import ranges, table
 
 _MOST_BLOCKS = 10
 _MOST_WORDS = 8
+HEADINGS = ("block / word", "sharing", "wait", "transfers", "read by", "written by", "at")
 
 
 @attrs.frozen
@@ -47,13 +48,12 @@ class Sharing(tuple[SharedBlock, ...]):
     def __str__(self) -> str:
         if not self:
             return "No block was written by one core and touched by another."
-        headings = ["block / word", "sharing", "wait", "transfers", "read by", "written by", "at"]
-        rows = [row for block in self[:_MOST_BLOCKS] for row in _rows(block)]
+        rows = [row for block in self[:_MOST_BLOCKS] for row in rows_of(block)]
         title = f"Shared blocks by wait in ticks ({min(len(self), _MOST_BLOCKS)} of {len(self):,})"
-        return f"{title}\n{table(headings, rows, 'llrrlll')}"
+        return f"{title}\n{table(HEADINGS, rows, 'llrrlll')}"
 
 
-def _rows(block: SharedBlock) -> Iterable[Sequence[object]]:
+def rows_of(block: SharedBlock) -> Iterable[Sequence[object]]:
     yield block.place, block.kind, block.wait, block.transfers, "", "", ""
     groups = [[*run] for _, run in groupby(block.words, lambda word: (word.readers, word.writers))]
     for words in groups[:_MOST_WORDS]:

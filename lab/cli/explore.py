@@ -7,6 +7,7 @@ import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
+from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes, progress_bar
 from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
@@ -27,6 +28,7 @@ def _search(name: str, metavar: str, help: str) -> Any:
     return f.option(name, metavar=metavar, help=help, panel="Search")
 
 
+@with_report
 @f.with_machine_flags
 def explore(
     program: Annotated[
@@ -61,6 +63,7 @@ def explore(
         bool, f.option("--diagram", help="Print the protocol's state diagrams.")
     ] = False,
     as_json: f.AsJson = False,
+    report: Report,
     flags: f.Flags,
 ) -> int:
     """Search a program's interleavings for a failure, or model-check the coherence protocol.
@@ -79,7 +82,7 @@ def explore(
     if program is None:
         if options or size or inputs or check or flags.keys() - {"protocol"}:
             raise InputError("with no PROGRAM, explore takes only --protocol; name a program")
-        return _protocol(machine.protocol, diagram=diagram, as_json=as_json)
+        return _protocol(machine.protocol, report, diagram=diagram, as_json=as_json)
     if diagram:
         raise InputError("--diagram draws the protocol; leave the program out")
     with keeping_stdout_for(as_json):
@@ -95,12 +98,14 @@ def explore(
         if objective is None and job.is_fork_join:
             options.setdefault("strategy", "random")
         with progress_bar("explore", runs, "run") as progress:
-            report = (lambda done: progress(done, done)) if progress else None
-            found = exploring.explore(scenario, progress=report, **options)
+            show = (lambda done: progress(done, done)) if progress else None
+            found = exploring.explore(scenario, progress=show, **options)
+    found = attrs.evolve(found, program=program)
     if as_json:
-        print_json({**found.to_dict(), "program": program, "machine": scenario.machine.to_dict()})
+        print_json(found.to_dict())
     else:
         print(found)
+    report.write(found)
     return int(bool(found.failure or found.unfinished))
 
 
@@ -124,13 +129,16 @@ def _own_check(
     return check
 
 
-def _protocol(name: str, *, diagram: bool, as_json: bool) -> int:
+def _protocol(name: str, report: Report, *, diagram: bool, as_json: bool) -> int:
     if diagram:
+        if report.path or as_json:
+            raise InputError("--diagram prints Markdown; leave --report and --json out")
         print(diagrams(name))
         return 0
-    report = check_protocol(name)
+    checked = check_protocol(name)
     if as_json:
-        print_json({"format": FORMAT, "sound": report.sound, **attrs.asdict(report)})
+        print_json({"format": FORMAT, "sound": checked.sound, **attrs.asdict(checked)})
     else:
-        print(report)
-    return int(not report.sound)
+        print(checked)
+    report.write(checked)
+    return int(not checked.sound)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import attrs
 
 from stealtree.cli.flags import option
+from stealtree.cli.reporting import Report
 from stealtree.cli.terminal import print_json
 from stealtree.files.output import check_writable
 from stealtree.memory.errors import InputError
@@ -32,6 +33,10 @@ Export = Annotated[
     Path | None,
     option("--export", metavar="FILE", help="Write the accesses as a trace.", panel=_PANEL),
 ]
+TraceFile = Annotated[
+    Path | None,
+    option("--trace", metavar="FILE.json", help="Write a trace for Perfetto.", panel=_PANEL),
+]
 
 
 @attrs.frozen
@@ -41,16 +46,21 @@ class Inquiry:
     waits: bool
     log: dict[str, Any] | None
     export: Path | None
+    trace: Path | None
+    report: Report
 
     @classmethod
-    def of(cls, waits: bool, log: str | None, export: Path | None) -> "Inquiry":
-        if export is not None:
-            check_writable(export)
-        return cls(waits, None if log is None else _log_filter(log), export)
+    def of(
+        cls, waits: bool, log: str | None, export: Path | None, trace: Path | None, report: Report
+    ) -> "Inquiry":
+        for path, suffixes in ((export, ()), (trace, (".json",))):
+            if path is not None:
+                check_writable(path, suffixes)
+        return cls(waits, None if log is None else _log_filter(log), export, trace, report)
 
     @property
     def needs_events(self) -> bool:
-        return self.waits or self.log is not None or self.export is not None
+        return self.log is not None or any((self.waits, self.export, self.trace, self.report.path))
 
     def answer(self, result: Result, heading: str, *, as_json: bool) -> None:
         log = None if self.log is None else result.log(**self.log)
@@ -65,6 +75,9 @@ class Inquiry:
             print(*parts, sep="\n\n")
         if self.export is not None:
             result.export_accesses(self.export)
+        if self.trace is not None:
+            result.trace(self.trace)
+        self.report.write(result)
 
 
 def _log_filter(text: str) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def exit_code(arguments: Sequence[str]) -> int:
     """Run one command line."""
     try:
         command = typer.main.get_command(app)
-        return command.main(list(arguments), "stealtree", standalone_mode=False) or 0
+        return command.main(list(arguments), "stealtree", standalone_mode=False, obj=arguments) or 0
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()
         complain(f"{message.rstrip('.')}; see --help")

@@ -7,16 +7,18 @@ import numpy as np
 
 from stealtree.cli import flags as f
 from stealtree.cli import inquiry as ask
+from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for, print_json
 from stealtree.cli.workload import Workload, title
+from stealtree.comparison import Comparison
 from stealtree.files.output import TABLE_SUFFIXES, check_writable, write_table
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.program import Data, Outcome
 from stealtree.programs.registry import PROGRAMS
 from stealtree.result import FORMAT
-from stealtree.summary import describe_machine, side_by_side
-from stealtree.text import cell, harmless, table
+from stealtree.summary import describe_machine
+from stealtree.text import harmless, table
 
 _VERDICTS = {True: " (matches the reference)", False: " (DIFFERS FROM THE REFERENCE)", None: ""}
 
@@ -35,6 +37,7 @@ def list_programs(as_json: f.AsJson = False) -> None:
     print("\nYour own async function runs as file.py:function.")
 
 
+@with_report
 @f.with_machine_flags
 def run(
     program: f.ProgramName,
@@ -49,12 +52,14 @@ def run(
     waits: ask.Waits = False,
     log: ask.LogFilter = None,
     export: ask.Export = None,
+    trace: ask.TraceFile = None,
     schedule: Annotated[
         str | None, f.option("--schedule", metavar="TEXT", help="Replay a run that explore found.")
     ] = None,
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
+    report: Report,
     flags: f.Flags,
 ) -> int:
     """Run a fork-join program, and show its misses, its steals and where the time went.
@@ -70,7 +75,7 @@ def run(
         if until is not None:
             raise InputError("a run that --until may cut short has no output; drop --output")
         check_writable(output, TABLE_SUFFIXES)
-    inquiry = ask.Inquiry.of(waits, log, export)
+    inquiry = ask.Inquiry.of(waits, log, export, trace, report)
     with keeping_stdout_for(as_json):
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = workload.inputs(size, machine)
@@ -92,6 +97,7 @@ def run(
     return 0
 
 
+@with_report
 @f.with_machine_flags
 def compare(
     program: f.ProgramName,
@@ -108,6 +114,7 @@ def compare(
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
+    report: Report,
     flags: f.Flags,
 ) -> int:
     """Run a program under PWS and RWS, or under a list of values for any one flag, side by side.
@@ -123,24 +130,26 @@ def compare(
     settings = [{**given, varied: value} for value in values]
     sizes = [setting.pop("n", None) for setting in settings]
     machines = [f.machine_from(setting) for setting in settings]
+    used = (
+        [*map(f.number_if_any, sizes)] if varied == "n" else [m.to_dict()[varied] for m in machines]
+    )
+    if len(set(used)) < len(used):
+        raise InputError(f"{f.flag_name(varied)} lists one value twice; drop one")
     with keeping_stdout_for(as_json):
         workload = Workload.open(program, size, inputs, Reading(column, decimal_comma))
         data = [*map(workload.inputs, sizes, machines)]
         outcomes = [
-            workload.run(*each, record=waits, until=until, max_ticks=max_ticks)
+            workload.run(*each, record=waits or bool(report.path), until=until, max_ticks=max_ticks)
             for each in zip(data, settings, strict=True)
         ]
     results = [outcome.result for outcome in outcomes]
-    used = (
-        [*map(f.number_if_any, sizes)] if varied == "n" else [m.to_dict()[varied] for m in machines]
-    )
+    comparison = Comparison(dict(zip(used, results, strict=True)), varied)
     if as_json:
-        runs = [result.to_dict() for result in results]
-        print_json({"format": FORMAT, "flag": varied, "values": used, "runs": runs})
+        print_json(comparison.to_dict())
     else:
         print(title(results[0].program, () if varied == "n" else data[0]))
-        print(describe_machine(results[0], but=[varied]), end="\n\n")
-        print(side_by_side(f.flag_name(varied), [*map(cell, used)], results, waits=waits))
+        print(comparison)
+    report.write(comparison)
     return int(any(result.verified is False for result in results))
 
 

@@ -7,6 +7,7 @@ import typer
 
 from stealtree.cli import flags as f
 from stealtree.cli import inquiry as ask
+from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.memory.errors import InputError
 from stealtree.replaying import open_trace
@@ -15,6 +16,7 @@ from stealtree.summary import accesses_by_core, describe_machine
 _NOT_FOR_TRACES = ("scheduler", "offset", "padded")
 
 
+@with_report
 @f.with_machine_flags
 def replay(
     traces: Annotated[
@@ -33,8 +35,10 @@ def replay(
     waits: ask.Waits = False,
     log: ask.LogFilter = None,
     export: ask.Export = None,
+    trace: ask.TraceFile = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
+    report: Report,
     flags: f.Flags,
 ) -> int:
     """Replay a memory trace, plain or gzipped. The format and the number of cores are detected.
@@ -54,17 +58,17 @@ def replay(
         if name in flags:
             raise InputError(f"--{name} means nothing for a trace, which is fixed; leave it out")
     f.machine_from(flags)  # A bad flag should not have to wait for a long trace to be read.
-    inquiry = ask.Inquiry.of(waits, log, export)
-    with open_trace(traces, order) as trace:
-        print_notes(trace.notes)
-        machine = f.machine_from({"cores": str(trace.cores), **flags})
-        if machine.cores < trace.cores:
-            raise InputError(f"the trace needs {trace.cores} cores; leave --cores out")
-        with run_progress("replay", trace.accesses) as progress:
+    inquiry = ask.Inquiry.of(waits, log, export, trace, report)
+    with open_trace(traces, order) as opened:
+        print_notes(opened.notes)
+        machine = f.machine_from({"cores": str(opened.cores), **flags})
+        if machine.cores < opened.cores:
+            raise InputError(f"the trace needs {opened.cores} cores; leave --cores out")
+        with run_progress("replay", opened.accesses) as progress:
             record = inquiry.needs_events
-            result = trace.run(machine, record=record, max_ticks=max_ticks, progress=progress)
+            result = opened.run(machine, record=record, max_ticks=max_ticks, progress=progress)
     heading = (
-        f"replay of {trace.accesses:,} accesses, in {trace.order} order\n"
+        f"replay of {opened.accesses:,} accesses, in {opened.order} order\n"
         f"{describe_machine(result)}\n\n{accesses_by_core(result)}"
     )
     inquiry.answer(result, heading, as_json=as_json)

@@ -7,13 +7,14 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.machine import MAX_TICKS
+from stealtree.actors.machine import MAX_TICKS, Machine
 from stealtree.exploring.shrink import shrink
 from stealtree.exploring.strategies import Exhaustive, Pct, Random, Strategy
 from stealtree.exploring.verdict import Check, Failure, Verdict, check_same, judge
 from stealtree.exploring.worst_case import OBJECTIVES, Search, Worst
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan, run_in_trio
+from stealtree.reports.page import Page, Reportable
 from stealtree.result import FORMAT
 from stealtree.scenario import Scenario, plan_of
 from stealtree.schedules.execution import Bounds, Chooser, Execution
@@ -28,9 +29,11 @@ _MOST_ENDLESS = 10  # each costs the whole step bound, and says no more than the
 
 
 @attrs.frozen(kw_only=True)
-class Exploration:
+class Exploration(Reportable):
     """What a search found. Print it for a report."""
 
+    program: str
+    machine: Machine
     strategy: str
     complete: bool  # every interleaving was covered, and no bound cut any
     runs: int
@@ -59,11 +62,17 @@ class Exploration:
         return {
             "format": FORMAT,
             **attrs.asdict(self, recurse=False),
+            "machine": self.machine.to_dict(),
             "limits": [*self.limits],
             "failure": self.failure and self.failure.to_dict(),
             "unfinished": self.unfinished and self.unfinished.to_dict(),
-            "worst": self.worst and attrs.asdict(self.worst),
+            "worst": self.worst and self.worst.to_dict(),
         }
+
+    def _page(self) -> Page:
+        from stealtree.reports.explorations import exploration_page
+
+        return exploration_page(self)
 
 
 def explore(
@@ -143,7 +152,13 @@ def _find_worst(plan: Plan, objective: str, until: int | None, runs: int, seed: 
     worst = run_in_trio(lambda: search.worst(seed), "search for an objective from plain code")
     limits = () if search.complete else (f"it stopped after {runs:,} runs; raise runs",)
     return Exploration(
-        strategy=objective, complete=search.complete, runs=search.runs, limits=limits, worst=worst
+        program=plan.name,
+        machine=plan.machine,
+        strategy=objective,
+        complete=search.complete,
+        runs=search.runs,
+        limits=limits,
+        worst=worst,
     )
 
 
@@ -182,6 +197,8 @@ class _Explorer:
                 progress(runs)
         limits = self._limits(strategy, stopped=runs == most, cut=cut, endless=len(endless))
         return Exploration(
+            program=self.plan.name,
+            machine=self.plan.machine,
             strategy=name,
             complete=strategy.exhausted and not limits,
             runs=runs,

@@ -24,6 +24,7 @@ from stealtree.exploring.parts import (
 )
 from stealtree.memory.errors import ProtocolError
 from stealtree.memory.protocol import PROTOCOLS, Protocol
+from stealtree.reports.page import Page, Reportable
 from stealtree.text import table
 
 Link: TypeAlias = tuple[Letter, ...]
@@ -51,7 +52,7 @@ class Checked:
 
 
 @attrs.frozen
-class ProtocolReport:
+class ProtocolReport(Reportable):
     protocol: str
     models: tuple[Checked, ...]
     unreached: tuple[Row, ...]
@@ -75,6 +76,11 @@ class ProtocolReport:
             f"Never reached: {side} {state}, {event}" for side, state, event in self.unreached
         ]
         return "\n".join([*lines, *(missed or ["Every row of both tables was reached."])])
+
+    def _page(self) -> Page:
+        from stealtree.reports.explorations import protocol_page
+
+        return protocol_page(self)
 
 
 def check_protocol(name: str, models: tuple[Model, ...] = MODELS) -> ProtocolReport:

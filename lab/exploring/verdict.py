@@ -103,19 +103,30 @@ class Failure:
         )
 
     def __str__(self) -> str:
-        lead = {"check": "The check failed", "invariant": "An invariant broke"}.get(self.kind)
-        runs = [[*run] for _, run in groupby(self._rows())]
-        rows = [(*run[0][:2], run[0][2] + f", {len(run):,} times" * (len(run) > 1)) for run in runs]
+        rows = self.story()
+        lines = [
+            harmless(self.headline),
+            table(["core", "access", "at"], rows, "rll") if rows else "",
+        ]
+        lines.append(f"preemptions: {self.preemptions}, schedule: {self.schedule}")
+        return "\n".join(filter(None, lines))
+
+    @property
+    def headline(self) -> str:
+        lead = {"check": "The check failed: ", "invariant": "An invariant broke: "}
+        return lead.get(self.kind, "") + self.message
+
+    def story(self) -> list[tuple[object, str, str]]:
+        """The accesses as rows of core, deed and line, repeats folded and a long middle cut."""
+        place = self.events.layout.place
+        deeds = ((a.core, a.describe(place(a.address)), a.source) for a in self.accesses)
+        rows: list[tuple[object, str, str]] = []
+        for (core, deed, source), repeats in groupby(deeds):
+            times = len([*repeats])
+            rows.append((core, deed, source + f", {times:,} times" * (times > 1)))
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "")]
-        story = [table(["core", "access", "at"], rows, "rll")] if rows else []
-        return "\n".join(
-            [
-                harmless(f"{lead}: {self.message}" if lead else self.message),
-                *story,
-                f"preemptions: {self.preemptions}, schedule: {self.schedule}",
-            ]
-        )
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         place = self.events.layout.place
@@ -131,14 +142,6 @@ class Failure:
         ]
         facts = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
         return {**facts, "accesses": accesses}
-
-    def _rows(self) -> list[tuple[object, str, str]]:
-        def describe(access: Access) -> str:
-            values = {"read": f"is {access.old!r}", "write": f"= {access.new!r}"}
-            change = values.get(access.operation, f"from {access.old!r} to {access.new!r}")
-            return f"{access.operation} {self.events.layout.place(access.address)} {change}"
-
-        return [(access.core, describe(access), access.source) for access in self.accesses]
 
 
 def _those_that_matter(accesses: Sequence[Access]) -> tuple[Access, ...]:

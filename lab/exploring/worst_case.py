@@ -8,6 +8,7 @@ from stealtree.memory import chance
 from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.schedules.arbiter import Arbiter, Decision, base_policies
+from stealtree.schedules.replay import run_schedule
 from stealtree.schedules.text import Arbitration
 
 OBJECTIVES: dict[str, Callable[[Result], float]] = {
@@ -25,6 +26,10 @@ class Worst:
     lower_bound: float
     baseline: float  # under the machine's own arbitration
     schedule: str
+    result: Result = attrs.field(repr=False, eq=False)  # of that schedule, recorded
+
+    def to_dict(self) -> dict[str, object]:
+        return attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
 
     def __str__(self) -> str:
         return (
@@ -63,7 +68,9 @@ class Search:
             await self._climb(seed)
         assert self._best is not None
         own = OBJECTIVES[self._objective](baseline)
-        return Worst(self._objective, self._best.score, own, str(self._best.schedule))
+        schedule = str(self._best.schedule)
+        result = await run_schedule(self._plan, schedule)
+        return Worst(self._objective, self._best.score, own, schedule, result)
 
     async def _try(self, policy: str, choices: Mapping[tuple[int, int], int]) -> _Trial:
         arbiter = Arbiter(policy, choices)

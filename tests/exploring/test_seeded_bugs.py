@@ -28,7 +28,7 @@ TABLE_BUGS = {
         ("S", "ack"),
         "may write|no transition|stale",
     ),
-    "invalidation dropped": ("directory", "S", "GetM", ("M", "grant_m"), "may write"),
+    "invalidation dropped": ("directory", "S", "GetM", ("M", "grant_m"), "may write|stale"),
     "early grant": (
         "directory",
         "SM_A",

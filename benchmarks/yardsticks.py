@@ -1,0 +1,123 @@
+"""Two other ways to run a scenario, to measure stealtree's own kernel against."""
+
+import simpy
+
+from stealtree.actors.actor import NEVER
+from stealtree.actors.network import Network
+from stealtree.memory import operations as ops
+from stealtree.scenario import plan_of
+from stealtree.tally import tally
+
+
+class SimPyPost:
+    """The same actors on SimPy: a process and a Store for each, and a timeout for each operation.
+
+    Mail lands at whole ticks and actors run at the halves, which is the cheapest way to have a
+    tick's mail come before its operation.
+    """
+
+    def __init__(self, plan):
+        self.env = simpy.Environment()
+        self.messages = 0
+        self.network = Network(plan.machine, plan.conditions)
+        self.stores = {}
+        self.multicore = plan.assemble(self, None)
+        for address, actor in self.multicore.actors.items():
+            self.start(address, actor)
+
+    def log(self, address):
+        return None
+
+    def send(self, sender, now, to, message):
+        self.messages += 1
+        letter = (now, sender, self.messages, message)
+        delay = self.network.arrival(sender, to, now) - self.env.now
+        self.env.timeout(delay, (to, letter)).callbacks.append(self.deliver)
+
+    def deliver(self, event):
+        to, letter = event.value
+        if to not in self.stores:
+            self.start(to, self.multicore.summon(to))
+        self.stores[to].put(letter)
+
+    def start(self, address, actor):
+        self.stores[address] = simpy.Store(self.env)
+        self.env.process(self.live(address, actor, self.stores[address]))
+
+    def live(self, address, actor, store):
+        env = self.env
+        while True:
+            letters = []
+            if actor.alarm <= env.now + 1:
+                yield env.timeout(actor.alarm + 0.5 - env.now)
+            else:
+                with store.get() as mail:
+                    if actor.alarm == NEVER:
+                        yield mail
+                    else:
+                        yield mail | env.timeout(actor.alarm - env.now)
+                    if mail.triggered:
+                        letters.append(mail.value)
+                yield env.timeout(0.5)
+            now = int(env.now)
+            if letters or store.items:
+                letters += store.items
+                store.items.clear()
+                for _, sender, _, message in sorted(letters):
+                    actor.receive(now, sender, message)
+            if actor.alarm == now:
+                actor.act(now + 1)
+            if actor.is_spent():
+                del self.stores[address]
+                return
+
+
+def on_simpy(scenario):
+    """The scenario's result, but for its digest."""
+    plan = plan_of(scenario)
+    post = SimPyPost(plan)
+    post.env.run()
+    multicore = post.multicore
+    multicore.flush(())
+    makespan = max(core.finish.tick for core in multicore.cores if core.finish)
+    result = tally(plan.name, multicore, plan.arrays, makespan, (post.messages, 0), None)
+    multicore.abandon()
+    return result
+
+
+def bare(scenario):
+    """Step the programs one after another over a dict, with no machine under them."""
+    plan = plan_of(scenario)
+    store, memory = plan.arrays.new_store(), {}
+    for array in plan.arrays.layout.arrays.values():
+        memory.update(zip(array.addresses, store.words(array.addresses), strict=True))
+        array.region.uses += 1
+    for call in plan.calls.values():
+        _step(call.start(), memory, top=2**40)
+    for array in plan.arrays.layout.arrays.values():
+        array.region.uses -= 1
+
+
+def _step(steps, memory, top):
+    reply = None
+    try:
+        while True:
+            code, address, operand, _ = steps.send(reply)
+            if code == ops.READ:
+                reply = memory.get(address)
+            elif code == ops.WRITE:
+                memory[address] = operand
+            elif code == ops.FORK:
+                reply = _step(operand[0], memory, top), _step(operand[1], memory, top)
+            elif code == ops.FETCH_ADD:
+                reply = memory[address]
+                memory[address] += operand
+            elif code == ops.ALLOCATE:
+                reply, top = top, top + operand
+            elif code == ops.RELEASE:
+                top = operand
+            else:
+                assert code in (ops.NOW, ops.COMPUTE, ops.DEEPEN)
+                reply = 0
+    except StopIteration as returned:
+        return returned.value

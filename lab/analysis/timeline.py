@@ -1,0 +1,47 @@
+"""What each core was doing at every tick."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stealtree.analysis.events import Events
+from stealtree.memory.events import Phase, Spell
+
+USES = ("compute", "cache_wait", "block_wait", "steal", "idle")
+
+
+def timeline(events: Events) -> list[list[Spell]]:
+    """For each core, spells that cover the run without gap or overlap, computing included."""
+    cores: list[list[Spell]] = [[] for _ in range(events.machine.cores)]
+
+    def extend(core: int, stop: int, use: str) -> None:
+        start, stop = cores[core][-1].stop if cores[core] else 0, min(stop, events.end)
+        if stop > start:
+            cores[core].append(Spell(start, stop, core, use))
+
+    for spell in events.of(Spell):
+        extend(spell.core, spell.tick, "compute")
+        extend(spell.core, spell.stop, spell.use)
+    for core in range(len(cores)):
+        extend(core, events.end, "compute")
+    return cores
+
+
+def binned(spells: Sequence[Spell], edges: Sequence[int]) -> Iterator[tuple[int, int, list[int]]]:
+    """Between each two edges, one core's ticks of each of the `USES`."""
+    ends = [0, *(spell.stop for spell in spells)]
+    totals = (np.cumsum([0, *((s.stop - s.tick) * (s.use == use) for s in spells)]) for use in USES)
+    ticks = np.diff(np.rint([np.interp(edges, ends, total) for total in totals])).astype(int)
+    return zip(edges, edges[1:], ticks.T.tolist(), strict=False)
+
+
+def rounds(events: Events) -> list[tuple[int, int, int, int]]:
+    """Each PWS round as (start, stop, depth, phases)."""
+    found: dict[int, list[Phase]] = {}
+    for phase in events.of(Phase):
+        if phase.depth >= 0 and phase.start < events.end:
+            found.setdefault(phase.depth, []).append(phase)
+    return [
+        (phases[0].start, min(phases[-1].tick, events.end), depth, len(phases))
+        for depth, phases in found.items()
+    ]

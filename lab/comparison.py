@@ -1,0 +1,60 @@
+"""Several runs side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from stealtree.memory.errors import InputError
+from stealtree.reports.page import Page, Reportable
+from stealtree.result import FORMAT, Result, plain
+from stealtree.summary import describe_machine, side_by_side
+from stealtree.text import cell, table
+
+
+def _runs(runs: Mapping[Any, Result]) -> dict[Any, Result]:
+    if (
+        not isinstance(runs, Mapping)
+        or not runs
+        or not all(isinstance(r, Result) for r in runs.values())
+    ):
+        raise InputError('a comparison takes results by label, as in {"pws": one, "rws": other}')
+    return dict(runs)
+
+
+@attrs.frozen
+class Comparison(Reportable):
+    """Results by label, and the name of what differs. Print it for a table.
+
+    Its charts and its report need recorded runs.
+    """
+
+    runs: dict[Any, Result] = attrs.field(converter=_runs)
+    varied: str = "run"
+
+    @property
+    def labels(self) -> list[str]:
+        return [*map(cell, self.runs)]
+
+    def rows(self) -> list[list[object]]:
+        results = [*self.runs.values()]
+        return side_by_side(results, waits=all(result.recorded for result in results))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison as plain JSON values."""
+        runs = [result.to_dict() for result in self.runs.values()]
+        return {"format": FORMAT, "flag": self.varied, "values": plain([*self.runs]), "runs": runs}
+
+    def differing(self) -> list[str]:
+        """The settings that are not the same in every run."""
+        first, *others = (result.machine.to_dict() for result in self.runs.values())
+        return [name for name in first if any(other[name] != first[name] for other in others)]
+
+    def __str__(self) -> str:
+        common = describe_machine(next(iter(self.runs.values())), but=self.differing())
+        return f"{common}\n\n{table([self.varied, *self.labels], self.rows())}"
+
+    def _page(self) -> Page:
+        from stealtree.reports.comparisons import comparison_page
+
+        return comparison_page(self)

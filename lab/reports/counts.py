@@ -1,0 +1,124 @@
+"""Charts of counts and distributions, for one run or several."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import attrs
+
+from stealtree.memory.events import Access
+from stealtree.reports import style
+
+if TYPE_CHECKING:
+    from stealtree.result import Result
+
+_MOST_WAITS = 60  # distinct values for each core
+_MISS_COLOURS = dict(
+    zip(("cold", "capacity", "true sharing", "false sharing"), style.SERIES, strict=False)
+)
+
+
+def steals_chart(runs: Mapping[str, "Result"]) -> Any:
+    """Steals at each depth, against Observation 4.3's bound."""
+    rows = [(name, *item) for name, run in runs.items() for item in run.steals_by_priority.items()]
+    bounds = sorted({run.machine.cores - 1 for run in runs.values()})
+    most = max([*bounds, *(steals for _, _, steals in rows)])
+    whole = alt.Axis(tickMinStep=1, format="d")
+    depths = alt.Scale(domain=[0, max(depth for _, depth, _ in rows) + 1], nice=False)
+    x = alt.X("depth:Q", title="priority (depth of the task)", axis=whole, scale=depths)
+    y = alt.Y("steals:Q", title="tasks stolen", axis=whole, scale=alt.Scale(domain=[0, most + 1]))
+    several = style.legend() if len(runs) > 1 else None
+    points = (
+        style.chart("run$ depth steals", rows)
+        .mark_point(size=45 if len(rows) < 300 else 10, strokeWidth=1.6, opacity=0.9)
+        .encode(x=x, y=y, tooltip=["run:N", "depth:Q", "steals:Q"])
+        .encode(
+            color=style.series("run", [*runs], several),
+            shape=alt.Shape("run:N", sort=[*runs], legend=several),
+        )
+    )
+    line = style.chart("steals label$", [(bound, f"p − 1 = {bound}") for bound in bounds])
+    rule = line.mark_rule(strokeDash=[5, 3], color=style.INK).encode(y=y)
+    label = line.mark_text(align="right", dy=-8).encode(x=alt.value("width"), y=y, text="label:N")
+    return style.finish([rule, label, points], "Steals per priority", style.FULL, 190)
+
+
+def waits_chart(result: "Result") -> tuple[Any, list[str]]:
+    """How many of each core's requests waited how long."""
+    waits = Counter(
+        (a.core, a.tick - a.start) for a in result.events.of(Access) if a.outcome != "hit"
+    )
+    notes, cores = [], result.machine.cores
+    if len({ticks for _, ticks in waits}) > _MOST_WAITS:
+        step, exact, waits = -(-max(ticks for _, ticks in waits) // _MOST_WAITS), waits, Counter()
+        for (core, ticks), requests in exact.items():
+            waits[core, round(ticks / step) * step] += requests
+        notes.append(f"Aggregated: the circles round each wait to a multiple of {step:,} ticks.")
+    height = style.rows_height(cores)
+    longest = alt.Scale(domain=[0, 1.05 * max(ticks for _, ticks in waits)], nice=False)
+    x = alt.X("wait:Q", title="wait for a block (ticks)", scale=longest)
+    y = style.core_axis("core", cores)
+    areas = alt.Scale(range=[8, max((height / cores) ** 2 * 0.8, 16)])
+    circles = (
+        style.chart("core wait requests", [(*key, requests) for key, requests in waits.items()])
+        .mark_circle(color=style.ACCENT, opacity=0.55)
+        .encode(x=x, y=y, size=alt.Size("requests:Q", scale=areas, legend=None))
+        .encode(tooltip=["core:Q", "wait:Q", "requests:Q"])
+    )
+    medians = [
+        (n, core.median, "median") for n, core in enumerate(result.fairness.cores) if core.requests
+    ]
+    ticks = (
+        style.chart("core wait figure$", medians)
+        .mark_tick(color=style.INK, thickness=2, size=height / cores, orient="vertical")
+        .encode(x=x, y=y, tooltip=["core:Q", "figure:N", "wait:Q"])
+    )
+    return style.finish([circles, ticks], "Waits of each core", style.FULL, height), notes
+
+
+def time_chart(runs: Mapping[str, "Result"]) -> Any:
+    """Each bar is as long as its run's makespan."""
+    rows = [
+        (
+            name,
+            use.replace("_", " "),
+            sum(getattr(c.ticks, use) for c in run.cores) / len(run.cores),
+        )
+        for name, run in runs.items()
+        for use in attrs.asdict(run.cores[0].ticks)
+    ]
+    return _stacked(
+        runs, rows, style.USE_COLOURS, "Where the time went", "ticks for the average core"
+    )
+
+
+def misses_chart(runs: Mapping[str, "Result"]) -> Any:
+    rows = [
+        (name, kind, getattr(run.misses, kind.replace(" ", "_")))
+        for name, run in runs.items()
+        for kind in _MISS_COLOURS
+    ]
+    return _stacked(runs, rows, _MISS_COLOURS, "Misses by kind", "misses, over all cores")
+
+
+def _stacked(
+    runs: Mapping[str, "Result"],
+    rows: list[tuple[str, str, Any]],
+    palette: dict[str, str],
+    title: str,
+    unit: str,
+) -> Any:
+    ordered = [(*row, [*palette].index(row[1])) for row in rows]
+    bars = (
+        style.chart("run$ part$ amount order", ordered)
+        .mark_bar()
+        .encode(
+            x=alt.X("amount:Q", title=unit, axis=alt.Axis(labelSeparation=8)),
+            y=alt.Y("run:N", sort=[*runs], title=None),
+            color=style.colours("part", palette),
+            order="order:Q",
+            tooltip=["run:N", "part:N", alt.Tooltip("amount:Q", format=",.1~f")],
+        )
+    )
+    return style.finish([bars], title, style.HALF, 30 * len(runs))

@@ -1,0 +1,65 @@
+"""The few numbers and the one sentence that sum a run up."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+
+from stealtree.reports.page import Figure, render
+
+if TYPE_CHECKING:
+    from stealtree.result import Result
+
+_COSTS = {
+    "cache_wait": "waiting for cold and capacity misses",
+    "block_wait": "waiting for blocks that other cores had taken",
+    "steal": "stealing",
+    "idle": "standing idle",
+}
+
+
+def figures(result: "Result") -> list[Figure]:
+    misses = result.misses
+    shown = [
+        Figure("makespan", f"makespan ({'ticks' if result.timed else 'steps'})", result.makespan),
+        Figure("work", "work (operations)", result.work),
+        Figure("misses.cold", "cold misses", misses.cold),
+        Figure("misses.capacity", "capacity misses", misses.capacity),
+        Figure("misses.block", "block misses", misses.block),
+    ]
+    if result.steal_attempts:
+        return [*shown, Figure("steals", "steals", result.steals)]
+    return [*shown, Figure("misses.upgrade", "upgrades", misses.upgrade)]
+
+
+def largest_cost(result: "Result") -> str:
+    if not result.timed:
+        return "This run followed an explored schedule: its ticks count steps, not time."
+    ticks = [attrs.asdict(core.ticks) for core in result.cores]
+    whole = result.makespan * len(ticks) or 1
+    share = {use: sum(core[use] for core in ticks) / whole for use in ticks[0]}
+    use = max(_COSTS, key=share.__getitem__)
+    sentences = [
+        f"The largest cost is {_COSTS[use]}: {_percent(share[use])} of all cores' time, against "
+        f"{_percent(share['compute'])} spent computing."
+        if share[use]
+        else "No time was lost to misses, stealing or idleness."
+    ]
+    if use == "block_wait" and result.misses.block:
+        kinds = {"true": result.misses.true_sharing, "false": result.misses.false_sharing}
+        kind = max(kinds, key=kinds.__getitem__)
+        part = _percent(kinds[kind] / result.misses.block)
+        sentences.append(f"{part} of the block misses are {kind} sharing.")
+    if not result.finished:
+        sentences.insert(0, f"The run was stopped at tick {result.makespan:,}.")
+    if result.verified is False:
+        sentences.insert(0, "The output DIFFERS from the reference.")
+    return " ".join(sentences)
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
+
+
+def notebook_summary(result: "Result") -> str:
+    values = {"title": result.program, "lead": largest_cost(result), "figures": figures(result)}
+    return render("notebook.html", **values)

@@ -1,0 +1,99 @@
+"""What a report is made of, and how it becomes one self-contained file."""
+
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from stealtree.files.output import replacing
+from stealtree.text import cell
+
+_EXPORTS = "window.vegaEmbed = vegaEmbed;"
+
+
+@attrs.frozen
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    align: str = "l"  # as for `text.table`
+
+
+@attrs.frozen
+class Section:
+    heading: str
+    text: str = ""
+    charts: Mapping[str, Any] = attrs.Factory(dict)  # Altair charts, by their public names
+    tables: Sequence[Table] = ()
+    warnings: Sequence[str] = ()
+
+
+@attrs.frozen
+class Figure:
+    """One of the numbers at the top. `key` is its path in the subject's JSON."""
+
+    key: str
+    label: str
+    value: object
+
+
+@attrs.frozen
+class Page:
+    title: str
+    lead: str
+    figures: Sequence[Figure]
+    sections: Sequence[Section]
+    settings: Mapping[str, object]
+
+
+class Reportable:
+    """Gives a result its report and its charts."""
+
+    __slots__ = ()
+
+    def report(self, path: str | PathLike[str], *, command: str | None = None) -> None:
+        """Write one HTML page that works with no network. It names `command` as its source."""
+        import vl_convert
+
+        page = self._page()
+        specs = {name: _for_page(chart) for name, chart in _charts(page).items()}
+        html = render(
+            "page.html",
+            page=page,
+            specs=specs,
+            library=vl_convert.javascript_bundle(_EXPORTS) if specs else "",
+            command=command,
+            version=metadata.version("stealtree"),
+        )
+        with replacing(Path(path)) as file:
+            file.write(html.encode(errors="backslashreplace"))
+
+    def charts(self) -> dict[str, Any]:
+        """The report's Altair charts by name. Each has `save`, for SVG, PNG and PDF."""
+        return _charts(self._page())
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+
+def render(template: str, **values: object) -> str:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters["cell"] = cell
+    return environment.get_template(template).render(values)
+
+
+def _charts(page: Page) -> dict[str, Any]:
+    return {name: chart for section in page.sections for name, chart in section.charts.items()}
+
+
+def _for_page(chart: Any) -> dict[str, Any]:
+    """On a page, a chart takes the width it is given."""
+    spec: dict[str, Any] = chart.to_dict(validate=False)
+    return {**spec, "width": "container", "autosize": {"type": "fit-x", "contains": "padding"}}

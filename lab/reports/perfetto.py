@@ -1,0 +1,87 @@
+"""A run in the Trace Event format. One tick is shown as one microsecond."""
+
+import json
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import count, groupby
+from pathlib import Path
+from typing import Any
+
+from stealtree.analysis.events import Events
+from stealtree.analysis.timeline import rounds, timeline
+from stealtree.files.output import replacing
+from stealtree.memory.events import Access, Spell, TaskEvent, Transition
+
+_FORMAT = 1
+
+
+def write_perfetto(path: Path, events: Events) -> None:
+    with replacing(path) as file:
+        about = json.dumps({"format": _FORMAT, "machine": events.machine.to_dict()})
+        file.write(f'{{"otherData": {about}, "traceEvents": ['.encode())
+        for number, record in enumerate(_records(events)):
+            file.write(f"{',' if number else ''}\n{json.dumps(record)}".encode())
+        file.write(b"\n]}\n")
+
+
+def _records(events: Events) -> Iterator[dict[str, Any]]:
+    cores, pws = events.machine.cores, rounds(events)
+    yield {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "stealtree"}}
+    for core, name in enumerate([f"core {n}" for n in range(cores)] + ["PWS rounds"] * bool(pws)):
+        yield _on(core, ph="M", name="thread_name", args={"name": name})
+        yield _on(core, ph="M", name="thread_sort_index", args={"sort_index": core})
+    misses = {(a.core, a.start): a for a in events.of(Access) if a.outcome != "hit"}
+    for spells in timeline(events):
+        yield from _slices(spells, misses, events)
+    for start, stop, depth, phases in pws:
+        yield _slice(cores, f"depth {depth}", start, stop, {"phases": phases})
+    numbers = count(1)
+    for name, source, target in _arrows(events):
+        if target[1] < events.end:
+            # An end binds to the slice around it, and half a tick keeps it off any slice's edge.
+            same = {"id": next(numbers), "cat": name, "name": name}
+            yield _on(source[0], ph="s", ts=source[1] + 0.5, **same)
+            yield _on(target[0], ph="f", ts=target[1] + 0.5, bp="e", **same)
+
+
+def _slices(
+    spells: Sequence[Spell], misses: dict[tuple[int, int], Access], events: Events
+) -> Iterator[dict[str, Any]]:
+    """Computing and waiting nest inside a slice for the whole stretch of work."""
+    for working, group in groupby(spells, lambda spell: spell.use not in ("idle", "steal")):
+        stretch = [*group]
+        if working:
+            yield _slice(stretch[0].core, "working", stretch[0].tick, stretch[-1].stop, {})
+        for spell in stretch:
+            miss = misses.get((spell.core, spell.tick)) if spell.use.endswith("wait") else None
+            about = {}
+            if miss is not None:
+                place = events.layout.place(miss.address)
+                about = {miss.operation: place, "outcome": miss.outcome, "at": miss.source}
+            yield _slice(spell.core, spell.use.replace("_", " "), spell.tick, spell.stop, about)
+
+
+def _arrows(events: Events) -> Iterator[tuple[str, tuple[int, int], tuple[int, int]]]:
+    """Each as its name, and the (core, tick) of either end."""
+    given: dict[tuple[int, int], deque[int]] = defaultdict(deque)
+    writers: dict[int, tuple[int, int]] = {}
+    for event in events:
+        match event:
+            case TaskEvent(kind="give"):
+                given[event.core, event.depth].append(event.tick)
+            case TaskEvent(kind="steal") if given[event.other, event.depth]:
+                source = (event.other, given[event.other, event.depth].popleft())
+                yield "steal", source, (event.core, event.tick)
+            case Transition(side="directory", event="GetM"):
+                writers[event.block] = (event.core, event.tick)
+            case Transition(event="Invalidate" | "Recall") if event.state != event.next_state:
+                yield "invalidation", writers[event.block], (event.core, event.tick)
+
+
+def _slice(core: int, name: str, start: int, stop: int, about: dict[str, Any]) -> dict[str, Any]:
+    return _on(core, ph="X", cat="time", name=name, ts=start, dur=stop - start, args=about)
+
+
+def _on(core: int, **fields: Any) -> dict[str, Any]:
+    # Thread 0 is the kernel's idle thread to Perfetto, and thread 1 would be the process itself.
+    return {"pid": 1, "tid": core + 2, **fields}

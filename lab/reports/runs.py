@@ -1,0 +1,110 @@
+"""The page of one run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from stealtree.analysis.fairness import COLUMNS, columns_of
+from stealtree.analysis.sharing import HEADINGS, rows_of
+from stealtree.memory.events import Access, Message, Transition
+from stealtree.reports import blocks, counts, sequence
+from stealtree.reports.headline import figures, largest_cost
+from stealtree.reports.page import Page, Section, Table
+from stealtree.reports.timelines import timeline_chart
+
+if TYPE_CHECKING:
+    from stealtree.result import Result
+
+ZOOMING = "Hold Ctrl or Shift and scroll to zoom, drag to pan, and double-click to reset."
+_MOST_BLOCKS = 3
+
+
+def run_page(result: "Result") -> Page:
+    cores = result.machine.cores
+    return Page(
+        title=f"{result.program} on {cores:,} core{'s' * (cores > 1)}",
+        lead=largest_cost(result),
+        figures=figures(result),
+        sections=[*run_sections(result)],
+        settings={**result.machine.to_dict(), "digest": result.digest},
+    )
+
+
+def run_sections(result: "Result") -> Iterator[Section]:
+    yield _timeline(result)
+    if result.steals:
+        most = max(result.steals_by_priority.values())
+        text = f"PWS steals at most p − 1 tasks of one priority. The most here is {most:,}."
+        yield Section("Steals", text, {"steals": counts.steals_chart({result.program: result})})
+    yield contended_blocks(result)
+    if any(core.requests for core in result.fairness.cores):
+        yield _waits(result)
+    if result.sharing:
+        yield _hottest_block(result)
+
+
+def _timeline(result: "Result") -> Section:
+    chart, notes = timeline_chart(result.events, "What each core did", result.makespan)
+    rounds = " The bottom row has PWS's rounds, by depth." if len(result.events.phases) else ""
+    uses = [use.replace("_", " ") for use in attrs.asdict(result.cores[0].ticks)]
+    rows = [(n, *attrs.astuple(core.ticks)) for n, core in enumerate(result.cores)]
+    ticks = Table(["core", *uses], rows)
+    return Section("Timeline", ZOOMING + rounds, {"timeline": chart}, [ticks], notes)
+
+
+def contended_blocks(result: "Result", most: int = _MOST_BLOCKS) -> Section:
+    events, worst = result.events, result.sharing[:most]
+    if not worst:
+        return Section("Contended blocks", str(result.sharing))
+    numbers = {shared.block for shared in worst}
+    accesses = [access for access in events.of(Access) if access.block in numbers]
+    steps = [t for t in events.of(Transition) if t.block in numbers and t.side == "cache"]
+    charts: dict[str, Any] = {}
+    notes = []
+    for rank, shared in enumerate(worst, 1):
+        its = [access for access in accesses if access.block == shared.block]
+        charts[f"writes-{rank}"] = blocks.writes_chart(events, shared.block, its)
+        charts[f"holders-{rank}"], cut = blocks.ownership_chart(
+            events, shared.block, its, [step for step in steps if step.block == shared.block]
+        )
+        notes += cut
+    text = (
+        f"Blocks that one core wrote and another touched, by total wait: {len(worst)} shown of "
+        f"{len(result.sharing):,}. Cores that use different words of a block share it falsely."
+    )
+    table = Table(HEADINGS, [row for shared in worst for row in rows_of(shared)], "llrrlll")
+    return Section("Contended blocks", text, charts, [table], notes)
+
+
+def _waits(result: "Result") -> Section:
+    chart, notes = counts.waits_chart(result)
+    fairness = result.fairness
+    text = f"A circle's area is its number of requests, and a bar is the median. {fairness.verdict}"
+    rows = [(n, *columns_of(waits)) for n, waits in enumerate(fairness.cores)]
+    starved = [f"{request}." for request in fairness.starved[:10]]
+    return Section(
+        "Waits and fairness",
+        text,
+        {"waits": chart},
+        [Table(["core", *COLUMNS], rows)],
+        starved + notes,
+    )
+
+
+def _hottest_block(result: "Result") -> Section:
+    events, hottest = result.events, result.sharing[0]
+    every = [message for message in events.of(Message) if message.block == hottest.block]
+    shown = sequence.busiest(every)
+    misses = [
+        access
+        for access in events.of(Access)
+        if access.block == hottest.block and access.outcome not in ("hit", "unserved")
+        if shown[0].tick <= access.tick <= max(message.arrival for message in shown)
+    ]
+    chart = sequence.sequence_chart(events, shown, misses, f"Messages of {hottest.place}", "tick")
+    text = (
+        f"The busiest {len(shown)} of its {len(every):,} messages. Each is named where it leaves "
+        "and ends in a dot. Time runs down, not to scale, and hits are left out."
+    )
+    return Section("The hottest block, message by message", text, {"sequence": chart})

@@ -1,0 +1,116 @@
+"""A message sequence chart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+
+from stealtree.analysis.events import Events
+from stealtree.memory.events import Access, Message
+from stealtree.reports import style
+
+MOST_MESSAGES = 24
+_ROW_PIXELS, _LANE_PIXELS = 13, 150
+_MOST_CHARACTERS = 36
+
+
+def busiest(messages: Sequence[Message]) -> Sequence[Message]:
+    """The consecutive messages that were sent in the shortest time."""
+    last = min(MOST_MESSAGES, len(messages)) - 1
+    start = min(
+        range(len(messages) - last), key=lambda n: messages[n + last].tick - messages[n].tick
+    )
+    return messages[start : start + MOST_MESSAGES]
+
+
+def sequence_chart(
+    events: Events, messages: Sequence[Message], accesses: Sequence[Access], title: str, unit: str
+) -> Any:
+    """Each send, arrival and access gets a row of its own, so time runs down but not to scale."""
+    messages = [message for message in messages if message.arrival <= events.end]
+    last = len(messages)
+    # A miss takes effect between its grant and whatever arrives behind it in the same tick.
+    grants = {(m.arrival, m.core): n for n, m in enumerate(messages) if m.kind.startswith("Grant")}
+    moments = sorted(
+        [(m.arrival, n, "arrives", n) for n, m in enumerate(messages)]
+        + [
+            (a.tick, grants.get((a.tick, a.core), last), "happens", n)
+            for n, a in enumerate(accesses)
+        ]
+        + [(m.tick, last, "leaves", n) for n, m in enumerate(messages)]
+    )
+    row = {(what, n): number for number, (_, _, what, n) in enumerate(moments)}
+    ticks = {moment[0]: number for number, moment in reversed([*enumerate(moments)])}
+
+    cores = sorted({m.core for m in messages} | {a.core for a in accesses})
+    blocks = sorted({message.block for message in messages})
+    half = (len(cores) + 1) // 2
+    lanes = [f"core {n}" for n in cores]
+    lanes[half:half] = [f"block {n}" for n in blocks]
+    names = {f"block {n}": events.layout.name_block(n) for n in blocks}
+
+    x = alt.X("lane:Q", scale=alt.Scale(domain=[-0.7, len(lanes) - 0.45], nice=False), axis=None)
+    y = alt.Y("row:Q", scale=alt.Scale(domain=[len(row), -2.5], nice=False), axis=None)
+    heads = style.chart(
+        "lane row name$", [(n, -1, _short(names.get(lane, lane))) for n, lane in enumerate(lanes)]
+    )
+    heads = heads.encode(x=x, y=y)
+    times = style.chart(
+        "row name$", [(-1.8, unit), *((n, f"{tick:,}") for tick, n in ticks.items())]
+    )
+    arrows = [
+        (
+            lanes.index(m.sender),
+            row["leaves", n],
+            lanes.index(m.receiver),
+            row["arrives", n],
+            m.kind,
+            m.tick,
+            m.arrival,
+        )
+        for n, m in enumerate(messages)
+    ]
+    deeds = [
+        (
+            lanes.index(f"core {a.core}"),
+            row["happens", n],
+            _short(a.describe(events.layout.place(a.address))),
+        )
+        for n, a in enumerate(accesses)
+    ]
+    layers = [
+        heads.mark_rule(color="#CCCCCC").encode(y2=alt.value("height")),
+        heads.mark_text(fontWeight=600, dy=-10).encode(text="name:N"),
+        times.mark_text(align="left", color="#666666", fontSize=10).encode(
+            x=alt.value(0), y=y, text="name:N"
+        ),
+        *_arrows(arrows, x, y),
+        *_labels(style.chart("lane row name$", deeds).encode(x=x, y=y), color=style.SERIES[4]),
+    ]
+    least = _LANE_PIXELS * len(lanes) if len(lanes) < 8 else 80 * len(lanes)
+    return style.finish(layers, title, max(style.FULL, least), _ROW_PIXELS * (len(row) + 3), least)
+
+
+def _arrows(arrows: Sequence[tuple[object, ...]], x: alt.X, y: alt.Y) -> list[Any]:
+    base = style.chart("lane row to landing name$ sent arrived", arrows).encode(
+        x=x, y=y, tooltip=[alt.Tooltip("name:N", title="message"), "sent:Q", "arrived:Q"]
+    )
+    tips = base.transform_calculate(lane="datum.to", row="datum.landing")
+    return [
+        base.mark_rule(color=style.ACCENT).encode(x2="to:Q", y2="landing:Q"),
+        tips.mark_circle(color=style.ACCENT, size=30, opacity=1),
+        *_labels(base, color=style.INK),
+    ]
+
+
+def _labels(base: Any, color: str) -> list[Any]:
+    """Text on a white halo, so that a line behind it does not strike it out."""
+    text = base.encode(text="name:N")
+    halo = text.mark_text(
+        fontSize=11, stroke="white", strokeWidth=5, strokeJoin="round", aria=False
+    )
+    return [halo, text.mark_text(fontSize=11, color=color)]
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…"

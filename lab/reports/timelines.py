@@ -1,0 +1,98 @@
+"""The chart of what each core did, tick by tick."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import altair as alt
+
+from stealtree.analysis.events import Events
+from stealtree.analysis.timeline import USES, binned, rounds, timeline
+from stealtree.memory.events import Spell, TaskEvent
+from stealtree.reports import style
+
+_MOST_SPELLS = 12_000
+_MOST_BINS = 400
+_MOST_MARKS = 600
+_ROW = 0.86  # of the space between two cores
+_MARKS = {"steal": ("a stolen task starts", "triangle-right"), "usurp": ("usurpation", "diamond")}
+
+
+def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tuple[Any, list[str]]:
+    """The chart from tick 0 to `end`, and a sentence for each way in which it aggregates."""
+    cores, notes = timeline(events), []
+    count, most = sum(map(len, cores)), _MOST_SPELLS // max(one_of // 2, 1)
+    width = 0
+    if count > most:
+        width = -(-events.end // max(min(_MOST_BINS, most // len(cores) // 2), 2))
+        notes.append(
+            f"Aggregated: {count:,} spells are summed in bins of {width:,} ticks, and each row is "
+            "divided by the share of each use in the bin."
+        )
+    pws = rounds(events)
+    x, y = style.tick_axis("start", 0, end), style.core_axis("top", len(cores), "PWS" * bool(pws))
+    rows = (row for spells in cores for row in _bars(spells, width, events.end))
+    bars = (
+        style.chart("core start stop use$ ticks top bottom", rows)
+        .mark_rect(clip=True, aria=False)
+        .encode(x=x, x2="stop:Q", y=y, y2="bottom:Q", color=style.colours("use", style.USE_COLOURS))
+        .encode(tooltip=["core:Q", "use:N", *_tips("ticks", "start", "stop")])
+        .add_params(style.zoom())
+    )
+    marks = [event for event in events.of(TaskEvent) if event.kind in _MARKS]
+    if len(marks) > _MOST_MARKS:
+        notes.append(
+            f"Of {len(marks):,} steals and usurpations, the first {_MOST_MARKS} are marked."
+        )
+    height = style.rows_height(len(cores) + bool(pws))
+    layers = [bars]
+    if marks:
+        layers.append(_marks(marks[:_MOST_MARKS], x, y, min(height / len(cores), 16) ** 2 / 5))
+    if pws:
+        layers += _rounds(pws, len(cores), x, y)
+    return style.finish(layers, title, style.FULL, height), notes
+
+
+def _tips(*fields: str) -> list[alt.Tooltip]:
+    return [alt.Tooltip(f"{field}:Q", format=",d") for field in fields]
+
+
+def _bars(spells: Sequence[Spell], width: int, end: int) -> Iterator[tuple[object, ...]]:
+    def bar(start: int, stop: int, use: str, ticks: int, above: int) -> tuple[object, ...]:
+        core = spells[0].core
+        edges = (core + _ROW * (t / (stop - start) - 0.5) for t in (above, above + ticks))
+        return core, start, stop, use.replace("_", " "), ticks, *(round(e, 3) for e in edges)
+
+    if not width:
+        yield from (bar(s.tick, s.stop, s.use, s.stop - s.tick, 0) for s in spells)
+        return
+    for start, stop, ticks in binned(spells, [*range(0, end, width), end]):
+        for n, use in enumerate(USES):
+            if ticks[n]:
+                yield bar(start, stop, use, ticks[n], sum(ticks[:n]))
+
+
+def _marks(marks: Sequence[TaskEvent], x: alt.X, y: alt.Y, size: float) -> Any:
+    rows = [(m.tick, m.core, _MARKS[m.kind][0], m.depth, m.other) for m in marks]
+    names, shapes = zip(*_MARKS.values(), strict=True)
+    scale, key = alt.Scale(domain=names, range=shapes), alt.Legend(orient="bottom")
+    return (
+        style.chart("start top event$ depth other", rows)
+        .mark_point(filled=True, color=style.INK, opacity=1, size=max(size, 10), clip=True)
+        .encode(x=x, y=y, shape=alt.Shape("event:N", scale=scale, legend=key))
+        .encode(tooltip=["event:N", "depth:Q", alt.Tooltip("other:Q", title="from core")])
+    )
+
+
+def _rounds(pws: Sequence[tuple[int, ...]], cores: int, x: alt.X, y: alt.Y) -> list[Any]:
+    top, bottom = style.bottom_row(cores)
+    rows = [(*each, top, bottom, ("#555555", "#888888")[n % 2]) for n, each in enumerate(pws)]
+    base = style.chart("start stop depth phases top bottom shade$", rows).encode(x=x, y=y)
+    tips = [alt.Tooltip("depth:Q", title="round at depth"), *_tips("phases", "start", "stop")]
+    bands = base.mark_rect(clip=True).encode(
+        x2="stop:Q", y2="bottom:Q", fill=alt.Fill("shade:N", scale=None), tooltip=tips
+    )
+    # A band is labelled with its depth whenever it is wide enough, at the present zoom.
+    fits = "scale('x', datum.stop) - scale('x', datum.start) > 7 * length('' + datum.depth) + 4"
+    label = {"align": "left", "baseline": "top", "dx": 3, "dy": 3, "color": "white", "fontSize": 10}
+    depths = base.mark_text(clip=True, opacity=alt.ExprRef(f"{fits} ? 1 : 0"), **label)
+    return [bands, depths.encode(text="depth:Q", tooltip=tips)]
