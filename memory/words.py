@@ -19,6 +19,8 @@ NUMBERS = frozenset({int, float, complex, bool})
 
 def as_word(value: object, also: tuple[type, ...] = ()) -> Word:
     """Return `value` as one word, which may hold numbers and instances of the types in `also`."""
+    if type(value) in NUMBERS or type(value) in also:
+        return value
     if not isinstance(value, tuple):
         return _as_field(value, also)
     if len(value) > MAX_FIELDS:

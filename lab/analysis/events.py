@@ -1,5 +1,6 @@
 """A recorded run's event stream, as records and as NumPy tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from operator import attrgetter
@@ -41,7 +42,14 @@ class Events:
 
     def of(self, kind: type[E]) -> list[E]:
         """The events of one class."""
-        return [event for event in self._stream if isinstance(event, kind)]
+        return [*self._by_kind[kind]]
+
+    @cached_property
+    def _by_kind(self) -> dict[type, list[Any]]:
+        kinds = defaultdict(list)
+        for event in self._stream:
+            kinds[type(event)].append(event)
+        return kinds
 
     @cached_property
     def accesses(self) -> Records:

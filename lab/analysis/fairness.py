@@ -124,7 +124,9 @@ def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
     for waits in by_block.values():
         for wait in waits:
             by_core[wait.core].append(wait)
-    contended = {block for block, waits in by_block.items() if _is_contended(waits)}
+    contended = {
+        block for block, waits in by_block.items() if _is_contended(w.access for w in waits)
+    }
     accesses: dict[int, list[Access]] = defaultdict(list)
     for access in events.of(Access):
         if access.block in contended:
@@ -173,10 +175,10 @@ def _percentile(ordered: Sequence[int], percent: int) -> int:
     return ordered[-(-len(ordered) * percent // 100) - 1]
 
 
-def _is_contended(waits: Sequence[Wait]) -> bool:
-    """Whether two cores ever waited for the block at once, one of them to write."""
+def _is_contended(requests: Iterable[Access]) -> bool:
+    """Whether two cores ever waited at once, one of them to write."""
     any_until = writer_until = -1
-    for access in sorted((wait.access for wait in waits), key=lambda access: access.start):
+    for access in sorted(requests, key=attrgetter("start")):
         writing = access.operation != "read"
         if access.start < (any_until if writing else writer_until):
             return True
@@ -185,24 +187,25 @@ def _is_contended(waits: Sequence[Wait]) -> bool:
     return False
 
 
-def _contest(accesses: Iterable[Access]) -> Contest | None:
+def _contest(accesses: Sequence[Access]) -> Contest | None:
     """The busiest of the intervals in which a fixed set of cores wants the blocks."""
     wants: dict[int, tuple[int, int]] = {}
-    done = []
     for access in accesses:
         first, last = wants.get(access.core, (access.start, access.tick))
         wants[access.core] = (min(first, access.start), max(last, access.tick))
-        if access.outcome != "unserved":
-            done.append(access)
-    done.sort(key=attrgetter("tick"))
+    done = sorted((a for a in accesses if a.outcome != "unserved"), key=attrgetter("tick"))
     ticks = [access.tick for access in done]
+    requests = [access for access in accesses if access.outcome != "hit"]
     best, heaviest = None, (0, 0)
     for start, stop in pairwise(sorted({tick for want in wants.values() for tick in want})):
-        cores = sorted(c for c, (first, last) in wants.items() if first <= start and stop <= last)
         inside = done[bisect_left(ticks, start) : bisect_right(ticks, stop)]
+        waiting = [request for request in requests if request.start < stop and request.tick > start]
+        present = {access.core for access in (*inside, *waiting)}
+        cores = sorted(c for c in present if wants[c][0] <= start and stop <= wants[c][1])
         # By grants and not by length, or a bystander's one access could set the interval.
         weight = (len(cores) * sum(access.outcome != "hit" for access in inside), stop - start)
-        if len(cores) > 1 and len(inside) >= _LEAST_ACCESSES * len(cores) and weight > heaviest:
+        enough = len(cores) > 1 and len(inside) >= _LEAST_ACCESSES * len(cores)
+        if enough and weight > heaviest and _is_contended(waiting):
             counts = Counter(access.core for access in inside)
             shares = {core: counts[core] for core in cores}
             best, heaviest = Contest(start, stop, shares, jain(shares.values())), weight

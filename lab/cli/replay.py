@@ -64,7 +64,7 @@ def replay(
         machine = f.machine_from({"cores": str(opened.cores), **flags})
         if machine.cores < opened.cores:
             raise InputError(f"the trace needs {opened.cores} cores; leave --cores out")
-        with run_progress("replay", opened.accesses) as progress:
+        with run_progress("replay", opened.accesses, slow=True) as progress:
             record = inquiry.needs_events
             result = opened.run(machine, record=record, max_ticks=max_ticks, progress=progress)
     heading = (

@@ -10,6 +10,10 @@ from stealtree.actors.simulation import Progress
 from stealtree.text import harmless
 
 _PATIENCE_SECONDS = 0.5
+_LONG_MINUTES = 10
+
+# On the low side of docs/performance.md, since a warning too many costs less than one too few.
+_ACCESSES_A_SECOND, _SLOW_ACCESSES_A_SECOND = 120_000, 20_000
 
 
 def complain(message: str) -> None:
@@ -70,7 +74,16 @@ def progress_bar(
 
 
 @contextmanager
-def run_progress(label: str, accesses: float | None) -> Iterator[Callable[[Progress], None] | None]:
-    """A bar for the `progress` option of one run."""
+def run_progress(
+    label: str, accesses: float | None, *, slow: bool
+) -> Iterator[Callable[[Progress], None] | None]:
+    """A bar for the `progress` option of one run, after a warning if it looks like a long one.
+
+    A run is `slow` if it is recorded or replayed. Its `accesses` are an estimate, if there is one.
+    """
+    minutes = (accesses or 0) / (_SLOW_ACCESSES_A_SECOND if slow else _ACCESSES_A_SECOND) / 60
+    if minutes > _LONG_MINUTES:
+        duration = f"{minutes:,.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
+        print_notes([f"about {accesses:,.0f} accesses, which may take {duration}; Ctrl-C stops it"])
     with progress_bar(label, accesses, "tick") as bar:
         yield bar and (lambda now: bar(now.accesses, now.tick))

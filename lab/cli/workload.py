@@ -53,7 +53,10 @@ class Workload:
         print_notes(job.notes)
         scenario = self.scenario(job, flags)
         estimate = program.accesses and program.accesses(len(inputs[0]))
-        with run_progress(program.name, estimate) as progress, _no_forgotten_await():
+        with (
+            run_progress(program.name, estimate, slow=options["record"]) as progress,
+            _no_forgotten_await(),
+        ):
             return program.finish(job, inputs, scenario.run(progress=progress, **options))
 
     def scenario(self, job: Job, flags: f.Flags) -> Scenario:

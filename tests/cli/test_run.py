@@ -291,3 +291,9 @@ def test_comparing_runs_that_were_cut_short(cli):
     assert ["finished", "no", "no"] in rows
     assert ["starved", "requests", "0", "1"] in rows
     assert "against the first" not in printed
+
+
+def test_a_run_of_over_ten_minutes_says_so_first(cli):
+    # A ranking costs some fifty sorts, so this is over a hundred million accesses.
+    assert "; Ctrl-C stops it" in cli("run list-rank -n 9000 --max-ticks 1").err.splitlines()[0]
+    assert cli("run sum -n 10").err == ""

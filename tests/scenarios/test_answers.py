@@ -89,6 +89,11 @@ def test_a_bystander_does_not_set_the_interval(arbitration, index):
     assert fairness.jain == pytest.approx(index, abs=0.001)
 
 
+def test_a_core_that_comes_back_much_later_was_not_competing_meanwhile():
+    busy = [(0, "w", 0)] + [(1000 + 10 * n, "w", 0) for n in range(50)] + [(9000, "w", 0)]
+    assert timed(busy, [(0, "w", 1), (5000, "w", 1)]).run().fairness.jain is None
+
+
 def test_one_access_each_is_too_little_for_an_index():
     assert crowd([1] * 8).run().fairness.jain is None
 
