@@ -1,13 +1,11 @@
 """Who waited how long, who was overtaken, and who starved. docs/waits.md has the definitions."""
 
-from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import pairwise
-from operator import attrgetter
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
+from stealtree.analysis.contests import Contest, contest, is_contended
 from stealtree.analysis.events import Events
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access
@@ -16,20 +14,8 @@ from stealtree.text import harmless, name_cores, ranges, table
 # A starved request has been overtaken this many times for each core that wants its block. Round
 # robin stays below 1, and random arbitration seldom gets this far.
 _STARVING_ROUNDS = 4
-# With fewer accesses than this for each core, an index would only say who happened to be first.
-_LEAST_ACCESSES = 4
 _MOST_ROWS = 10
 COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
-
-
-@attrs.frozen
-class Contest:
-    """The interval in which some cores all wanted the same blocks, and what each got done in it."""
-
-    start: int
-    stop: int
-    accesses: dict[int, int]
-    jain: float
 
 
 @attrs.frozen
@@ -125,32 +111,27 @@ def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
         for wait in waits:
             by_core[wait.core].append(wait)
     contended = {
-        block for block, waits in by_block.items() if _is_contended(w.access for w in waits)
+        block for block, waits in by_block.items() if is_contended(w.access for w in waits)
     }
     accesses: dict[int, list[Access]] = defaultdict(list)
     for access in events.of(Access):
         if access.block in contended:
             accesses[access.block].append(access)
+    cost = events.machine.miss_cost
     blocks = {
         block: BlockWaits(
             **attrs.asdict(_summary(waits)),
             place=events.layout.name_block(block),
-            contest=_contest(accesses[block]),
+            contest=contest(accesses[block], cost),
         )
         for block, waits in by_block.items()
     }
     return Fairness(
         cores=tuple(map(_summary, by_core)),
         blocks=blocks,
-        contest=_contest([a for block in blocks if blocks[block].contest for a in accesses[block]]),
+        contest=contest([a for b in blocks if blocks[b].contest for a in accesses[b]], cost),
         starved=tuple(starved for waits in by_block.values() for starved in _starved(waits)),
     )
-
-
-def jain(shares: Collection[float]) -> float:
-    """(Σx)² / (k Σx²): 1 when all k shares are equal, 1/k when one takes everything."""
-    squares = sum(share * share for share in shares)
-    return sum(shares) ** 2 / (len(shares) * squares) if squares else 1.0
 
 
 def _summary(waits: Sequence[Wait]) -> Waits:
@@ -173,43 +154,6 @@ def _summary(waits: Sequence[Wait]) -> Waits:
 def _percentile(ordered: Sequence[int], percent: int) -> int:
     """By nearest rank, so that it is always a wait that really happened."""
     return ordered[-(-len(ordered) * percent // 100) - 1]
-
-
-def _is_contended(requests: Iterable[Access]) -> bool:
-    """Whether two cores ever waited at once, one of them to write."""
-    any_until = writer_until = -1
-    for access in sorted(requests, key=attrgetter("start")):
-        writing = access.operation != "read"
-        if access.start < (any_until if writing else writer_until):
-            return True
-        any_until = max(any_until, access.tick)
-        writer_until = max(writer_until, access.tick if writing else -1)
-    return False
-
-
-def _contest(accesses: Sequence[Access]) -> Contest | None:
-    """The busiest of the intervals in which a fixed set of cores wants the blocks."""
-    wants: dict[int, tuple[int, int]] = {}
-    for access in accesses:
-        first, last = wants.get(access.core, (access.start, access.tick))
-        wants[access.core] = (min(first, access.start), max(last, access.tick))
-    done = sorted((a for a in accesses if a.outcome != "unserved"), key=attrgetter("tick"))
-    ticks = [access.tick for access in done]
-    requests = [access for access in accesses if access.outcome != "hit"]
-    best, heaviest = None, (0, 0)
-    for start, stop in pairwise(sorted({tick for want in wants.values() for tick in want})):
-        inside = done[bisect_left(ticks, start) : bisect_right(ticks, stop)]
-        waiting = [request for request in requests if request.start < stop and request.tick > start]
-        present = {access.core for access in (*inside, *waiting)}
-        cores = sorted(c for c in present if wants[c][0] <= start and stop <= wants[c][1])
-        # By grants and not by length, or a bystander's one access could set the interval.
-        weight = (len(cores) * sum(access.outcome != "hit" for access in inside), stop - start)
-        enough = len(cores) > 1 and len(inside) >= _LEAST_ACCESSES * len(cores)
-        if enough and weight > heaviest and _is_contended(waiting):
-            counts = Counter(access.core for access in inside)
-            shares = {core: counts[core] for core in cores}
-            best, heaviest = Contest(start, stop, shares, jain(shares.values())), weight
-    return best
 
 
 def _starved(waits: Sequence[Wait]) -> Iterable[Starvation]:

@@ -19,6 +19,7 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[object]]
     align: str = "l"  # as for `text.table`
+    wrap: bool = False  # for sentences, which may break where figures may not
 
 
 @attrs.frozen

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -39,12 +40,22 @@ def chart(columns: str, rows: Iterable[Sequence[object]]) -> Any:
     return alt.Chart(alt.InlineData(values=text.getvalue(), format=layout))
 
 
-def finish(layers: Sequence[Any], title: str, width: int, height: int, least_width: int = 0) -> Any:
+def finish(
+    layers: Sequence[Any],
+    title: str,
+    width: int,
+    height: int,
+    least_width: int = 0,
+    subtitle: str = "",
+) -> Any:
     """Below `least_width`, a page scrolls the chart instead of squeezing it."""
     layered: Any = alt.layer(*layers)
+    heading = alt.Title(
+        harmless(title), subtitle=textwrap.wrap(harmless(subtitle), 52) or alt.Undefined
+    )
     return (
         layered.properties(
-            title=harmless(title), width=width, height=height, usermeta={"least_width": least_width}
+            title=heading, width=width, height=height, usermeta={"least_width": least_width}
         )
         .configure_title(
             anchor="start", fontSize=13, fontWeight=600, limit=alt.ExprRef("width + 40")
