@@ -3,6 +3,7 @@
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.comparison import Comparison
 from stealtree.exploring.explore import Exploration, explore
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
@@ -19,6 +20,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Array",
+    "Comparison",
     "Exploration",
     "InputError",
     "Machine",

@@ -1,5 +1,6 @@
 """A recorded run's event stream, as records and as NumPy tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from operator import attrgetter
@@ -9,7 +10,16 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.events import Access, Event, Message, Phase, Service, TaskEvent, Transition
+from stealtree.memory.events import (
+    Access,
+    Event,
+    Message,
+    Phase,
+    Service,
+    Spell,
+    TaskEvent,
+    Transition,
+)
 from stealtree.memory.layout import Layout
 
 E = TypeVar("E", bound=Event)
@@ -32,7 +42,14 @@ class Events:
 
     def of(self, kind: type[E]) -> list[E]:
         """The events of one class."""
-        return [event for event in self._stream if isinstance(event, kind)]
+        return [*self._by_kind[kind]]
+
+    @cached_property
+    def _by_kind(self) -> dict[type, list[Any]]:
+        kinds = defaultdict(list)
+        for event in self._stream:
+            kinds[type(event)].append(event)
+        return kinds
 
     @cached_property
     def accesses(self) -> Records:
@@ -57,6 +74,10 @@ class Events:
     @cached_property
     def phases(self) -> Records:
         return self._table(Phase)
+
+    @cached_property
+    def spells(self) -> Records:
+        return self._table(Spell)
 
     def _table(self, kind: type[Event]) -> Records:
         # Text and words are objects: a fixed-width string column would cost 4 bytes a character.

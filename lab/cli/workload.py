@@ -51,7 +51,10 @@ class Workload:
         print_notes(job.notes)
         scenario = self.scenario(job, flags)
         estimate = program.accesses and program.accesses(len(inputs[0]))
-        with run_progress(program.name, estimate) as progress, no_forgotten_await(print_notes):
+        with (
+            run_progress(program.name, estimate, slow=options["record"]) as progress,
+            no_forgotten_await(print_notes),
+        ):
             return program.finish(job, inputs, scenario.run(progress=progress, **options))
 
     def scenario(self, job: Job, flags: f.Flags) -> Scenario:
