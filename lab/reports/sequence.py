@@ -47,6 +47,9 @@ def sequence_chart(
     half = (len(cores) + 1) // 2
     lanes = [f"core {n}" for n in cores]
     lanes[half:half] = [f"block {n}" for n in blocks]
+    lanes += sorted({m.receiver for m in messages}.union(m.sender for m in messages) - {*lanes})[
+        ::-1
+    ]
     names = {f"block {n}": events.layout.name_block(n) for n in blocks}
 
     x = alt.X("lane:Q", scale=alt.Scale(domain=[-0.7, len(lanes) - 0.45], nice=False), axis=None)

@@ -100,6 +100,13 @@ def test_the_parts_add_up_wherever_the_run_is_cut(shape, machine, until):
         assert all(ticks > 0 for _, ticks in parts(explanation))
 
 
+@pytest.mark.slow
+def test_a_report_draws_its_messages(tmp_path):
+    writes = [[(tick, "w", core) for tick in range(0, 300, 30)] for core in range(2)]
+    timed(*writes, **SMALL).run().report(tmp_path / "report.html")
+    assert "Lookup" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_far_core_slows_only_its_own_links():
     scenario = timed(reads(0), **SMALL)
     scenario.latency(0, 30)

@@ -4,11 +4,13 @@ import sys
 import time
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
 
 import stealtree as st
+from stealtree.sweeping.rows import measured
 
 from support import ROOT
 
@@ -93,10 +95,12 @@ def test_failed_points_are_recorded_and_only_a_crash_is_retried(cli):
     assert again.summary[1].measures == {}
 
 
+@pytest.mark.slow
 def test_a_users_globals_start_afresh_at_each_point():
     assert column(st.sweep("mine.py:moody", n=1, seeds=3, jobs=1), "makespan") == [10, 10, 10]
 
 
+@pytest.mark.slow
 def test_settings_that_clash_and_limits_fail_only_their_points():
     # One core sums 16 words in 2 cold misses and 16 + 7 * 15 operations.
     found = st.sweep("sum", n=[16, 900], cores=1, cache=[8, 64], max_ticks=400, jobs=1)
@@ -105,6 +109,17 @@ def test_settings_that_clash_and_limits_fail_only_their_points():
     assert "within 400 ticks" in found.rows[3]["error"]
 
 
+def test_a_wrong_output_is_kept_out_of_the_summary_and_a_cut_run_is_counted():
+    runs = [st.run(st.compute, 10), st.run(st.compute, 99, until=30), st.run(st.compute, 500)]
+    runs[2] = attrs.evolve(runs[2], verified=False)
+    found = st.Sweep("compute", (), [{"seed": n, **measured(run)} for n, run in enumerate(runs)])
+    (group,) = found.summary
+    assert (group.runs, group.failed, group.unfinished) == (2, 1, 1)
+    assert group.measures["makespan"].mean == 20
+    assert "seed=2: the output differs from the reference" in str(found)
+
+
+@pytest.mark.slow
 def test_a_scenarios_row_has_the_machine_that_really_ran():
     found = st.sweep("mine.py:fixed", block=[16, 4], jobs=1)
     assert (found.rows[0]["cores"], found.rows[0]["n"], found.rows[0]["makespan"]) == (3, None, 5)
