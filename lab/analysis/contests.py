@@ -65,7 +65,7 @@ def contest(accesses: Sequence[Access], miss_cost: int) -> Contest | None:
 
 
 def _intervals(accesses: Iterable[Access], patience: int) -> Iterator[tuple[int, int, list[int]]]:
-    """Cut time wherever a core starts or stops wanting the blocks, and say who does in each part."""
+    """Cut time wherever a core starts or stops wanting the blocks, and say who does between."""
     wants: list[list[int]] = []
     for access in sorted(accesses, key=attrgetter("core", "start")):
         if wants and wants[-1][0] == access.core and access.start - wants[-1][2] <= patience:
