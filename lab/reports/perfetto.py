@@ -13,6 +13,7 @@ from stealtree.files.output import replacing
 from stealtree.memory.events import Access, Spell, TaskEvent, Transition
 
 _FORMAT = 1
+_ENDS = {"steal": ("gives", "steals"), "invalidation": ("invalidates", "invalidated")}
 
 
 def write_perfetto(path: Path, events: Events) -> None:
@@ -38,10 +39,14 @@ def _records(events: Events) -> Iterator[dict[str, Any]]:
     numbers = count(1)
     for name, source, target in _arrows(events):
         if target[1] < events.end:
-            # An end binds to the slice around it, and half a tick keeps it off any slice's edge.
             same = {"id": next(numbers), "cat": name, "name": name}
-            yield _on(source[0], ph="s", ts=source[1] + 0.5, **same)
-            yield _on(target[0], ph="f", ts=target[1] + 0.5, bp="e", **same)
+            for (core, tick), phase, marker in zip(
+                (source, target), "sf", _ENDS[name], strict=True
+            ):
+                # Perfetto draws an arrow between the slices around its ends, from whichever began
+                # first. So each end gets a small slice of its own, inside its tick.
+                yield _slice(core, marker, tick + 0.25, tick + 0.75, {})
+                yield _on(core, ph=phase, ts=tick + 0.5, bp="e", **same)
 
 
 def _slices(
@@ -78,10 +83,12 @@ def _arrows(events: Events) -> Iterator[tuple[str, tuple[int, int], tuple[int, i
                 yield "invalidation", writers[event.block], (event.core, event.tick)
 
 
-def _slice(core: int, name: str, start: int, stop: int, about: dict[str, Any]) -> dict[str, Any]:
+def _slice(
+    core: int, name: str, start: float, stop: float, about: dict[str, Any]
+) -> dict[str, Any]:
     return _on(core, ph="X", cat="time", name=name, ts=start, dur=stop - start, args=about)
 
 
 def _on(core: int, **fields: Any) -> dict[str, Any]:
-    # Thread 0 is the kernel's idle thread to Perfetto, and thread 1 would be the process itself.
+    # Numbered past 0 and the process's own id, which trace viewers treat specially.
     return {"pid": 1, "tid": core + 2, **fields}

@@ -19,7 +19,7 @@ def trace_of(result, tmp_path):
 
 
 def dropped_by_perfetto(records):
-    """Slices that partly overlap, and flows that would not bind."""
+    """Slices that partly overlap, and flows that would not bind or would point backwards."""
     tracks, flows, faults = defaultdict(list), defaultdict(list), []
     for record in records:
         if record["ph"] == "X":
@@ -28,14 +28,16 @@ def dropped_by_perfetto(records):
             flows[record["id"], record["cat"], record["name"]].append(record)
     for slices in tracks.values():
         open_until = []
-        for start, stop in slices:
+        for start, stop in sorted(slices, key=lambda span: (span[0], -span[1])):
             open_until = [end for end in open_until if end > start]
             faults += [("overlap", start)] * any(stop > end for end in open_until)
             open_until.append(stop)
     for key, ends in flows.items():
         paired = [end["ph"] for end in ends] == ["s", "f"] and ends[1].get("bp") == "e"
-        enclosed = all(any(a < end["ts"] < b for a, b in tracks[end["tid"]]) for end in ends)
-        faults += [("flow", key)] * (not (paired and enclosed and ends[0]["ts"] < ends[1]["ts"]))
+        around = [[a for a, b in tracks[end["tid"]] if a < end["ts"] < b] for end in ends]
+        faults += [("flow", key)] * (
+            not (paired and all(around) and max(around[0]) < max(around[1]))
+        )
     return faults
 
 
@@ -51,11 +53,13 @@ def test_the_trace_of_one_recall(tmp_path):
         ("core 1", "compute", 0, 500),
         ("core 1", "cache wait", 500, 200),
         ("core 1", "compute", 700, 1),
+        ("core 1", "invalidates", 550.25, 0.5),
+        ("core 0", "invalidated", 600.25, 0.5),
     ]
     arrow = [(names[r["tid"]], r["ts"]) for r in records if r["ph"] in "sf"]
     assert arrow == [("core 1", 550.5), ("core 0", 600.5)]
 
-    start, end = records[-2:]
+    start, end = (record for record in records if record["ph"] in "sf")
     for broken in (
         {**end, "bp": None},
         {**end, "cat": "x"},
@@ -63,6 +67,7 @@ def test_the_trace_of_one_recall(tmp_path):
         {**end, "id": 0},
     ):
         assert dropped_by_perfetto([*records[:-1], broken])
+    assert dropped_by_perfetto([record for record in records if record.get("dur") != 0.5])
     assert dropped_by_perfetto([*records, {**start, "ph": "X", "ts": 650, "dur": 99}])
 
 
