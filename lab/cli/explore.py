@@ -18,8 +18,9 @@ from stealtree.exploring.worst_case import OBJECTIVES
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.own import load_function
-from stealtree.programs.program import Data, Expected, Job, Program, matches
-from stealtree.result import FORMAT, Result
+from stealtree.programs.program import Data, Job, Program, matches
+from stealtree.result import FORMAT, Result, plain
+from stealtree.scenario import plan_of
 
 _SMALL = 4  # the default -n: interleavings multiply with every access
 
@@ -46,7 +47,7 @@ def explore(
     ] = None,
     strategy: Annotated[
         str | None,
-        _search("--strategy", "NAME", "exhaustive (for scenarios), random (for programs) or pct."),
+        _search("--strategy", "NAME", "exhaustive (for scripts), pct (for programs) or random."),
     ] = None,
     runs: Annotated[int | None, _search("--runs", "N", "The most runs.")] = None,
     preemptions: Annotated[int | None, _search("--preemptions", "N", "The most in a run.")] = None,
@@ -92,11 +93,13 @@ def explore(
         scenario = workload.scenario(job, flags)
         if check is not None:
             file = program.rpartition(":")[0]
+            if not file and ":" not in check:
+                raise InputError(f"say which file has the check, as in --check mine.py:{check}")
             options["check"] = load_function(check if ":" in check else f"{file}:{check}")
         elif objective is None:
             options["check"] = _own_check(workload.program, job, data, machine)
-        if objective is None and job.is_fork_join:
-            options.setdefault("strategy", "random")
+        if objective is None and plan_of(scenario).stealing:
+            options.setdefault("strategy", "pct")
         with progress_bar("explore", runs, "run") as progress:
             show = (lambda done: progress(done, done)) if progress else None
             found = exploring.explore(scenario, progress=show, **options)
@@ -106,25 +109,28 @@ def explore(
     else:
         print(found)
     report.write(found)
-    return int(bool(found.failure or found.unfinished))
+    return int(not found)
 
 
 def _own_check(
     program: Program, job: Job, data: tuple[Data, ...], machine: Machine
 ) -> Check | None:
-    """A program must match its reference, or failing that, its own output on one core."""
+    """A program must match its reference, or failing that, its own value and arrays on one core."""
     if not job.is_fork_join:
         print_notes(["with no --check, only exceptions, deadlocks and invariants are looked for"])
         return None
-    if program.reference is not None:
-        expected, source = program.reference(*data), "the reference"
-    else:
-        alone = job.scenario(attrs.evolve(machine, cores=1)).run(record=False, max_ticks=10**7)
-        expected, source = Expected(job.output(alone)), "its output on one core"
+    expected = program.reference and program.reference(*data)
+    alone = job.scenario(attrs.evolve(machine, cores=1)).run(record=False, max_ticks=10**7)
 
     def check(result: Result) -> None:
-        if not matches(job.output(result), expected):
-            raise AssertionError(f"the output differs from {source}")
+        if expected:
+            if not matches(job.output(result), expected):
+                raise AssertionError("the output differs from the reference")
+            return
+        wanted = {"the value": alone.value, **alone.arrays}
+        for name, found in {"the value": result.value, **result.arrays}.items():
+            if plain(found) != plain(wanted[name]):
+                raise AssertionError(f"{name} differs from what it is on one core")
 
     return check
 

@@ -37,12 +37,16 @@ class Exploration(Reportable):
     strategy: str
     complete: bool  # every interleaving was covered, and no bound cut any
     runs: int
-    passed: int = 0  # runs that ended and passed; the others were cut, or joined an earlier run
+    passed: int = 0  # the runs that are neither this nor cut joined an earlier one, or failed
     cut: int = 0  # runs in which a spin was cut short, or which did not end
     limits: tuple[str, ...] = ()  # why it is not complete
     failure: Failure | None = None
     unfinished: Failure | None = None  # the first run that was still going at the step bound
     worst: Worst | None = None
+
+    def __bool__(self) -> bool:
+        """Whether every run ended and none failed, so that `assert found, found` is a test."""
+        return self.failure is None and self.unfinished is None
 
     def __str__(self) -> str:
         if self.worst is not None:
@@ -101,14 +105,15 @@ def explore(
         spins: How often a core may find the same words unchanged before the others go first.
         seed: For the random choices; by default the machine's.
         objective: "block-wait" or "max-wait", to search for the worst arbitration instead.
-        until: With an objective, the tick at which each run ends.
+        until: With an objective, the tick that ends each run; by default, 20 times the makespan.
         progress: Called with the number of runs so far.
     """
     plan = plan_of(scenario)
     if strategy not in STRATEGIES:
         raise InputError(f"strategy must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
-    if check is not None and (not callable(check) or inspect.iscoroutinefunction(check)):
+    if check is not None and not _takes_a_result(check):
         raise InputError("check must be a plain function of a result; define it with `def`")
+    spins = whole_number("spins", spins, 0, 10**6)
     runs = _given("runs", runs, 1) or _RUNS["objective" if objective else strategy]
     seed = plan.machine.seed if seed is None else whole_number("seed", seed, 0)
     if objective is not None:
@@ -122,9 +127,19 @@ def explore(
             "until is for an objective, since interleavings have no time; use max_steps"
         )
     steps = _given("max_steps", max_steps, 1) or (100_000 if plan.stealing else 5000)
-    bounds = Bounds(steps, whole_number("spins", spins, 0, 10**8))
+    bounds = Bounds(steps, spins)
     search = _strategy(strategy, _given("preemptions", preemptions, 0), seed, plan)
     return _Explorer(plan, bounds, check).explore(strategy, search, runs, progress)
+
+
+def _takes_a_result(check: Check) -> bool:
+    try:
+        inspect.signature(check).bind(None)
+    except TypeError:
+        return False
+    except ValueError:  # a built-in that keeps its signature to itself
+        pass
+    return not inspect.iscoroutinefunction(check)
 
 
 def _given(name: str, value: int | None, least: int) -> int | None:
@@ -187,7 +202,7 @@ class _Explorer:
                 self._repeat(execution)
             last = execution
             cut += execution.held_back or verdict.kind == "cut"
-            passed += execution.ending == "finished" and not verdict.kind
+            passed += execution.ending == "finished" and not (verdict.kind or execution.held_back)
             if verdict.kind == "cut":
                 endless.append(verdict)
             elif verdict.kind:

@@ -1,11 +1,13 @@
 """Judging one explored run, and telling its story."""
 
+import inspect
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 from stealtree.actors.interleaver import STEP
 from stealtree.analysis.events import Events
@@ -27,7 +29,7 @@ class Verdict:
 
     execution: Execution
     kind: str = ""  # check, exception, invariant, deadlock or cut
-    error: Exception | None = None
+    error: BaseException | None = None
 
     def is_like(self, other: "Verdict") -> bool:
         return self.kind == other.kind and type(self.error) is type(other.error)
@@ -43,12 +45,17 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
     if execution.ending == "finished" and check is not None:
         result = execution.result()
         try:
-            returned = check(result)
-        except Exception as raised:
+            returned: Any = check(result)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as raised:  # pytest.fail raises no Exception
             return Verdict(execution, "check", raised)
-        if type(returned).__name__ in ("bool", "bool_") and not returned:
+        if inspect.iscoroutine(returned):
+            returned.close()
+            raise InputError("check must be a plain function of a result; define it with `def`")
+        if returned is not None and not np.all(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
-            return Verdict(execution, "check", AssertionError("the check returned False"))
+            return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
     return Verdict(execution)
 
 
@@ -81,7 +88,7 @@ class Failure:
     schedule: str
     preemptions: int
     accesses: tuple[Access, ...] = attrs.field(repr=False)  # those that matter
-    error: Exception = attrs.field(repr=False, eq=False)
+    error: BaseException = attrs.field(repr=False, eq=False)
     events: Events = attrs.field(repr=False, eq=False)
 
     @classmethod

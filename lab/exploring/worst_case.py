@@ -15,6 +15,7 @@ OBJECTIVES: dict[str, Callable[[Result], float]] = {
     "block-wait": lambda result: result.block_wait,
     "max-wait": lambda result: max(core.max_wait for core in result.cores),
 }
+_PATIENCE = 20
 _UNITS = {"block-wait": "cache misses", "max-wait": "ticks"}
 
 
@@ -32,10 +33,11 @@ class Worst:
         return attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
 
     def __str__(self) -> str:
+        cut = f" That run was still going at tick {self.result.makespan:,}."
         return (
             f"Lower bound on the worst {self.objective}: {self.lower_bound:,} "
             f"{_UNITS[self.objective]}, against {self.baseline:,} under the machine's own "
-            f"arbitration.\nschedule: {self.schedule}"
+            f"arbitration.{cut * (not self.result.finished)}\nschedule: {self.schedule}"
         )
 
 
@@ -60,6 +62,8 @@ class Search:
 
     async def worst(self, seed: int) -> Worst:
         baseline = await self._plan.run(record=False, until=self._until)
+        # An unfair block can keep a lock's holder from ever releasing it.
+        self._until = self._until or _PATIENCE * max(baseline.makespan, 1)
         cores = range(self._plan.machine.cores) if self._plan.stealing else self._plan.calls
         for policy in base_policies([*cores])[: self._limit]:
             await self._try(policy, {})
@@ -73,8 +77,8 @@ class Search:
         return Worst(self._objective, self._best.score, own, schedule, result)
 
     async def _try(self, policy: str, choices: Mapping[tuple[int, int], int]) -> _Trial:
-        arbiter = Arbiter(policy, choices)
-        result = await arbiter.run(self._plan, self._until, record=False)
+        arbiter = Arbiter(self._plan, policy, choices)
+        result = await arbiter.run(self._until, record=False)
         self.runs += 1
         schedule = Arbitration(result.digest[:8], policy, self._until, dict(choices))
         trial = _Trial(OBJECTIVES[self._objective](result), schedule, sorted(arbiter.decisions))

@@ -89,7 +89,11 @@ def load_function(name: str) -> Callable[..., Any]:
     module = _import(Path(file))
     function = getattr(module, attribute, None)
     if not inspect.isfunction(function):
-        known = [n for n, value in vars(module).items() if inspect.iscoroutinefunction(value)]
+        known = [
+            n
+            for n, f in vars(module).items()
+            if inspect.isfunction(f) and f.__globals__ is vars(module)
+        ]
         fix = f"try {', '.join(known)}" if known else "define it with `async def`"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
     return function

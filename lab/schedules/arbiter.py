@@ -10,12 +10,12 @@ from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.schedules.text import misfit
 
-_LAST = "last-"
+_OWN, _LAST = "own", "last-"
 
 
 def base_policies(cores: Sequence[int]) -> list[str]:
-    """The built-in policies, and for each core one that serves it only when nobody else waits."""
-    return [*POLICIES, *(f"{_LAST}{core}" for core in cores)]
+    """The machine's own, the built-in ones, and for each core one that always serves it last."""
+    return [_OWN, *POLICIES, *(f"{_LAST}{core}" for core in cores)]
 
 
 @attrs.frozen(order=True)
@@ -32,9 +32,10 @@ class Arbiter:
 
     __name__ = "schedule"
 
-    def __init__(self, policy: str, choices: Mapping[tuple[int, int], int]) -> None:
+    def __init__(self, plan: Plan, policy: str, choices: Mapping[tuple[int, int], int]) -> None:
         self.decisions: list[Decision] = []
-        self._policy = _policy_named(policy)
+        self._plan = plan
+        self._policy = _policy_named(plan.machine.arbitration if policy == _OWN else policy)
         self._choices = choices
         self._turns: Counter[int] = Counter()
 
@@ -47,12 +48,14 @@ class Arbiter:
         self.decisions.append(Decision(turn.tick, turn.block, number, len(waiting), pick))
         return waiting[pick]
 
-    async def run(self, plan: Plan, until: int | None, *, record: bool) -> Result:
-        machine = attrs.evolve(plan.machine, arbitration=self)
-        return await attrs.evolve(plan, machine=machine).run(record=record, until=until)
+    async def run(self, until: int | None, *, record: bool) -> Result:
+        machine = attrs.evolve(self._plan.machine, arbitration=self)
+        return await attrs.evolve(self._plan, machine=machine).run(record=record, until=until)
 
 
-def _policy_named(name: str) -> Policy:
+def _policy_named(name: str | Policy) -> Policy:
+    if not isinstance(name, str):
+        return name
     if name in POLICIES:
         return POLICIES[name]
     victim = name.removeprefix(_LAST)

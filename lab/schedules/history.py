@@ -19,6 +19,8 @@ from stealtree.result import plain
 
 # About how many of a scheduler's messages, for each core, make one round of asking for work.
 _SIGNALS_A_ROUND = 10
+# A loop that also writes, say to count its retries, shows only by how long it goes on.
+_MOVES_A_SPIN = 25
 
 
 @attrs.frozen
@@ -44,6 +46,7 @@ class History:
         self.moves: list[tuple[Move, Deed]] = []
         self._cores = multicore.cores
         self._spins = spins
+        self._streak = (SCHEDULER, 0)  # who has made how many moves in a row
         self._read_to = [0] * len(self._cores)
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by actor
         self._futile: dict[int, set[int]] = defaultdict(set)  # by core: words found unchanged
@@ -51,6 +54,8 @@ class History:
 
     def add(self, move: Move, signal: Hashable) -> None:
         """Note a move that has just been made, and the scheduler's message if it delivered one."""
+        thread, streak = self._streak
+        self._streak = (move.thread, streak + 1 if thread == move.thread else 1)
         core = self._cores[move.to] if move.to < len(self._cores) else None
         if move.thread == SCHEDULER:
             self._seen[move.to].append((move.sender, signal, core and _position(core)))
@@ -66,7 +71,9 @@ class History:
         """Whether a move would only repeat, once too often, what its thread has been doing."""
         if move.thread == SCHEDULER:
             return self.spun(move) > self._spins * _SIGNALS_A_ROUND * len(self._cores)
-        return move.sender == STEP and self.spun(move) > self._spins
+        thread, streak = self._streak
+        hogging = thread == move.thread and streak > (self._spins + 1) * _MOVES_A_SPIN
+        return move.sender == STEP and (hogging or self.spun(move) > self._spins)
 
     def snapshot(self) -> Hashable:
         seen = tuple((actor, *self._seen[actor]) for actor in sorted(self._seen))

@@ -24,14 +24,16 @@ async def run_schedule(plan: Plan, text: str) -> Result:
     """The run's result; or, if the run itself failed when it was found, the same exception."""
     schedule = parse(text)
     if isinstance(schedule, Arbitration):
-        arbiter = Arbiter(schedule.policy, schedule.choices)
-        result = await arbiter.run(plan, schedule.until, record=True)
+        arbiter = Arbiter(plan, schedule.policy, schedule.choices)
+        result = await arbiter.run(schedule.until, record=True)
         if not result.digest.startswith(schedule.fit):
             raise misfit()
         return result
     execution = Execution(plan, Bounds(schedule.steps, schedule.spins))
     execution.run(following(schedule.choices))
-    if execution.fit() != schedule.fit:
+    if execution.fit() != schedule.fit or max(schedule.choices, default=-1) >= len(
+        execution.choices
+    ):
         raise misfit()
     if execution.error is not None:
         raise execution.error

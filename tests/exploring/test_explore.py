@@ -85,6 +85,7 @@ def test_replaying_an_exception_raises_it_again():
         ),
         (lost["careless"](TWO), "i1.ecdb9fa6.4.20", "no longer fits"),
         (lost["careless"](TWO), "i1.ecdb9fa6.4.20.2-7", "no longer fits"),
+        (lost["careless"](TWO), "i1.ecdb9fa6.4.20.2-1.99-7", "no longer fits"),
         (lost["careless"](TWO), "a1.00000000.lifo.0", "no longer fits"),
         (lost["careless"](TWO), "i2.anything", "later release"),
         (lost["careless"](TWO), "i1.ecdb", "not a schedule"),
@@ -134,7 +135,9 @@ def test_a_spin_that_never_ends_is_cut_and_never_passes(strategy):
     checked = []
     found = st.explore(on_two_cores(both_locks, 2), checked.append, strategy, max_steps=200)
     assert (found.complete, found.failure, found.unfinished.kind) == (False, None, "cut")
-    assert found.passed == len(checked) < found.runs
+    assert not found
+    assert found.passed <= len(checked) < found.runs
+    assert found.passed + found.cut <= found.runs
     assert found.unfinished.message.count("test_explore.py") == 2
     with pytest.raises(st.StuckError, match="cut after 200 steps"):
         on_two_cores(both_locks, 2).run(schedule=found.unfinished.schedule)
@@ -163,8 +166,58 @@ def test_the_limit_on_runs_is_exact():
     assert st.explore(scenario, runs=needed - 1).limits == ("it reached the limit on runs",)
 
 
-def test_a_check_that_returns_false_does_not_pass():
-    assert st.explore(lost["careless"](TWO), lambda r: r.arrays["counter"][0] == 2).failure
+@pytest.mark.parametrize(
+    "check",
+    [
+        lambda r: r.arrays["counter"][0] == 2,
+        lambda r: r.arrays["counter"] == 2,
+        lambda r: int(r.arrays["counter"][0]) - 1,
+        lambda r: r.arrays["counter"][0] == 2 or pytest.fail("lost"),
+    ],
+)
+def test_a_check_that_objects_in_any_way_fails_the_search(check):
+    found = st.explore(lost["careless"](TWO), check)
+    assert (bool(found), found.failure.kind) == (False, "check")
+
+
+def test_a_spin_that_counts_its_retries_hides_no_bug_and_raises_no_alarm():
+    def publishing(order):
+        async def script(a, core):
+            if core:
+                for word in order:
+                    await a.write(word, 1)
+                return
+            while not await a.read(0):
+                await a.fetch_add(2, 1)
+            assert await a.read(1)
+
+        return on_two_cores(script, 3)
+
+    assert st.explore(publishing([0, 1]), spins=0, preemptions=1).failure.kind == "exception"
+    assert st.explore(publishing([1, 0]), runs=30)
+
+
+def test_the_worst_case_of_a_lock_that_can_be_starved_is_found_and_ends():
+    # Core 0 takes the lock first, and three spinners can keep it from ever writing the release.
+    async def lock(a, delay):
+        await st.compute(delay)
+        while await a.swap(0, 1):
+            pass
+        await a.write(0, 0)
+
+    scenario = st.Scenario(st.Machine(cores=4))
+    a = scenario.array("a", [0])
+    for core in range(4):
+        scenario.script(core, lock, a, 10 * core)
+    worst = st.explore(scenario, objective="max-wait", runs=10).worst
+    assert (worst.result.finished, worst.result.makespan) == (False, 20 * scenario.run().makespan)
+    assert "still going" in str(worst)
+
+
+def test_the_worst_case_is_never_better_than_the_machines_own():
+    scenario = timed(*[[(0, "w", 0)] * 10] * 4, arbitration="lifo")
+    worst = st.explore(scenario, objective="max-wait", runs=1).worst
+    assert worst.lower_bound == worst.baseline == 3100
 
 
 @pytest.mark.parametrize("scheduler", ["pws", "rws"])
@@ -197,7 +250,7 @@ def test_pws_on_three_cores_runs_each_task_once_and_keeps_observation_4_3(runs, 
     scenario = st.Scenario(st.Machine(cores=3, block=4))
     scenario.program(visit, np.zeros(8, int))
     found = st.explore(scenario, check, strategy, runs=runs)
-    assert (found.failure, found.passed) == (None, runs)
+    assert (bool(found), len(results)) == (True, runs)
     digests, steals, pseudo_steals = zip(*results, strict=True)
     assert len(set(digests)) == runs
     assert max(steals) >= 3
@@ -243,6 +296,8 @@ def test_enumeration_finds_what_no_whole_policy_does():
         ({"runs": 0}, "runs must"),
         ({"check": st.now}, "plain function"),
         ({"strategy": "random", "preemptions": 1}, "cannot bound"),
+        ({"check": lambda: None}, "plain function"),
+        ({"check": lambda _: st.now()}, "plain function"),
         ({"until": 5}, "use max_steps"),
         ({"objective": "misses"}, "block-wait or max-wait"),
         ({"objective": "max-wait", "strategy": "pct"}, "search of its own"),
@@ -265,20 +320,21 @@ def test_the_command(cli):
     assert (failed.code, failure["kind"], len(failure["accesses"])) == (1, "check", 4)
     unchecked = cli(f"explore {LOST_UPDATE}:careless --cores 2 --json")
     assert (unchecked.json["complete"], "no --check" in unchecked.err) == (True, True)
-    assert cli("explore sum --cores 3 --runs 5 --json").json["passed"] == 5
+    assert cli("explore sum --cores 3 --runs 5 --json").json["runs"] == 5
     assert "name a program" in cli("explore --cores 3").error
 
 
 def test_the_command_holds_a_program_to_its_output_on_one_core(cli):
     Path("racy.py").write_text(
         "import stealtree as st\n"
-        "async def last_wins(a):\n"
-        "    await st.fork(a.write(0, 7), a.write(0, 8))\n"
+        "async def last_wins(a, b):\n"
+        "    await st.fork(b.write(0, 7), b.write(0, 8))\n"
+        "    return await b.read(1)\n"
     )
     printed = cli("explore racy.py:last_wins --cores 2 --scheduler rws")
-    assert (printed.code, "differs from its output on one core" in printed.out) == (1, True)
+    assert (printed.code, "b differs from what it is on one core" in printed.out) == (1, True)
     schedule = printed.out.split()[-1]
     assert (
-        "output: [7, "
+        "followed a schedule"
         in cli(f"run racy.py:last_wins -n 4 --cores 2 --scheduler rws --schedule {schedule}").out
     )

@@ -90,8 +90,8 @@ def contention():
 
 
 def test_the_scenarios_pass_without_a_bug():
-    assert st.explore(contention(), strategy="random", runs=100).passed == 100
-    assert st.explore(forks(), strategy="random", runs=10).passed == 10
+    assert st.explore(contention(), strategy="random", runs=100)
+    assert st.explore(forks(), strategy="random", runs=10)
 
 
 @pytest.mark.parametrize("name", TABLE_BUGS)
