@@ -48,22 +48,19 @@ async def parallel_for(
     """
     if not isinstance(indices, range):
         indices = range(count_of("parallel_for's count", indices))
+
+    async def spread(start: int, count: int, levels: int) -> None:
+        if count == 1:
+            if levels:
+                await ask(DEEPEN, levels)
+            await body(indices[start])
+            return
+        half = count // 2
+        left, right = (
+            spread(start, half, levels - 1),
+            spread(start + half, count - half, levels - 1),
+        )
+        await fork(left, right, size=count * size)
+
     if indices:
-        await _spread(indices, body, (len(indices) - 1).bit_length(), size)
-
-
-async def _spread(
-    indices: range, body: Callable[[int], Awaitable[object]], levels: int, size: int
-) -> None:
-    count = len(indices)
-    if count == 1:
-        if levels:
-            await ask(DEEPEN, levels)
-        await body(indices[0])
-        return
-    half = count // 2
-    await fork(
-        _spread(indices[:half], body, levels - 1, size),
-        _spread(indices[half:], body, levels - 1, size),
-        size=count * size,
-    )
+        await spread(0, len(indices), (len(indices) - 1).bit_length())

@@ -54,7 +54,9 @@ class Array:
     def __getitem__(self, part: slice) -> "Array":
         if type(part) is not slice:
             raise ProgramError(f"[] only slices an Array; write `await array.read({part!r})`")
-        return Array(self.addresses[part], self.region)
+        view = object.__new__(Array)  # Skipping __init__ saves a few per cent of a whole run.
+        view.addresses, view.region = self.addresses[part], self.region
+        return view
 
     def __setitem__(self, index: object, value: object) -> NoReturn:
         raise ProgramError("an Array cannot be assigned to; write `await array.write(i, value)`")

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from stealtree.cli import flags as f
+from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for, print_json, progress_bar
 from stealtree.cli.workload import Workload
 from stealtree.files.tables import Reading
@@ -11,6 +12,7 @@ from stealtree.sweeping.sweep import sweep as run_sweep
 from stealtree.text import harmless
 
 
+@with_report
 @f.with_machine_flags
 def sweep(
     program: f.ProgramName,
@@ -41,6 +43,7 @@ def sweep(
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
+    report: Report,
     flags: f.Flags,
 ) -> int:
     """Run every combination of the flags' values into one CSV file, and summarise over seeds.
@@ -75,4 +78,5 @@ def sweep(
         kept = f", {found.resumed:,} of them there already" if found.resumed else ""
         print(harmless(f"{found.program}: {len(found.rows):,} rows in {output}{kept}"), end="\n\n")
         print(found)
+    report.write(found)
     return int(bool(found.failures))

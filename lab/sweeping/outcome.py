@@ -7,7 +7,8 @@ from typing import Any
 
 import attrs
 
-from stealtree.sweeping.rows import FORMAT, MEASURES, Row
+from stealtree.reports.page import Page, Reportable
+from stealtree.sweeping.rows import FORMAT, MEASURES, SETTINGS, Row
 from stealtree.text import harmless, table
 
 _MOST_FAILURES_SHOWN = 5
@@ -45,7 +46,7 @@ class Group:
 
 
 @attrs.frozen
-class Sweep:
+class Sweep(Reportable):
     """Print it for the summary. `pandas.DataFrame(sweep.rows)` is the tidy table."""
 
     program: str
@@ -73,7 +74,7 @@ class Sweep:
         return {**about, "resumed": self.resumed, "rows": self.rows, "summary": summary}
 
     def __str__(self) -> str:
-        parts = [self._table()]
+        parts = [table(*self.table(), "")]
         if any(group.runs > 1 for group in self.summary):
             parts.append("Each figure is the mean +- the sample standard deviation over seeds.")
         if failures := self.failures:
@@ -81,7 +82,13 @@ class Sweep:
             parts.append("\n".join([f"{len(failures):,} of {len(self.rows):,} failed:", *lines]))
         return "\n\n".join(parts)
 
-    def _table(self) -> str:
+    def _page(self) -> Page:
+        from stealtree.reports.sweeps import sweep_page
+
+        return sweep_page(self, SETTINGS)
+
+    def table(self) -> tuple[list[str], list[list[object]]]:
+        """The headings and rows of the printed summary."""
         groups = self.summary
         counts = [
             "runs",
@@ -94,7 +101,7 @@ class Sweep:
             [*g.settings.values(), *(getattr(g, n) for n in counts), *map(g.measures.get, shown)]
             for g in groups
         ]
-        return table([name.replace("_", " ") for name in (*self.varied, *counts, *shown)], rows, "")
+        return [name.replace("_", " ") for name in (*self.varied, *counts, *shown)], rows
 
     def _describe(self, row: Row) -> str:
         settings = " ".join(f"{name}={row[name]}" for name in (*self.varied, "seed"))

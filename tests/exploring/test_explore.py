@@ -203,6 +203,7 @@ def test_the_worst_case_of_a_lock_that_can_be_starved_is_found_and_ends():
         await st.compute(delay)
         while await a.swap(0, 1):
             pass
+        await st.compute(200)
         await a.write(0, 0)
 
     scenario = st.Scenario(st.Machine(cores=4))

@@ -1,0 +1,84 @@
+"""Charts of measurements against a size: for profiles, claims and sweeps."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+
+from stealtree.reports import style
+
+if TYPE_CHECKING:
+    from stealtree.profiling.growth import Series
+
+HEIGHT = 170
+_UNITS = {
+    "n": "n (input size)",
+    "r": "r (words of a task)",
+    "p": "p (cores)",
+    "M": "M (words)",
+    "B": "B (words)",
+}
+
+
+def size_axis(title: str, values: Sequence[float]) -> alt.X:
+    """Sizes mostly double, so the scale is logarithmic wherever it can be."""
+    distinct = sorted(set(values))
+    doubling = distinct[0] > 0 and distinct[-1] >= 4 * distinct[0]
+    kind: dict[str, Any] = {"type": "log"} if doubling else {"zero": False}
+    scale = alt.Scale(nice=False, padding=12, **kind)
+    axis = alt.Axis(values=distinct, format=",d", labelSeparation=6)
+    return alt.X("x:Q", title=_UNITS.get(title, title), scale=scale, axis=axis)
+
+
+def key(names: Sequence[str]) -> alt.Color:
+    """One long label to a line."""
+    widest = max(map(len, names))
+    legend = alt.Legend(columns=max(44 // (widest + 4), 1), labelLimit=300, rowPadding=0)
+    return style.series("series", names, legend if names[1:] else None)
+
+
+def ratio_chart(title: str, series: Sequence["Series"], formula: str) -> Any:
+    """Measured over formula. Points outside the formula's preconditions are hollow."""
+    rows = [
+        (s.label, p.x, p.measured, p.formula, p.ratio, int(p.admissible))
+        for s in series
+        for p in s.points
+        if p.ratio is not None
+    ]
+    x, colour = (
+        size_axis(series[0].x_name, [row[1] for row in rows]),
+        key([s.label for s in series]),
+    )
+    y = alt.Y("ratio:Q", title="measured ÷ formula")
+    tips = [alt.Tooltip(f"{name}:Q", format=",.4~r") for name in ("measured", "formula", "ratio")]
+    base = style.chart("series$ x measured formula ratio admissible", rows).encode(
+        x=x,
+        y=y,
+        color=colour,
+        tooltip=["series:N", alt.Tooltip("x:Q", title=series[0].x_name), *tips],
+    )
+    layers = [
+        style.chart("ratio", [[1]]).mark_rule(strokeDash=[5, 3], color=style.INK).encode(y=y),
+        base.mark_line(strokeWidth=1.5),
+        base.transform_filter("!datum.admissible").mark_point(fill="white", opacity=1),
+        base.transform_filter("datum.admissible").mark_circle(size=45, opacity=1),
+    ]
+    return style.finish(layers, title, style.HALF, HEIGHT, subtitle=formula)
+
+
+def measure_chart(title: str, series: Sequence["Series"], formula: str) -> Any:
+    """The measurements, with the formula's shape drawn through the last of them."""
+    first, last = series[0], series[0].points[-1]
+    rows = [(s.label, p.x, p.measured) for s in series for p in s.points]
+    curve = [(p.x, p.formula * (last.ratio or 0)) for p in first.points]
+    values = [row[-1] for row in (*rows, *curve)]
+    wide = min(values) > 0 and max(values) > 10 * min(values)
+    x = size_axis(first.x_name, [row[1] for row in rows])
+    scale = alt.Scale(type="log") if wide else alt.Scale(zero=True)
+    y = alt.Y("measured:Q", title=first.label, scale=scale, axis=alt.Axis(tickCount=4))
+    base = style.chart("series$ x measured", rows).encode(
+        x=x, y=y, color=key([s.label for s in series]), tooltip=["series:N", "x:Q", "measured:Q"]
+    )
+    shape = style.chart("x measured", curve).mark_line(strokeDash=[5, 3], color=style.FAINT)
+    layers = [shape.encode(x=x, y=y), base.mark_circle(size=55, opacity=1)]
+    return style.finish(layers, title, style.HALF, HEIGHT, subtitle=f"dashed: {formula}, scaled")
