@@ -48,19 +48,26 @@ async def parallel_for(
     """
     if not isinstance(indices, range):
         indices = range(count_of("parallel_for's count", indices))
-
-    async def spread(start: int, count: int, levels: int) -> None:
-        if count == 1:
-            if levels:
-                await ask(DEEPEN, levels)
-            await body(indices[start])
-            return
-        half = count // 2
-        left, right = (
-            spread(start, half, levels - 1),
-            spread(start + half, count - half, levels - 1),
-        )
-        await fork(left, right, size=count * size)
-
     if indices:
-        await spread(0, len(indices), (len(indices) - 1).bit_length())
+        await _spread(indices, 0, len(indices), (len(indices) - 1).bit_length(), body, size)
+
+
+async def _spread(
+    indices: range,
+    start: int,
+    count: int,
+    levels: int,
+    body: Callable[[int], Awaitable[object]],
+    size: int,
+) -> None:
+    if count == 1:
+        if levels:
+            await ask(DEEPEN, levels)
+        await body(indices[start])
+        return
+    half = count // 2
+    await fork(
+        _spread(indices, start, half, levels - 1, body, size),
+        _spread(indices, start + half, count - half, levels - 1, body, size),
+        size=count * size,
+    )

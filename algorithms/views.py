@@ -33,7 +33,7 @@ def parts(a: Array, count: int) -> tuple[Array, ...]:
 
 def check_lengths(name: str, *arrays: Array) -> None:
     """Refuse arrays that differ in length."""
-    if any(len(a) != len(arrays[0]) for a in arrays):
+    if len({len(a.addresses) for a in arrays}) > 1:
         lengths = " and ".join(str(len(a)) for a in arrays)
         raise ProgramError(f"{name} needs arrays of one length, output included, not {lengths}")
 

@@ -1,44 +1,27 @@
-"""An exact, repeatable emulator of a cache-coherent multicore under work stealing."""
+"""An exact, repeatable emulator of a cache-coherent multicore under work stealing.
 
-from stealtree.actors.machine import Machine
-from stealtree.actors.schedulers.own import Scheduler
-from stealtree.algorithms.forking import fork, parallel_for
-from stealtree.comparison import Comparison
-from stealtree.exploring.explore import Exploration, explore
-from stealtree.memory.array import Array
-from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
-from stealtree.memory.operations import compute, now
-from stealtree.memory.stack import local
-from stealtree.replaying import replay
-from stealtree.result import Result
-from stealtree.running import run, run_async
-from stealtree.scenario import Scenario
-from stealtree.sweeping.outcome import Sweep
-from stealtree.sweeping.sweep import sweep
+The public names are listed in `api.py`. They load on first use, so that `stealtree --help` does not
+wait for NumPy and Trio.
+"""
+
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Array",
-    "Comparison",
-    "Exploration",
-    "InputError",
-    "Machine",
-    "ProgramError",
-    "Result",
-    "Scenario",
-    "Scheduler",
-    "StealtreeError",
-    "StuckError",
-    "Sweep",
-    "compute",
-    "explore",
-    "fork",
-    "local",
-    "now",
-    "parallel_for",
-    "replay",
-    "run",
-    "run_async",
-    "sweep",
-]
+if TYPE_CHECKING:
+    from stealtree.api import *  # noqa: F403
+else:
+
+    def __getattr__(name):
+        if _find_spec(f"stealtree.{name}"):  # a sub-package, as in `st.algorithms`
+            return _import_module(f"stealtree.{name}")
+        api = _import_module("stealtree.api")
+        if name != "__all__" and name not in api.__all__:
+            raise AttributeError(f"module 'stealtree' has no attribute {name!r}")
+        globals()[name] = value = getattr(api, name)
+        return value
+
+    def __dir__():
+        return [*__getattr__("__all__"), "__version__"]

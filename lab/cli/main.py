@@ -3,27 +3,49 @@
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
 import stealtree
-from stealtree.cli import explore, programs, replay, sweep
 from stealtree.cli.terminal import complain
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-app.command("list")(programs.list_programs)
-app.command()(programs.run)
-app.command()(programs.compare)
-app.command()(replay.replay)
-app.command()(explore.explore)
-app.command()(sweep.sweep)
+# Each command's function in this package, and its line in the list. Only one is ever imported.
+COMMANDS = {
+    "list": ("programs:list_programs", "List the library's programs."),
+    "run": ("programs:run", "Run a program or a scenario, and show what it cost."),
+    "compare": ("programs:compare", "Compare schedulers, or any one flag's values."),
+    "replay": ("replay:replay", "Replay a memory trace."),
+    "explore": ("explore:explore", "Search interleavings, or model-check the protocol."),
+    "sweep": ("sweep:sweep", "Run a grid of settings into one CSV file."),
+}
 
 
-@app.callback(invoke_without_command=True)
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback(invoke_without_command=True)(_stealtree)
+    chosen = next((word for word in arguments if not word.startswith("-")), None)
+    for name, (place, summary) in COMMANDS.items():
+        module, _, function = place.partition(":")
+        command = (
+            getattr(import_module(f"stealtree.cli.{module}"), function)
+            if name == chosen
+            else _unused
+        )
+        app.command(name, short_help=summary)(command)
+    return app
+
+
+def _unused() -> None:
+    """Holds a command's place in the list."""
+
+
 def _stealtree(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -45,7 +67,7 @@ def _stealtree(
 def exit_code(arguments: Sequence[str]) -> int:
     """Run one command line."""
     try:
-        command = typer.main.get_command(app)
+        command = typer.main.get_command(_application(arguments))
         return command.main(list(arguments), "stealtree", standalone_mode=False, obj=arguments) or 0
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()

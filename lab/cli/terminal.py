@@ -5,9 +5,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from typing import TYPE_CHECKING
 
-from stealtree.actors.simulation import Progress
 from stealtree.text import harmless
+
+if TYPE_CHECKING:
+    from stealtree.actors.simulation import Progress
 
 _PATIENCE_SECONDS = 0.5
 _LONG_MINUTES = 10
@@ -76,7 +79,7 @@ def progress_bar(
 @contextmanager
 def run_progress(
     label: str, accesses: float | None, *, slow: bool
-) -> Iterator[Callable[[Progress], None] | None]:
+) -> Iterator[Callable[["Progress"], None] | None]:
     """A bar for the `progress` option of one run, after a warning if it looks like a long one.
 
     A run is `slow` if it is recorded or replayed. Its `accesses` are an estimate, if there is one.

@@ -28,15 +28,27 @@ class _Plot:
 
 
 _PLOTS = {
-    "makespan": _Plot("Makespan", "ticks", lambda r: max(r["work"] / r["cores"], r["span"]), "the floor, max(work / p, span)"),
-    "steals": _Plot("Steals", "tasks", lambda r: (r["cores"] - 1) * r["priorities"], "PWS's bound, (p − 1) D′"),
-    "steal_attempts": _Plot("Steal attempts", "attempts", lambda r: 2 * r["cores"] * r["priorities"], "PWS's bound, 2 p D′"),
+    "makespan": _Plot(
+        "Makespan",
+        "ticks",
+        lambda r: max(r["work"] / r["cores"], r["span"]),
+        "the floor, max(work / p, span)",
+    ),
+    "steals": _Plot(
+        "Steals", "tasks", lambda r: (r["cores"] - 1) * r["priorities"], "PWS's bound, (p − 1) D′"
+    ),
+    "steal_attempts": _Plot(
+        "Steal attempts",
+        "attempts",
+        lambda r: 2 * r["cores"] * r["priorities"],
+        "PWS's bound, 2 p D′",
+    ),
     "cold_misses": _Plot("Cold misses", "misses"),
     "capacity_misses": _Plot("Capacity misses", "misses"),
     "block_misses": _Plot("Block misses", "misses"),
     "block_wait": _Plot("Block wait", "cache misses"),
     "max_wait": _Plot("Longest wait", "ticks"),
-}  # fmt: skip
+}
 
 
 def sweep_page(sweep: "Sweep", settings: Sequence[str]) -> Page:

@@ -1,11 +1,15 @@
 """The package as a user installs it."""
 
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
 
 import pytest
+
+import stealtree
+from stealtree import algorithms
 
 from support import ROOT
 
@@ -51,3 +55,18 @@ def test_an_install_runs_the_main_job_beside_clashing_modules(tmp_path, route):
     own = ["-m", "stealtree", "run", "algorithms.py:first", "--input", "numbers.csv"]
     assert "output: 3" in call(scripts / "python", *own, folder=work)
     assert [*tmp_path.glob("venv/lib/*/site-packages/stealtree/py.typed")]
+
+
+def test_help_loads_none_of_the_heavy_libraries(tmp_path):
+    code = "import sys, stealtree.cli.main as m; m.exit_code(['--help']); print(*sys.modules)"
+    loaded = call(sys.executable, "-c", code, folder=tmp_path).split()
+    assert "replay" in loaded
+    assert not {"numpy", "trio", "altair", "distributed"} & set(loaded)
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [name for name in stealtree.__all__ if f"st.{name}" not in manual] == []
+    assert [
+        name for name in algorithms.__all__ if not re.search(rf"`{name}\b|st.{name}", manual)
+    ] == []

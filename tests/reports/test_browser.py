@@ -25,6 +25,9 @@ COMMANDS = {
     "compare many": "compare sum -n 300 --cores 1,2,3,5,8",
     "replay": f"replay {EXAMPLES}/two_cores.trace",
     "explore": f"explore {EXAMPLES}/peterson.py:broken --cores 2",
+    "sweep": "sweep sum -n 200 --cores 1,2,4 --scheduler pws,rws --seeds 2 --jobs 1",
+    "sweep of names": "sweep sum -n 200 --cores 3 --vary protocol --jobs 1",
+    "other machines": "compare sum -n 200 --cores 3 --vary scheduler --shared-cache 4096",
     "worst case": f"explore {EXAMPLES}/ping_pong.py:ping_pong --cores 2 --objective max-wait",
 }
 

@@ -1,0 +1,42 @@
+"""The public names of `stealtree`. Each is a promise to every later release."""
+
+from stealtree.actors.machine import Machine
+from stealtree.actors.schedulers.own import Scheduler
+from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.comparison import Comparison
+from stealtree.exploring.explore import Exploration, explore
+from stealtree.memory.array import Array
+from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
+from stealtree.memory.operations import compute, now
+from stealtree.memory.stack import local
+from stealtree.replaying import replay
+from stealtree.result import Result
+from stealtree.running import run, run_async
+from stealtree.scenario import Scenario
+from stealtree.sweeping.outcome import Sweep
+from stealtree.sweeping.sweep import sweep
+
+__all__ = [
+    "Array",
+    "Comparison",
+    "Exploration",
+    "InputError",
+    "Machine",
+    "ProgramError",
+    "Result",
+    "Scenario",
+    "Scheduler",
+    "StealtreeError",
+    "StuckError",
+    "Sweep",
+    "compute",
+    "explore",
+    "fork",
+    "local",
+    "now",
+    "parallel_for",
+    "replay",
+    "run",
+    "run_async",
+    "sweep",
+]
