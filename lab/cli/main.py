@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import stealtree
-from stealtree.cli import explore, programs, replay
+from stealtree.cli import claims, explore, profile, programs, replay
 from stealtree.cli.terminal import complain
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError
 
@@ -20,6 +20,8 @@ app.command()(programs.run)
 app.command()(programs.compare)
 app.command()(replay.replay)
 app.command()(explore.explore)
+app.command()(profile.profile)
+app.command()(claims.claims)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,146 @@
+"""The lemmas on block delay, and on the excess of cache and block misses.
+
+The paper calls an excess zero when it is O(Q), so a bound on one is tested with Q added to it.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+
+from stealtree.claims.claim import SMALL, Case, Claim, Sweep, fact, on_one_core, sweep
+from stealtree.claims.runs import Run, recorded
+from stealtree.claims.sweeps import specimen, sweeps_of
+from stealtree.profiling.growth import lg
+
+_CONTROL_SIZES = (256, 1024, 4096)
+
+
+def stack_delay(full: bool) -> Iterator[Claim]:
+    quantity, measured = "transfers of a stack block", fact("stack delay")
+    sweeps = sweeps_of(full, "sum", "rm-to-bi")
+    claim = Claim(
+        "Lemma 3.1(i)", quantity, "min(B, lg n)", sweeps, measured, lambda c: min(c.B, lg(c.n))
+    )
+    yield claim
+    yield claim.against("one counter", specimen("one-counter", "n", _CONTROL_SIZES, recorded))
+    # Both have c = 2 collections, and subproblems of s(n) ≥ B words.
+    product, fft = Run("depth-n-mm", 8, SMALL, recorded), Run("fft", 64, SMALL, recorded)
+    sweeps = [
+        sweep(product, "n", (4, 8, 16)),
+        sweep(product, "p", (3, 6, 12)),
+        sweep(product, "B", (2, 4, 8, 16)),
+        sweep(fft, "n", (16, 32, 64, 256) if full else (16, 32, 64)),
+    ]
+    yield Claim("Lemma 3.1(ii)", quantity, "cB", sweeps, measured, lambda c: 2 * c.B)
+
+
+def cache_excess(full: bool) -> Iterator[Claim]:
+    def claim(name: str, text: str, term: Callable[[Case], float], *programs: str) -> Claim:
+        sweeps = sweeps_of(full, *programs)
+        return _excess(name, "cache misses less Q", text, sweeps, _extra_misses, term, _tall)
+
+    def lines(c: Case) -> float:
+        return float(c.p * c.M / c.B)
+
+    yield claim(
+        "Lemma 4.1(i)",
+        "p(M/B) s*(n, M)",
+        lambda c: lines(c) * _levels(c, c.M),
+        *("strassen", "bi-to-rm-fft"),
+    )
+    yield claim("Lemma 4.1(ii)", "p(M/B) log_M n", lambda c: lines(c) * lg(c.n) / lg(c.M), "fft")
+    # With f = 1, the lemma's sum over the levels below M comes to √M.
+    yield claim(
+        "Lemma 4.1(iii)",
+        "p(√(nM)/B + √n)",
+        lambda c: c.p * (math.sqrt(c.n * c.M) / c.B + math.sqrt(c.n)),
+        "depth-n-mm",
+    )
+    passes = claim("Lemma 4.4", "pM/B", lines, "sum", "prefix-sums", "transpose", "rm-to-bi")
+    yield attrs.evolve(passes, admits=lambda c: c.M >= c.B**2)
+    yield passes.against("many rounds", specimen("many-rounds", "n", _CONTROL_SIZES))
+
+
+def block_excess(full: bool) -> Iterator[Claim]:
+    def claim(name: str, text: str, term: Callable[[Case], float], *programs: str) -> Claim:
+        sweeps = sweeps_of(full, *programs)
+        return _excess(name, "block wait", text, sweeps, fact("block wait"), term, fills_caches)
+
+    counter = specimen("one-counter", "n", _CONTROL_SIZES, recorded)
+    recursive = claim(
+        "Lemma 4.2(i)",
+        "pB lg B s*(n)",
+        lambda c: c.p * c.B * lg(c.B) * _levels(c, 4),
+        *("strassen", "bi-to-rm-fft"),
+    )
+    yield recursive
+    yield claim(
+        "Lemma 4.2(ii)", "pB lg n lg lg B", lambda c: c.p * c.B * lg(c.n) * lg(lg(c.B)), "fft"
+    )
+    yield claim("Lemma 4.2(iii)", "pB√n", lambda c: c.p * c.B * math.sqrt(c.n), "depth-n-mm")
+    yield recursive.against("one counter", counter)
+
+    down, up = "down-pass block wait", "up-pass block wait"
+    unshared = _excess(
+        "Lemma 4.8(i)",
+        down,
+        "pB lg B",
+        sweeps_of(full, "sum", "rm-to-bi"),
+        fact("down-pass wait"),
+        lambda c: c.p * c.B * lg(c.B),
+        lambda c: c.n >= c.B,
+    )
+    yield from (unshared, unshared.against("one counter", counter))
+    # The proofs of these two bound the whole cost, so they get no Q.
+    yield Claim(
+        "Lemma 4.8(ii)",
+        down,
+        "B√(pn)",
+        sweeps_of(full, "bi-to-rm-direct"),
+        fact("down-pass wait"),
+        lambda c: c.B * math.sqrt(c.p * c.n),
+    )
+    yield Claim(
+        "Lemma 4.9",
+        up,
+        "pB lg(n/p)",
+        sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        fact("up-pass wait"),
+        lambda c: c.p * c.B * lg(c.n / c.p),
+    )
+
+
+def fills_caches(c: Case) -> bool:
+    return bool(c.n >= c.M * c.p)
+
+
+def _tall(c: Case) -> bool:
+    return fills_caches(c) and c.M >= c.B**2
+
+
+def _extra_misses(c: Case) -> float:
+    return float(max(c.own["cache misses"] - c.rival["Q"], 0))
+
+
+def _levels(c: Case, floor: int) -> int:
+    """s*: how often the recursion shrinks its input before it has at most `floor` words."""
+    size, levels = c.n, 0
+    while size > floor:
+        size, levels = size / 4 if c.run.program == "strassen" else math.sqrt(size), levels + 1
+    return max(levels, 1)
+
+
+def _excess(
+    name: str,
+    quantity: str,
+    text: str,
+    sweeps: Sequence[Sweep],
+    measured: Callable[[Case], float],
+    term: Callable[[Case], float],
+    admits: Callable[[Case], bool],
+) -> Claim:
+    def bound(c: Case) -> float:
+        return float(c.rival["Q"] + term(c))
+
+    return Claim(name, quantity, f"Q + {text}", sweeps, measured, bound, admits, on_one_core)

@@ -1,0 +1,69 @@
+"""Programs made for the ledger: one with Lemma 4.6's collections, and three that are no HBP."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.algorithms.passes import copy
+from stealtree.algorithms.scans import total
+from stealtree.algorithms.views import part
+from stealtree.memory.array import Array
+from stealtree.memory.operations import compute
+from stealtree.memory.stack import local
+from stealtree.memory.words import Word
+from stealtree.programs.program import Job, Program
+
+ROW = 64
+
+
+async def two_collections(a: Array) -> None:
+    """For each row in parallel, a BP computation that copies it and then one that sums the copy."""
+
+    async def row(i: int) -> None:
+        async with local(ROW) as again:
+            await copy(part(a, i, ROW), again)
+            await total(again)
+
+    await parallel_for(len(a) // ROW, row)
+
+
+async def one_counter(a: Array) -> None:
+    """Not limited-access: every leaf adds to one word of the root's stack."""
+    async with local(1) as counter:
+        await counter.write(0, 0)
+        await parallel_for(len(a), lambda i: counter.fetch_add(0, 1))
+
+
+async def many_rounds(a: Array) -> None:
+    """No constant number of rounds: sum the same few words, over and over."""
+    for _ in range(len(a) // ROW):
+        await total(a[:ROW])
+
+
+async def slow_joins(a: Array) -> Word:
+    """No constant up-pass: a task of r words computes for r^1.5 ticks after its join."""
+    n = len(a)
+    if n == 1:
+        return await a.read(0)
+    left, right = await fork(slow_joins(a[: n // 2]), slow_joins(a[n // 2 :]))
+    await compute(round(n**1.5))
+    return left + right
+
+
+def _program(function: Callable[..., Any]) -> Program:
+    return Program(
+        name=function.__name__.replace("_", "-"),
+        summary="",
+        inputs=("vector",),
+        default_size=1024,
+        generate=lambda size, _: (np.arange(size),),
+        prepare=lambda a: Job(function, (a,), lambda result: result.value),
+    )
+
+
+SPECIMENS = {
+    program.name: program
+    for program in map(_program, (two_collections, one_counter, many_rounds, slow_joins))
+}

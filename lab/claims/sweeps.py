@@ -1,0 +1,75 @@
+"""The runs on which the lemmas are tested. Claims share them, and each is made once."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+
+from stealtree.claims.claim import SMALL, Sweep, sweep
+from stealtree.claims.runs import Facts, Run, counted, recorded
+
+
+@attrs.frozen
+class Grid:
+    """A starting run, and the values that each parameter takes in turn, in increasing order.
+
+    The last of each is for `--full` alone. `unfair` repeats the sweep of p under other arbitration.
+    """
+
+    base: Run
+    axes: dict[str, Sequence[int]]
+    unfair: Sequence[str] = ()
+
+    def sweeps(self, full: bool, only: str = "npMB") -> list[Sweep]:
+        axes = {x: values if full else values[:-1] for x, values in self.axes.items() if x in only}
+        unfair = ("priority", "lifo") if full else self.unfair
+        return [
+            *(sweep(self.base, x, values) for x, values in axes.items()),
+            *(
+                sweep(self.base.on(arbitration=policy), "p", axes["p"], f"{policy} arbitration")
+                for policy in unfair
+                if "p" in axes
+            ),
+        ]
+
+
+def _run(program: str, n: int, probe: Callable[[Run], Facts] = counted, **changes: int) -> Run:
+    return Run(program, n, SMALL, probe).on(**changes)
+
+
+def _passes(base: Run, sizes: Sequence[int], unfair: Sequence[str] = ()) -> Grid:
+    """For a BP computation of 1,024 words, which fill the caches at every point."""
+    return Grid(
+        base, {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}, unfair
+    )
+
+
+_LENGTHS, _SIDES = (256, 1024, 4096, 16384), (16, 32, 64, 128)
+
+GRIDS = {
+    grid.base.program: grid
+    for grid in (
+        _passes(_run("sum", 1024, recorded), _LENGTHS, ["priority", "lifo"]),
+        _passes(_run("prefix-sums", 1024), _LENGTHS, ["priority"]),
+        _passes(_run("transpose", 32), _SIDES),
+        _passes(_run("rm-to-bi", 32, recorded), _SIDES, ["priority"]),
+        _passes(_run("bi-to-rm-direct", 32, recorded), _SIDES, ["lifo"]),
+        # B is 2 where the cache that Lemma 4.12 asks for would otherwise be too large.
+        Grid(_run("bi-to-rm-gapped", 32, block=2), {"n": _SIDES, "p": (3, 6, 12, 16)}),
+        _passes(_run("bi-to-rm-fft", 32), _SIDES, ["priority"]),
+        Grid(_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}),
+        Grid(_run("depth-n-mm", 16, cache=32, block=2), {"n": (4, 8, 16, 32), "p": (3, 5, 7, 8)}),
+        Grid(_run("fft", 128, cache=32, cores=2), {"n": (64, 128, 256, 1024), "p": (2, 3, 4, 5)}),
+        Grid(_run("list-rank", 16), {"n": (8, 16, 32, 128)}),
+    )
+}
+
+
+def sweeps_of(full: bool, *programs: str) -> list[Sweep]:
+    return [each for program in programs for each in GRIDS[program].sweeps(full)]
+
+
+def specimen(
+    program: str, x_name: str, values: Sequence[int], probe: Callable[[Run], Facts] = counted
+) -> Sweep:
+    """A control's sweep, from the same starting point as a scan's."""
+    return sweep(_run(program, 1024, probe), x_name, values)

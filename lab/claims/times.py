@@ -1,0 +1,92 @@
+"""The claims about time: idleness, running times, and the length of a phase."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+
+from stealtree.claims.claim import SMALL, Case, Claim, Sweep, fact, on_one_core, sweep
+from stealtree.claims.misses import fills_caches
+from stealtree.claims.runs import Run, recorded
+from stealtree.claims.sweeps import GRIDS, specimen, sweeps_of
+from stealtree.profiling.growth import lg
+
+# Lemma 4.12 by part: its programs, and the cache Γ(B) that it asks for.
+_PARTS: dict[str, tuple[tuple[str, ...], Callable[[int], float]]] = {
+    "i": (("sum", "prefix-sums"), lambda b: b**2 * lg(b)),
+    "ii": (("transpose", "rm-to-bi"), lambda b: b**2 * lg(b)),
+    "iii": (("strassen",), lambda b: b**2 * lg(b) ** 2),
+    "iv": (("depth-n-mm",), lambda b: b**4),
+    "v": (("bi-to-rm-gapped",), lambda b: b**3 * lg(b) ** 2),
+    "vi": (("bi-to-rm-fft",), lambda b: b**2 * lg(b) * lg(lg(b))),
+    "vii": (("fft",), lambda b: b**2 * lg(b) * lg(lg(b))),
+}
+
+
+def idle_time(full: bool) -> Iterator[Claim]:
+    slow = specimen("slow-joins", "n", (64, 256, 1024), recorded)
+    up_pass = Claim(
+        "Lemma 4.10",
+        "idle ticks in the up-pass",
+        "bp(lg n + B lg B)",
+        sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        fact("up-pass idle"),
+        lambda c: c.b * c.p * (lg(c.n) + c.B * lg(c.B)),
+    )
+    whole = Claim(
+        "Lemma 4.11",
+        "idle and steal ticks",
+        "p(s_P lg n + bB lg B)",
+        sweeps_of(full, "sum", "transpose", "rm-to-bi", "bi-to-rm-direct"),
+        fact("idle"),
+        lambda c: c.p * (c.steal_cost * lg(c.n) + c.b * c.B * lg(c.B)),
+    )
+    for claim in (up_pass, whole):
+        yield from (claim, claim.against("slow joins", slow))
+
+
+def running_times(full: bool) -> Iterator[Claim]:
+    for part, (programs, tall) in _PARTS.items():
+        yield _running_time(f"Lemma 4.12({part})", sweeps_of(full, *programs), tall)
+    scans = _running_time("Lemma 4.12(i)", (), _PARTS["i"][1])
+    yield scans.against("slow joins", specimen("slow-joins", "p", (3, 6, 12)))
+    ranking = _running_time("Theorem 4.1", sweeps_of(full, "list-rank"), _PARTS["i"][1])
+    yield attrs.evolve(ranking, admits=_long_list)
+    padded = attrs.evolve(GRIDS["prefix-sums"], base=GRIDS["prefix-sums"].base.on(padded=True))
+    yield _running_time("§4.7, padded", padded.sweeps(full, "np"), _PARTS["i"][1])
+
+
+def phases(full: bool) -> Iterator[Claim]:
+    cores = (3, 6, 12, 24, 48, 96, 192) if full else (3, 6, 12, 24, 48)
+    base = Run("sum", 256, SMALL, recorded)
+    shaken = base.on(jitter=SMALL.miss_cost, arbitration="priority")
+    sweeps = [sweep(base, "p", cores), sweep(shaken, "p", cores, "jitter and priority")]
+    claim = Claim(
+        "§4.7, phases",
+        "the longest phase",
+        "b lg p",
+        sweeps,
+        fact("phase"),
+        lambda c: c.b * lg(c.p),
+    )
+    yield claim
+    congested = {p: base.on(cores=p, jitter=p * SMALL.miss_cost) for p in (3, 6, 12)}
+    yield claim.against("delays that grow with p", Sweep("sum, jitter pb", "p", congested))
+
+
+def _running_time(name: str, sweeps: Sequence[Sweep], tall: Callable[[int], float]) -> Claim:
+    """W, Q and D′ are measured. Table 1's formulas would bring three unlike constants with them."""
+    return Claim(
+        name,
+        "makespan",
+        "(W + bQ)/p + s_P D′",
+        sweeps,
+        fact("makespan"),
+        lambda c: (c.rival["W"] + c.b * c.rival["Q"]) / c.p + c.steal_cost * c.rival["D′"],
+        lambda c: fills_caches(c) and tall(c.B) <= c.M,
+        on_one_core,
+    )
+
+
+def _long_list(c: Case) -> bool:
+    """Theorem 4.1's conditions, for the two rounds of coin tossing that `list_rank` makes."""
+    return bool(c.B**2 * lg(c.B) ** 2 * lg(lg(c.B)) <= c.M <= c.n / c.p / lg(c.n))

@@ -1,0 +1,109 @@
+"""What a profile found. docs/profiles.md defines every figure."""
+
+from typing import Any
+
+import attrs
+
+from stealtree.profiling.conditions import Balance
+from stealtree.profiling.growth import GROWS, Series
+from stealtree.profiling.races import Race
+from stealtree.result import FORMAT
+from stealtree.text import cell, harmless, table
+
+
+@attrs.frozen
+class Measure:
+    """One column of Table 1. Its points are divided by `formula`: the paper's, or else the fit."""
+
+    name: str
+    fit: str | None  # the nearest simple shape, if the sizes can show one
+    formula: str
+    from_paper: bool
+    series: tuple[Series, ...]
+
+    @property
+    def verdict(self) -> str | None:
+        """On the paper's formula. One that was fitted to these points is not tested by them."""
+        return self.series[0].verdict if self.from_paper else None
+
+    def to_dict(self) -> dict[str, Any]:
+        series = [series.to_dict() for series in self.series]
+        return {**attrs.asdict(self, recurse=False), "verdict": self.verdict, "series": series}
+
+
+@attrs.frozen
+class Finding:
+    """One HBP condition. It is broken if a quantity that should be constant grows with n."""
+
+    name: str
+    source: str
+    where: str  # the worst place at the largest size
+    series: Series
+
+    @property
+    def broken(self) -> bool:
+        return self.series.verdict == GROWS
+
+    def to_dict(self) -> dict[str, Any]:
+        series = [self.series.to_dict()]
+        return {**attrs.asdict(self, recurse=False), "broken": self.broken, "series": series}
+
+
+@attrs.frozen(kw_only=True)
+class Profile:
+    """A program's row of Table 1, and how it stands to the definition of HBP."""
+
+    program: str
+    settings: dict[str, Any]
+    sizes: tuple[int, ...]
+    measures: tuple[Measure, ...]
+    conditions: tuple[Finding, ...]
+    balance: Balance | None
+    races: tuple[Race, ...]  # at the smallest size that has any
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "program": self.program,
+            "settings": self.settings,
+            "sizes": [*self.sizes],
+            "measures": [measure.to_dict() for measure in self.measures],
+            "conditions": [finding.to_dict() for finding in self.conditions],
+            "balance": self.balance and attrs.asdict(self.balance),
+            "races": [*map(attrs.asdict, self.races)],
+        }
+
+    def __str__(self) -> str:
+        cache, block = self.settings["cache"], self.settings["block"]
+        title = harmless(f"{self.program} on one core, M = {cache:,}, B = {block:,}")
+        tables = (self._measures("n"), self._measures("r"), self._conditions())
+        return "\n\n".join((title, *tables, "\n".join(map(harmless, self._remarks()))))
+
+    def _measures(self, x_name: str) -> str:
+        measures = [m for m in self.measures if m.series[0].x_name == x_name]
+        xs = [point.x for point in measures[0].series[0].points]
+        headings = [x_name, *map(cell, xs), "nearest"]
+        rows = [[m.name, *_measured(m.series[0]), m.fit] for m in measures]
+        if measures[0].from_paper:
+            headings += ["Table 1", "verdict"]
+            rows = [[*row, m.formula, m.verdict] for row, m in zip(rows, measures, strict=True)]
+        return table(headings, rows, "l" + "r" * len(xs) + "lll")
+
+    def _conditions(self) -> str:
+        rows = (
+            [f.name, f.series.label, *_measured(f.series), "broken" if f.broken else "met"]
+            for f in self.conditions
+        )
+        headings = ["HBP condition", "n", *map(cell, self.sizes), ""]
+        return table(headings, rows, "ll" + "r" * len(self.sizes) + "l")
+
+    def _remarks(self) -> list[str]:
+        remarks = [f"Breaks {f.name} ({f.source}): {f.where}." for f in self.conditions if f.broken]
+        if tree := self.balance:
+            constants = f"alpha = {tree.alpha:.2f}, c1 = {tree.c1:.3g}, c2 = {tree.c2:.3g}"
+            remarks.append(f"The least balanced fork tree, at {tree.line}, has {constants}.")
+        return remarks + ([f"Race: {race}." for race in self.races] or ["No determinacy race."])
+
+
+def _measured(series: Series) -> list[float]:
+    return [point.measured for point in series.points]

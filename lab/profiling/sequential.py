@@ -1,0 +1,210 @@
+"""One core with no cache and no clock, which steps a program depth first and notes what it does.
+
+It sees what the event stream does not: the tree of tasks, and where each variable's life begins.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import attrs
+
+from stealtree.actors.source import current_line, users_line
+from stealtree.actors.task import Task
+from stealtree.actors.worker import MAX_NESTING, RESULT_FIELDS
+from stealtree.memory import operations as ops
+from stealtree.memory.array import Region
+from stealtree.memory.errors import ProgramError
+from stealtree.memory.stack import FRAME_WORDS, JOIN_WORD, LEFT_RESULT, RIGHT_RESULT
+from stealtree.memory.words import Word, as_word
+from stealtree.plan import Plan
+
+# A fork writes its join word, a child writes its result and swaps, and the parent reads both.
+_FORK_SPAN = 1 + 2 + 2
+
+
+@attrs.frozen
+class Allocation:
+    """An array. The program sees it at `start`; in the emulator it would lie at `address`."""
+
+    name: str
+    start: int
+    address: int
+
+
+@attrs.define(eq=False)
+class Node:
+    """A task. Its own accesses and those of its subtasks are numbers `start` up to `stop`."""
+
+    number: int
+    parent: int
+    nesting: int
+    priority: int
+    line: str  # of the fork that made it
+    start: int
+    stop: int = 0
+    forks: int = 0
+    declared: int = 0  # words of local arrays
+    stretch: int = 0  # operations since it began, forked or joined
+
+
+class SequentialRun:
+    """Runs a plan's program when made. Without source `lines`, that takes half the time."""
+
+    def __init__(self, plan: Plan, *, lines: bool = True) -> None:
+        self._line = current_line if lines else lambda task: ""
+        layout = plan.arrays.layout
+        stack = layout.stack(0, 0)
+        self.stream: list[int] = []  # every address accessed, those of fork frames included
+        self.accesses: list[tuple[int, int, int]] = []  # the program's own: address, code, node
+        self.lines: list[str] = []  # one to an access
+        self.nodes: list[Node] = []  # in the order they began
+        self.siblings: list[tuple[int, int]] = []
+        self.longest_stretch = (0, "")
+        self.allocations: list[Allocation] = []
+        self._words: dict[int, Word] = {}
+        store = plan.arrays.new_store()
+        for name, array in layout.arrays.items():
+            self._words.update(zip(array.addresses, store.words(array.addresses), strict=True))
+            self.allocations.append(Allocation(name, array.addresses.start, array.addresses.start))
+        self.allocations.append(Allocation("fork frames", stack.start, stack.start))
+        self._computed = 0
+        self._unused = (
+            stack.stop
+        )  # No address is shown to the program twice, so each is a variable.
+        self._addresses: dict[int, int] = {}  # of the live local arrays, by start
+        root = Task(plan.calls[0].start(), stack.start)
+        with _in_use([array.region for array in layout.arrays.values()]):
+            self.value = self._run(root)
+        self.work = len(self.stream) + self._computed
+        self.span = root.span
+        self.priorities = root.depth + 1
+
+    def _run(self, root: Task) -> object:
+        """Keeps its own stack of routines, since forks may nest deeper than Python's calls can."""
+        routines, reply = [self._task(root, self._begin(root, -1, ""))], None
+        try:
+            while routines:
+                try:
+                    routines.append(routines[-1].send(reply))
+                    reply = None
+                except StopIteration as returned:
+                    routines.pop()
+                    reply = returned.value
+        finally:
+            for routine in reversed(routines):
+                routine.close()
+        return reply
+
+    def _begin(self, task: Task, parent: int, line: str) -> Node:
+        node = Node(len(self.nodes), parent, task.nesting, task.depth, line, len(self.accesses))
+        self.nodes.append(node)
+        return node
+
+    def _task(self, task: Task, node: Node) -> Any:
+        """Step one task. It yields each child's routine, and is sent that child's result."""
+        reply = None
+        try:
+            while True:
+                try:
+                    operation = task.steps.send(reply)
+                except StopIteration as returned:
+                    node.stop = len(self.accesses)
+                    return as_word(returned.value, RESULT_FIELDS) if task.parent else returned.value
+                if type(operation) is not tuple:
+                    raise ProgramError("a program cannot await Trio or asyncio; use st.compute")
+                if operation[0] == ops.FORK:
+                    reply = yield from self._fork(task, node, *operation[2][:2])
+                else:
+                    reply = self._perform(task, node, *operation[:3])
+        except ProgramError as error:
+            error.args = (f"{users_line(task, error)}: {error}",)
+            raise
+        except Exception as error:
+            error.add_note(f"at {users_line(task, error)}")
+            raise
+        finally:
+            with suppress(Exception):  # The program's own error matters more than its clean-up's.
+                task.steps.close()
+
+    def _fork(self, task: Task, node: Node, left: ops.Steps, right: ops.Steps) -> Any:
+        if task.nesting == MAX_NESTING:
+            raise ProgramError(f"forks are nested {MAX_NESTING:,} deep; is a base case missing?")
+        frame, line = task.top, self._line(task)
+        node.forks, node.stretch = node.forks + 1, 0
+        self.stream.append(frame + JOIN_WORD)
+        results, numbers, ends = [], [], []
+        for steps, result_word in ((left, LEFT_RESULT), (right, RIGHT_RESULT)):
+            child = Task(steps, frame + FRAME_WORDS, 0, task.depth + 1, 0, task)
+            child.nesting = task.nesting + 1
+            numbers.append(len(self.nodes))
+            results.append((yield self._task(child, self._begin(child, node.number, line))))
+            self.stream += (frame + result_word, frame + JOIN_WORD)
+            ends.append(child)
+        self.stream += (frame + LEFT_RESULT, frame + RIGHT_RESULT)
+        self.siblings.append((numbers[0], numbers[1]))
+        task.span += _FORK_SPAN + max(ends[0].span, ends[1].span)
+        task.depth = max(ends[0].depth, ends[1].depth)
+        return tuple(results)
+
+    def _perform(self, task: Task, node: Node, code: int, address: int, operand: Any) -> Any:
+        if code < ops.COMPUTE:
+            self.stream.append(address)
+            self.accesses.append((address, code, node.number))
+            self.lines.append(self._spend(task, node, 1))
+            return self._access(code, address, operand)
+        if code == ops.COMPUTE:
+            self._computed += operand
+            self._spend(task, node, operand)
+        elif code == ops.NOW:
+            return len(self.stream) + self._computed
+        elif code == ops.ALLOCATE:
+            return self._allocate(task, node, operand)
+        elif code == ops.RELEASE:
+            task.top = self._addresses.pop(operand)
+        elif code == ops.DEEPEN:
+            task.depth += operand
+        return None
+
+    def _spend(self, task: Task, node: Node, operations: int) -> str:
+        line = self._line(task)
+        task.span += operations
+        node.stretch += operations
+        if node.stretch > self.longest_stretch[0]:
+            self.longest_stretch = (node.stretch, line)
+        return line
+
+    def _access(self, code: int, address: int, operand: Any) -> Word:
+        if code == ops.WRITE:
+            self._words[address] = operand
+            return None
+        if address not in self._words:
+            raise ProgramError("this word of a local array was never written; write it first")
+        old = self._words[address]
+        if code == ops.FETCH_ADD:
+            self._words[address] = old + operand
+        elif code == ops.SWAP:
+            self._words[address] = operand
+        elif code == ops.COMPARE_AND_SWAP and old == operand[0]:
+            self._words[address] = operand[1]
+        return old
+
+    def _allocate(self, task: Task, node: Node, words: int) -> int:
+        start = self._unused
+        self._unused += words + 1  # Even an empty array has a start of its own.
+        self._addresses[start] = task.top
+        self.allocations.append(Allocation(f"local of {self._line(task)}", start, task.top))
+        task.top += words
+        node.declared += words
+        return start
+
+
+@contextmanager
+def _in_use(regions: list[Region]) -> Iterator[None]:
+    for region in regions:
+        region.uses += 1
+    try:
+        yield
+    finally:
+        for region in regions:
+            region.uses -= 1

@@ -1,0 +1,83 @@
+"""What the ledger reads from a recorded run, on records made by hand and against the run's counts."""
+
+import attrs
+import numpy as np
+import pytest
+
+import stealtree as st
+from stealtree.analysis.waits import waits_by_block
+from stealtree.claims import readings
+from stealtree.claims.claim import SMALL
+from stealtree.claims.runs import Run, alone, counted, recorded
+from stealtree.memory.events import Access, TaskEvent
+
+
+def record(text):
+    """Events as "tick core kind depth", with commas between."""
+    fields = (event.split() for event in text.split(","))
+    return [TaskEvent(int(t), int(core), kind, int(d), -1) for t, core, kind, d in fields]
+
+
+@pytest.mark.parametrize(
+    ("steps", "violations"),
+    [
+        ("push 1, push 2, push 3, give 1, give 2, give 3", 0),
+        ("push 1, push 2, give 1, pop 2, push 3, give 3", 0),  # The path may turn right.
+        ("push 1, push 2, give 2, give 1", 1),  # from the bottom up
+        ("push 1, push 2, give 2, pop 1, push 2, give 2", 1),  # from two paths
+        ("push 1, push 2, give 1, give 2, steal 2, push 3, give 3", 0),  # A new task starts afresh.
+    ],
+)
+def test_steals_off_one_path(steps, violations):
+    tasks = record(",".join(f"0 0 {step}" for step in steps.split(",")))
+    assert len([*readings.steals_off_one_path(tasks)]) == violations
+
+
+def test_pseudo_steals_count_towards_a_priority():
+    tasks = record("0 1 steal 2, 0 2 pseudo_steal 2, 0 1 steal 3, 0 0 pop 3, 0 0 pop 3")
+    assert readings.most_steals_of_a_priority(tasks) == 2
+
+
+def test_idleness_counts_from_the_last_start():
+    # Core 2 never works, core 1 stops before the last task starts at 50, and core 3 after.
+    tasks = record("9 1 steal 1, 20 3 steal 2, 30 1 idle -1, 50 0 pop 3, 90 3 idle -1")
+    assert readings.up_pass_idle(tasks, cores=4, end=100) == 50 + 50 + 10
+
+
+def test_divided_rows():
+    reads = [(0, 10), (0, 11), (1, 12), (2, 13), (1, 14), (2, 9), (1, 8)]
+    accesses = [Access(0, 0, core, "read", word, 0, "hit", 0, 0, "") for core, word in reads]
+    assert readings.divided_rows(accesses, range(10, 16), row=2) == 1
+
+
+def test_a_stack_block_moves_twice_for_a_steal_and_an_array_does_not_count():
+    async def branch(a, ticks):
+        for _ in range(10):
+            await a.fetch_add(0, 1)
+            await st.compute(ticks)
+
+    async def program(a):
+        await st.fork(branch(a, 2000), branch(a, 500))
+
+    result = st.run(program, np.zeros(1), machine=st.Machine(cores=2), record=True)
+    waits = waits_by_block(result.events)
+    # The frame goes to the thief, which ends first, and comes back: one block miss of four messages.
+    assert readings.stack_block_delay(result.events, waits) == 2 < result.transfers - 2
+    down, up = readings.block_wait_by_pass(result.events, waits)
+    assert (up, down + up) == (2, pytest.approx(result.block_wait))
+    assert down > 0
+
+
+@pytest.mark.parametrize("program", ["bi-to-rm-direct", "depth-n-mm"])
+def test_the_two_passes_make_up_the_block_wait(program):
+    facts = recorded(Run(program, 4, SMALL, recorded).on(cores=7, miss_cost=2, jitter=2))
+    assert min(facts["down-pass wait"], facts["up-pass wait"]) > 0
+    assert facts["down-pass wait"] + facts["up-pass wait"] == pytest.approx(facts["block wait"])
+
+
+@pytest.mark.parametrize("block", [2, 8])
+def test_q_is_what_the_emulator_finds_on_one_core(block):
+    run = Run("prefix-sums", 100, attrs.evolve(SMALL, cores=1, block=block), alone)
+    lone, emulated = alone(run), counted(run)
+    assert lone["Q"] == emulated["cache misses"]
+    assert lone["W"] + SMALL.miss_cost * lone["Q"] == emulated["makespan"]

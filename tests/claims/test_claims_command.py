@@ -1,0 +1,148 @@
+"""`stealtree claims`: its formulas, its verdicts, and its controls."""
+
+import json
+import re
+
+import attrs
+import pytest
+
+from stealtree.claims.checking import check, select
+from stealtree.claims.claim import SMALL, Case
+from stealtree.claims.ledger import ASYMPTOTIC, COMPARISON, EXACT, Entry, Ledger
+from stealtree.claims.runs import Run, counted
+from stealtree.profiling.growth import Point, Series
+
+
+def claim(name, quantity=None):
+    (found,) = [c for c in select() if c.name == name and quantity in (None, c.quantity)]
+    return found
+
+
+def case(program="sum", n=2**16, **changes):
+    machine = attrs.evolve(SMALL, **{"cores": 4, "cache": 256, "block": 16, **changes})
+    return Case(Run(program, n, machine, counted), {"D′": 5}, {"W": 800, "Q": 1000, "D′": 5})
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "n", "value"),
+    [
+        # p = 4, M = 256, B = 16, b = 16, 2¹⁶ words, and Q = 1000.
+        ("Observation 4.3", "sum", 2**16, 3),
+        ("Corollary 4.1", "sum", 2**16, 40),
+        ("Lemma 3.1(i)", "sum", 2**10, 10),
+        ("Lemma 3.1(ii)", "fft", 2**16, 32),
+        ("Lemma 4.1(i)", "strassen", 256, 1000 + 64 * 4),
+        ("Lemma 4.1(i)", "bi-to-rm-fft", 256, 1000 + 64 * 1),
+        ("Lemma 4.1(ii)", "fft", 2**16, 1000 + 64 * 2),
+        ("Lemma 4.1(iii)", "depth-n-mm", 256, 1000 + 4 * (256 + 256)),
+        ("Lemma 4.2(i)", "strassen", 256, 1000 + 256 * 7),
+        ("Lemma 4.2(ii)", "fft", 2**16, 1000 + 64 * 16 * 2),
+        ("Lemma 4.2(iii)", "depth-n-mm", 256, 1000 + 64 * 256),
+        ("Lemma 4.4", "sum", 2**16, 1000 + 64),
+        ("Lemma 4.8(i)", "sum", 2**16, 1000 + 256),
+        ("Lemma 4.8(ii)", "bi-to-rm-direct", 256, 16 * 512),
+        ("Lemma 4.9", "sum", 2**16, 64 * 14),
+        ("Lemma 4.10", "sum", 2**16, 64 * (16 + 64)),
+        ("Lemma 4.11", "sum", 2**16, 4 * (288 * 16 + 1024)),
+        ("Lemma 4.12(i)", "sum", 2**16, 4200 + 288 * 5),
+        ("§4.7, phases", "sum", 2**16, 32),
+    ],
+)
+def test_formulas(name, program, n, value):
+    assert claim(name).bound(case(program, n)) == pytest.approx(value)
+
+
+def test_padding_takes_b_out_of_the_cost_of_a_steal():
+    assert claim("§4.7, padded").bound(case(padded=True)) == 4200 + 32 * 5
+
+
+@pytest.mark.parametrize(
+    ("name", "least_cache"), [("Lemma 4.4", 16), ("Lemma 4.12(i)", 32), ("Lemma 4.12(iv)", 256)]
+)
+def test_tall_caches(name, least_cache):
+    admits = claim(name).admits
+    assert admits(case(block=4, cache=least_cache))
+    assert not admits(case(block=4, cache=least_cache - 1))
+
+
+def test_an_input_must_fill_the_caches():
+    admits = claim("Lemma 4.1(i)").admits
+    assert admits(case("strassen", 32))
+    assert not admits(case("strassen", 32, cores=5))
+
+
+def test_a_name_selects_whole_numbers():
+    assert {c.name for c in select(["lemma 4.1"])} == {
+        f"Lemma 4.1({i})" for i in ("i", "ii", "iii")
+    }
+
+
+def test_full_makes_every_default_run_of_a_lemma_and_more():
+    default, full = (
+        {r for c in select(["Lemma"], full=f) for r in c.runs()} for f in (False, True)
+    )
+    assert default < full
+
+
+def entry(kind, *pairs, control=False):
+    points = tuple(Point(4**i, *pair, {}) for i, pair in enumerate(pairs, 1))
+    return Entry("name", "q", "f", kind, control, (Series("s", "n", points),))
+
+
+def test_an_exact_claim_has_no_slack():
+    met, missed = entry(EXACT, (0, 0), (7, 7)), entry(EXACT, (1, 0), (7, 7))
+    assert [(e.verdict, e.alarming) for e in (met, missed)] == [
+        ("holds", False),
+        ("violated", True),
+    ]
+
+
+def test_a_control_that_is_not_rejected_is_alarming():
+    assert entry(EXACT, (1, 2), control=True).alarming
+    assert entry(ASYMPTOTIC, (1, 1), (9, 1), control=True).alarming
+    assert not entry(ASYMPTOTIC, (1, 1), (3, 1), (9, 1), control=True).alarming
+
+
+def test_a_loss_against_zero_is_reported():
+    remarks = [*entry(COMPARISON, (3, 0), (1, 2), (1, 2)).remarks()]
+    assert remarks == ["Loses: name, q; s, by n: 3 against 0 at 4"]
+
+
+def test_an_alarm_sets_the_exit_code(cli, monkeypatch):
+    ledger = Ledger(False, (entry(EXACT, (2, 1)),))
+    monkeypatch.setattr("stealtree.cli.claims.check", lambda *args, **options: ledger)
+    printed = cli("claims")
+    assert (printed.code, "violated" in printed.out) == (1, True)
+
+
+def test_phases_from_the_command_line(cli):
+    document = cli("claims phases --json --jobs 2").json
+    phases, control = document["claims"]
+    # Down a tree of ⌈lg p⌉ levels and up again at b/2 a hop, and a hop each way to the coordinator.
+    points = phases["series"][0]["points"]
+    assert [point["measured"] for point in points] == [16 * (k + 1) for k in (2, 3, 4, 5, 6)]
+    assert (phases["verdict"], control["verdict"]) == ("consistent", "grows")
+    assert json.dumps(Ledger.from_dict(document).to_dict()) == json.dumps(document)
+
+
+def test_the_ledger_as_text(cli):
+    printed = cli("claims 'Table 1, transpose' --jobs 1").out
+    assert re.search(r"transpose +W +n² +n 16-64 +8.97 to 9 +consistent", printed)
+    assert re.search(r"in its place +L\(r\) +1 .* grows", printed)
+
+
+@pytest.mark.parametrize(("arguments", "words"), [("Lemma9", "no claim"), ("--jobs 0", "--jobs")])
+def test_bad_input(cli, arguments, words):
+    assert words in cli(f"claims {arguments}").error
+
+
+def test_the_controls_of_the_exact_claims_fail():
+    controls = [c for c in select(["Observation", "Corollary"]) if c.control]
+    assert [e.verdict for e in check(controls).entries] == ["violated"] * 5
+
+
+@pytest.mark.slow
+def test_the_whole_ledger(cli):
+    claims = cli("claims --json").json["claims"]
+    assert {c["verdict"] for c in claims if c["control"]} == {"violated", "grows"}
+    assert {c["verdict"] for c in claims if c["kind"] == EXACT and not c["control"]} == {"holds"}
