@@ -49,9 +49,9 @@ def schedulers(full: bool) -> Iterator[Claim]:
     dear = Run("sum", 2048, Machine(offset=1), counted)
     sweeps = [
         sweep(dear, "p", (3, 12, 48), "default machine"),
-        *GRIDS["prefix-sums"].sweeps(full, "p")[:1],
+        sweep(Run("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
         sweep(Run("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
-        sweep(Run("sort", 128, SMALL, counted), "p", (3, 6, 12)),
+        sweep(Run("sort", 64, SMALL, counted), "p", (3, 6, 12)),
     ]
 
     def randomized(run: Run) -> list[Run]:
@@ -66,7 +66,7 @@ def schedulers(full: bool) -> Iterator[Claim]:
         (),
         lambda run: [attrs.evolve(run, program="prefix-sums")],
     )
-    yield scan.against("one counter", specimen("one-counter", "n", (256, 1024, 4096)))
+    yield scan.against("one counter", specimen("one-counter", "n", (64, 256, 1024)))
 
 
 def _gaps_span_blocks(c: Case) -> bool:

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+import attrs
+
 from stealtree.claims.claim import SMALL, Case, Claim, Sweep, fact, sweep
 from stealtree.claims.ledger import EXACT
 from stealtree.claims.runs import Run, falsified, recorded
-from stealtree.claims.sweeps import sweeps_of
+from stealtree.claims.specimens import ROW
+from stealtree.claims.sweeps import recorded_passes
 
 _CORES = (3, 6, 12)
 
 
 def exact(full: bool) -> Iterator[Claim]:
-    single_passes = sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct")
-    every = [*single_passes, *_recursions(full), _shaken("sum", 1000, full)]
+    single_passes = recorded_passes(full)
+    every = [*single_passes, *_recursions(full), _shaken("prefix-sums", 200, full)]
     forged = sweep(Run("sum", 256, SMALL, falsified), "p", _CORES)
-    randomized = sweep(Run("sum", 256, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws")
+    randomized = sweep(
+        Run("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws"
+    )
 
     for name, quantity, key, sweeps in (
         ("Observation 3.1", "steals off the path", "off path", single_passes),
@@ -30,21 +35,22 @@ def exact(full: bool) -> Iterator[Claim]:
     attempts = _exact(
         "Corollary 4.1", "attempts", "2pD′", every, "attempts", lambda c: 2 * c.p * c.own["D′"]
     )
-    lopsided = Run("slow-joins", 256, SMALL, recorded).on(scheduler="rws")
     yield from (steals, steals.against("RWS", randomized))
-    yield from (attempts, attempts.against("RWS", sweep(lopsided, "p", _CORES, "rws")))
+    yield from (attempts, attempts.against("RWS", randomized))
 
-    rows = Run("two-collections", 13 * 64, SMALL, recorded)
-    sweeps = [sweep(rows, "p", (2, *_CORES)), _shaken(rows.program, rows.n, full)]
+    rows = Run("two-collections", 13 * ROW, SMALL, recorded)
+    sweeps = [sweep(rows, "p", _CORES), _shaken(rows.program, rows.n, full)]
     quantity = "usurpers and semi-usurpers"
     usurpers = _exact("Lemma 4.6", quantity, "p - 1", sweeps, "divided rows", lambda c: c.p - 1)
     yield usurpers
-    yield usurpers.against("RWS", sweep(rows.on(scheduler="rws"), "p", (2, *_CORES), "rws"))
+    yield usurpers.against(
+        "rows in turn", sweep(attrs.evolve(rows, program="rows-in-turn"), "p", _CORES)
+    )
 
 
 def _recursions(full: bool) -> list[Sweep]:
     """Recorded runs of type 2 algorithms, which are small because recording is slow."""
-    sizes = {"strassen": 8, "depth-n-mm": 8, "fft": 32, "sort": 64}
+    sizes = {"strassen": 4, "depth-n-mm": 8, "fft": 16, "sort": 50}
     return [_shaken(program, n, full) for program, n in sizes.items()]
 
 

@@ -48,6 +48,8 @@ class Entry:
         ratios = [point.ratio for _, point in points if point.ratio is not None]
         found = f"{sum(point.measured for _, point in points):,.0f} found"
         ratio = _between(min(ratios), max(ratios)) if ratios else found
+        if self.verdict == CONSISTENT and any(series.rising for series in self.series):
+            ratio += ", rising"
         return self.name, self.quantity, self.formula, _ranges(points), ratio, self.verdict
 
     def remarks(self) -> Iterator[str]:
@@ -58,8 +60,6 @@ class Entry:
             where = f"{self.name}, {self.quantity}; {series.label}, by {series.x_name}"
             if self._verdict(series) == GROWS:
                 yield f"Grows: {where}: {ratios}"
-            elif self.kind != EXACT and series.rising:
-                yield f"Rises, but near or below 1: {where}: {ratios}"
             if self.kind == COMPARISON and (losses := _losses(series)):
                 yield f"Loses: {where}: {losses}"
 
@@ -93,8 +93,7 @@ class Ledger:
         return [entry.row() for entry in self.entries if entry.control == controls]
 
     def remarks(self) -> list[str]:
-        lines = (line for entry in self.entries if not entry.control for line in entry.remarks())
-        return sorted(lines, key=lambda line: line.partition(":")[0])
+        return [line for entry in self.entries if not entry.control for line in entry.remarks()]
 
     def to_dict(self) -> dict[str, Any]:
         claims = [entry.to_dict() for entry in self.entries]

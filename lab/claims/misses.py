@@ -10,29 +10,30 @@ import attrs
 
 from stealtree.claims.claim import SMALL, Case, Claim, Sweep, fact, on_one_core, sweep
 from stealtree.claims.runs import Run, recorded
-from stealtree.claims.sweeps import specimen, sweeps_of
+from stealtree.claims.sweeps import contended, recorded_passes, specimen, sweeps_of
 from stealtree.profiling.growth import lg
 
-_CONTROL_SIZES = (256, 1024, 4096)
+_CONTROL_SIZES = (256, 512, 1024)
 
 
 def stack_delay(full: bool) -> Iterator[Claim]:
     quantity, measured = "transfers of a stack block", fact("stack delay")
-    sweeps = sweeps_of(full, "sum", "rm-to-bi")
+    sweeps = [*sweeps_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")]
     claim = Claim(
         "Lemma 3.1(i)", quantity, "min(B, lg n)", sweeps, measured, lambda c: min(c.B, lg(c.n))
     )
     yield claim
     yield claim.against("one counter", specimen("one-counter", "n", _CONTROL_SIZES, recorded))
-    # Both have c = 2 collections, and subproblems of s(n) ≥ B words.
     product, fft = Run("depth-n-mm", 8, SMALL, recorded), Run("fft", 64, SMALL, recorded)
     sweeps = [
-        sweep(product, "n", (4, 8, 16)),
         sweep(product, "p", (3, 6, 12)),
         sweep(product, "B", (2, 4, 8, 16)),
-        sweep(fft, "n", (16, 32, 64, 256) if full else (16, 32, 64)),
     ]
-    yield Claim("Lemma 3.1(ii)", quantity, "cB", sweeps, measured, lambda c: 2 * c.B)
+    if full:
+        sweeps += [sweep(product, "n", (4, 8, 16)), sweep(fft, "n", (16, 64, 256))]
+        sweeps += contended(False, "depth-n-mm")
+    # Both have c = 2 collections. The sum that the lemma gives for s(n) < B is not tested.
+    yield Claim("Lemma 3.1(ii)", quantity, "cB", sweeps, measured, lambda c: 2 * c.B, _wide_calls)
 
 
 def cache_excess(full: bool) -> Iterator[Claim]:
@@ -59,7 +60,7 @@ def cache_excess(full: bool) -> Iterator[Claim]:
     )
     passes = claim("Lemma 4.4", "pM/B", lines, "sum", "prefix-sums", "transpose", "rm-to-bi")
     yield attrs.evolve(passes, admits=lambda c: c.M >= c.B**2)
-    yield passes.against("many rounds", specimen("many-rounds", "n", _CONTROL_SIZES))
+    yield passes.against("many rounds", specimen("many-rounds", "n", (256, 1024, 4096)))
 
 
 def block_excess(full: bool) -> Iterator[Claim]:
@@ -86,7 +87,7 @@ def block_excess(full: bool) -> Iterator[Claim]:
         "Lemma 4.8(i)",
         down,
         "pB lg B",
-        sweeps_of(full, "sum", "rm-to-bi"),
+        [*sweeps_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")],
         fact("down-pass wait"),
         lambda c: c.p * c.B * lg(c.B),
         lambda c: c.n >= c.B,
@@ -97,7 +98,7 @@ def block_excess(full: bool) -> Iterator[Claim]:
         "Lemma 4.8(ii)",
         down,
         "B√(pn)",
-        sweeps_of(full, "bi-to-rm-direct"),
+        [*sweeps_of(full, "bi-to-rm-direct"), *contended(full, "bi-to-rm-direct")],
         fact("down-pass wait"),
         lambda c: c.B * math.sqrt(c.p * c.n),
     )
@@ -105,10 +106,19 @@ def block_excess(full: bool) -> Iterator[Claim]:
         "Lemma 4.9",
         up,
         "pB lg(n/p)",
-        sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        recorded_passes(full),
         fact("up-pass wait"),
         lambda c: c.p * c.B * lg(c.n / c.p),
     )
+
+
+def _wide_calls(c: Case) -> bool:
+    return bool(_subproblem(c, c.n) >= c.B)
+
+
+def _subproblem(c: Case, size: float) -> float:
+    """s(n): the products recurse on quadrants, and the others on square roots."""
+    return size / 4 if c.run.program in ("strassen", "depth-n-mm") else math.sqrt(size)
 
 
 def fills_caches(c: Case) -> bool:
@@ -127,7 +137,7 @@ def _levels(c: Case, floor: int) -> int:
     """s*: how often the recursion shrinks its input before it has at most `floor` words."""
     size, levels = c.n, 0
     while size > floor:
-        size, levels = size / 4 if c.run.program == "strassen" else math.sqrt(size), levels + 1
+        size, levels = _subproblem(c, size), levels + 1
     return max(levels, 1)
 
 

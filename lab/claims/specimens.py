@@ -1,4 +1,4 @@
-"""Programs made for the ledger: one with Lemma 4.6's collections, and three that are no HBP."""
+"""Programs made for the ledger: one with Lemma 4.6's collections, and four that are no HBP."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ from stealtree.memory.stack import local
 from stealtree.memory.words import Word
 from stealtree.programs.program import Job, Program
 
-ROW = 64
+ROW = 32
 
 
 async def two_collections(a: Array) -> None:
@@ -27,6 +27,12 @@ async def two_collections(a: Array) -> None:
             await total(again)
 
     await parallel_for(len(a) // ROW, row)
+
+
+async def rows_in_turn(a: Array) -> None:
+    """No collection: the rows are summed one after another, so each can be stolen from."""
+    for i in range(len(a) // ROW):
+        await total(part(a, i, ROW))
 
 
 async def one_counter(a: Array) -> None:
@@ -65,5 +71,7 @@ def _program(function: Callable[..., Any]) -> Program:
 
 SPECIMENS = {
     program.name: program
-    for program in map(_program, (two_collections, one_counter, many_rounds, slow_joins))
+    for program in map(
+        _program, (two_collections, rows_in_turn, one_counter, many_rounds, slow_joins)
+    )
 }

@@ -12,34 +12,25 @@ from stealtree.claims.runs import Facts, Run, counted, recorded
 class Grid:
     """A starting run, and the values that each parameter takes in turn, in increasing order.
 
-    The last of each is for `--full` alone. `unfair` repeats the sweep of p under other arbitration.
+    The last of each is for `--full` alone.
     """
 
     base: Run
     axes: dict[str, Sequence[int]]
-    unfair: Sequence[str] = ()
 
     def sweeps(self, full: bool, only: str = "npMB") -> list[Sweep]:
         axes = {x: values if full else values[:-1] for x, values in self.axes.items() if x in only}
-        unfair = ("priority", "lifo") if full else self.unfair
-        return [
-            *(sweep(self.base, x, values) for x, values in axes.items()),
-            *(
-                sweep(self.base.on(arbitration=policy), "p", axes["p"], f"{policy} arbitration")
-                for policy in unfair
-                if "p" in axes
-            ),
-        ]
+        return [sweep(self.base, x, values) for x, values in axes.items()]
 
 
 def _run(program: str, n: int, probe: Callable[[Run], Facts] = counted, **changes: int) -> Run:
     return Run(program, n, SMALL, probe).on(**changes)
 
 
-def _passes(base: Run, sizes: Sequence[int], unfair: Sequence[str] = ()) -> Grid:
+def _passes(base: Run, sizes: Sequence[int]) -> Grid:
     """For a BP computation of 1,024 words, which fill the caches at every point."""
     return Grid(
-        base, {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}, unfair
+        base, {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}
     )
 
 
@@ -48,24 +39,49 @@ _LENGTHS, _SIDES = (256, 1024, 4096, 16384), (16, 32, 64, 128)
 GRIDS = {
     grid.base.program: grid
     for grid in (
-        _passes(_run("sum", 1024, recorded), _LENGTHS, ["priority", "lifo"]),
-        _passes(_run("prefix-sums", 1024), _LENGTHS, ["priority"]),
+        _passes(_run("sum", 1024, recorded), _LENGTHS),
+        _passes(_run("prefix-sums", 1024), _LENGTHS),
         _passes(_run("transpose", 32), _SIDES),
-        _passes(_run("rm-to-bi", 32, recorded), _SIDES, ["priority"]),
-        _passes(_run("bi-to-rm-direct", 32, recorded), _SIDES, ["lifo"]),
+        _passes(_run("rm-to-bi", 32, recorded), _SIDES),
+        _passes(_run("bi-to-rm-direct", 32, recorded), _SIDES),
         # B is 2 where the cache that Lemma 4.12 asks for would otherwise be too large.
         Grid(_run("bi-to-rm-gapped", 32, block=2), {"n": _SIDES, "p": (3, 6, 12, 16)}),
-        _passes(_run("bi-to-rm-fft", 32), _SIDES, ["priority"]),
+        _passes(_run("bi-to-rm-fft", 32), _SIDES),
         Grid(_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}),
         Grid(_run("depth-n-mm", 16, cache=32, block=2), {"n": (4, 8, 16, 32), "p": (3, 5, 7, 8)}),
         Grid(_run("fft", 128, cache=32, cores=2), {"n": (64, 128, 256, 1024), "p": (2, 3, 4, 5)}),
-        Grid(_run("list-rank", 16), {"n": (8, 16, 32, 128)}),
+        Grid(_run("list-rank", 16), {"n": (4, 8, 16, 128)}),
     )
 }
 
 
 def sweeps_of(full: bool, *programs: str) -> list[Sweep]:
     return [each for program in programs for each in GRIDS[program].sweeps(full)]
+
+
+def contended(full: bool, *programs: str) -> list[Sweep]:
+    """Runs in which requests queue, under each arbitration. On the grids they hardly ever do.
+
+    That takes many cores, wide blocks, and steals so cheap that the smallest tasks are stolen.
+    """
+    cores = (12, 24, 48, 96) if full else (12, 24, 48)
+    sizes = {"depth-n-mm": 8, "rm-to-bi": 16, "bi-to-rm-direct": 16}
+    bases = (
+        _run(name, sizes[name], recorded, cache=256, block=16, miss_cost=4) for name in programs
+    )
+    return [
+        sweep(base.on(arbitration=policy), "p", cores, f"contended, {policy}")
+        for base in bases
+        for policy in ("fifo", "priority", "lifo")
+    ]
+
+
+def recorded_passes(full: bool) -> list[Sweep]:
+    """Every recorded run of a single BP computation."""
+    return [
+        *sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        *contended(full, "rm-to-bi", "bi-to-rm-direct"),
+    ]
 
 
 def specimen(

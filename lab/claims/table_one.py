@@ -42,9 +42,9 @@ def table_one(full: bool) -> Iterator[Claim | Locality]:
         row = TABLE_ONE[program]
         sizes = (*row.sizes, row.sizes[-1] ** 2 // row.sizes[-2]) if full else row.sizes
         yield from _costs(program, row, sizes)
-        largest = Run(program, row.sizes[-1], _ONE_CORE, footprints)
-        yield Locality(f"Table 1, {program}", "f(r)", row.friendliness, largest)
-        yield Locality(f"Table 1, {program}", "L(r)", row.sharing, largest)
+        tasks = Run(program, sizes[-2], _ONE_CORE, footprints)
+        yield Locality(f"Table 1, {program}", "f(r)", row.friendliness, tasks)
+        yield Locality(f"Table 1, {program}", "L(r)", row.sharing, tasks)
     yield from _controls()
 
 
@@ -72,7 +72,7 @@ def _controls() -> Iterator[Claim | Locality]:
     work, span, misses = _costs("sum", TABLE_ONE["sum"], TABLE_ONE["sum"].sizes)
     for claim, worse in ((work, "fft"), (span, "depth-n-mm"), (misses, "fft")):
         yield claim.against(f"{worse} in its place", _by_size(worse))
-    direct = Run("bi-to-rm-direct", TABLE_ONE["bi-to-rm-direct"].sizes[-1], _ONE_CORE, footprints)
+    direct = Run("bi-to-rm-direct", TABLE_ONE["bi-to-rm-direct"].sizes[-2], _ONE_CORE, footprints)
     for quantity in ("f(r)", "L(r)"):
         name = "Table 1, transpose: bi-to-rm-direct in its place"
         yield Locality(name, quantity, "1", direct, control=True)

@@ -7,7 +7,7 @@ import attrs
 from stealtree.claims.claim import SMALL, Case, Claim, Sweep, fact, on_one_core, sweep
 from stealtree.claims.misses import fills_caches
 from stealtree.claims.runs import Run, recorded
-from stealtree.claims.sweeps import GRIDS, specimen, sweeps_of
+from stealtree.claims.sweeps import GRIDS, recorded_passes, specimen, sweeps_of
 from stealtree.profiling.growth import lg
 
 # Lemma 4.12 by part: its programs, and the cache Γ(B) that it asks for.
@@ -28,7 +28,7 @@ def idle_time(full: bool) -> Iterator[Claim]:
         "Lemma 4.10",
         "idle ticks in the up-pass",
         "bp(lg n + B lg B)",
-        sweeps_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        recorded_passes(full),
         fact("up-pass idle"),
         lambda c: c.b * c.p * (lg(c.n) + c.B * lg(c.B)),
     )
@@ -36,7 +36,7 @@ def idle_time(full: bool) -> Iterator[Claim]:
         "Lemma 4.11",
         "idle and steal ticks",
         "p(s_P lg n + bB lg B)",
-        sweeps_of(full, "sum", "transpose", "rm-to-bi", "bi-to-rm-direct"),
+        recorded_passes(full),
         fact("idle"),
         lambda c: c.p * (c.steal_cost * lg(c.n) + c.b * c.B * lg(c.B)),
     )
@@ -51,7 +51,7 @@ def running_times(full: bool) -> Iterator[Claim]:
     yield scans.against("slow joins", specimen("slow-joins", "p", (3, 6, 12)))
     ranking = _running_time("Theorem 4.1", sweeps_of(full, "list-rank"), _PARTS["i"][1])
     yield attrs.evolve(ranking, admits=_long_list)
-    padded = attrs.evolve(GRIDS["prefix-sums"], base=GRIDS["prefix-sums"].base.on(padded=True))
+    padded = attrs.evolve(GRIDS["transpose"], base=GRIDS["transpose"].base.on(padded=True))
     yield _running_time("§4.7, padded", padded.sweeps(full, "np"), _PARTS["i"][1])
 
 

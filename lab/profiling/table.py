@@ -93,7 +93,7 @@ TABLE_ONE = {
     "bi-to-rm-fft": Row("√r", "1", _TILE_WORK, LOG, _TILES, _SIDES, 2),
     "fft": Row("√r", "1", N_LOG, _log_span(1), _SORT, (64, 256, 1024)),
     "sort": Row("√r", "1", N_LOG, _log_span(1), _SORT, (512, 1024, 2048)),
-    "list-rank": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (32, 64, 128)),
-    "euler-tour": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (16, 32, 64)),
-    "components": Row("√r", "gap", N_LOG_SQUARED, _log_span(3), _SORTS, (16, 32, 64)),
+    "list-rank": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (16, 32, 64)),
+    "euler-tour": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (8, 16, 32)),
+    "components": Row("√r", "gap", N_LOG_SQUARED, _log_span(3), _SORTS, (8, 16, 32)),
 }

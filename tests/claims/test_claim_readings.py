@@ -1,4 +1,4 @@
-"""What the ledger reads from a recorded run, on records made by hand and against the run's counts."""
+"""What the ledger reads from a recorded run, on made-up records and against a run's counts."""
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ from stealtree.analysis.waits import waits_by_block
 from stealtree.claims import readings
 from stealtree.claims.claim import SMALL
 from stealtree.claims.runs import Run, alone, counted, recorded
+from stealtree.claims.sweeps import contended
 from stealtree.memory.events import Access, TaskEvent
 
 
@@ -61,7 +62,7 @@ def test_a_stack_block_moves_twice_for_a_steal_and_an_array_does_not_count():
 
     result = st.run(program, np.zeros(1), machine=st.Machine(cores=2), record=True)
     waits = waits_by_block(result.events)
-    # The frame goes to the thief, which ends first, and comes back: one block miss of four messages.
+    # The frame goes to the thief, which ends first, and comes back by a miss of four messages.
     assert readings.stack_block_delay(result.events, waits) == 2 < result.transfers - 2
     down, up = readings.block_wait_by_pass(result.events, waits)
     assert (up, down + up) == (2, pytest.approx(result.block_wait))
@@ -81,3 +82,8 @@ def test_q_is_what_the_emulator_finds_on_one_core(block):
     lone, emulated = alone(run), counted(run)
     assert lone["Q"] == emulated["cache misses"]
     assert lone["W"] + SMALL.miss_cost * lone["Q"] == emulated["makespan"]
+
+
+def test_arbitration_makes_a_difference_in_the_contended_runs():
+    runs = [each.runs[24] for each in contended(False, "bi-to-rm-direct")]
+    assert len({counted(run)["block wait"] for run in runs}) == 3

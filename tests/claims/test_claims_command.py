@@ -9,8 +9,11 @@ import pytest
 from stealtree.claims.checking import check, select
 from stealtree.claims.claim import SMALL, Case
 from stealtree.claims.ledger import ASYMPTOTIC, COMPARISON, EXACT, Entry, Ledger
+from stealtree.claims.page import main, rewrite
 from stealtree.claims.runs import Run, counted
 from stealtree.profiling.growth import Point, Series
+
+from support import ROOT
 
 
 def claim(name, quantity=None):
@@ -141,8 +144,25 @@ def test_the_controls_of_the_exact_claims_fail():
     assert [e.verdict for e in check(controls).entries] == ["violated"] * 5
 
 
+def test_a_page_is_rewritten_from_a_saved_ledger(tmp_path):
+    saved, page = tmp_path / "claims.json", tmp_path / "page.md"
+    saved.write_text(json.dumps(Ledger(False, (entry(EXACT, (1, 2), (3, 4)),)).to_dict()))
+    parts = (
+        f"{name} <!-- {name} -->stale<!-- end -->" for name in ("claims", "controls", "remarks")
+    )
+    page.write_text("\n".join(parts))
+    main(saved, page)
+    assert (
+        "| name | q | f | n 4-16 | 0.5 to 0.75 | holds |\n\n<!-- end -->\ncontrols"
+        in page.read_text()
+    )
+    assert "stale" not in page.read_text()
+
+
 @pytest.mark.slow
 def test_the_whole_ledger(cli):
-    claims = cli("claims --json").json["claims"]
+    document = cli("claims --json").json
+    claims, page = document["claims"], (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")
+    assert rewrite(page, Ledger.from_dict(document)) == page
     assert {c["verdict"] for c in claims if c["control"]} == {"violated", "grows"}
     assert {c["verdict"] for c in claims if c["kind"] == EXACT and not c["control"]} == {"holds"}

@@ -49,7 +49,7 @@ def test_the_two_conversions_differ_in_sharing_alone(cli):
     )
     assert (direct["f(r)"]["fit"], direct["L(r)"]["fit"]) == ("√r", "√r")
     assert (back["f(r)"]["fit"], back["L(r)"]["fit"]) == ("√r", "1")
-    # A tile of side s is 2s² words. It shares a block in each row, unless its rows are whole blocks.
+    # A tile of side s is 2s² words. It shares a block in each row, if a block is wider than s.
     assert [measured(direct["L(r)"])[2 * s * s] for s in (2, 4, 8, 16)] == [2, 4, 8, 16]
     assert max(measured(direct["L(r)"], series=1).values()) == 2
     assert max(measured(back["L(r)"]).values()) == 1
