@@ -57,7 +57,7 @@ def running_times(full: bool) -> Iterator[Claim]:
 
 def phases(full: bool) -> Iterator[Claim]:
     cores = (3, 6, 12, 24, 48, 96, 192) if full else (3, 6, 12, 24, 48)
-    base = Run("sum", 256, SMALL, recorded)
+    base = Run("sum", 32, SMALL, recorded)
     shaken = base.on(jitter=SMALL.miss_cost, arbitration="priority")
     sweeps = [sweep(base, "p", cores), sweep(shaken, "p", cores, "jitter and priority")]
     claim = Claim(

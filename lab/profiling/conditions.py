@@ -106,13 +106,17 @@ class Condition:
     source: str
     quantity: str
     worst: Callable[[Dag, list[int]], Worst]
+    slack: int = 1  # Anything up to this is constant, however it moves.
 
+
+# Halving an odd size is off by up to a factor of 2 each way, and which sizes do so is erratic.
+_ROUNDING = 4
 
 CONDITIONS = (
     Condition("limited access", "Def. 2.4", "writes to one variable", _writes),
     Condition("constant steps", "Def. 3.2(i-iii)", "operations without a fork", _stretch),
-    Condition("balanced forks", "Def. 3.2(vi)", "c2/c1 of a fork tree", _imbalance),
+    Condition("balanced forks", "Def. 3.2(vi)", "c2/c1 of a fork tree", _imbalance, _ROUNDING),
     Condition("constant rounds", "Def. 3.4", "forks in succession", _rounds),
-    Condition("balanced recursion", "Def. 3.5", "size ratio at one priority", _spread),
+    Condition("balanced recursion", "Def. 3.5", "size ratio at one priority", _spread, _ROUNDING),
     Condition("linear space", "Def. 3.6", "local words per word accessed", _space),
 )

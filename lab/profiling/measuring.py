@@ -43,11 +43,9 @@ def block_stream(run: SequentialRun, block: int) -> list[int]:
     return stream
 
 
-def measure_profile(
-    program: Program, sizes: Sequence[int] | None = None, machine: Machine | None = None
-) -> Profile:
-    """Of the machine, only `cache`, `block`, `offset` and `seed` matter."""
-    machine, row = machine or Machine(), TABLE_ONE.get(program.name)
+def measure_profile(program: Program, sizes: Sequence[int], machine: Machine) -> Profile:
+    """With no sizes, take the defaults. Only `cache`, `block`, `offset` and `seed` matter."""
+    row = TABLE_ONE.get(program.name)
     sizes = sorted(set(sizes or (row.sizes if row else _OWN_SIZES)))
     if len(sizes) < FEWEST_POINTS or sizes[0] < 2:
         raise InputError("a profile needs three or more sizes from 2 up, as in -n 16,32,64")
@@ -100,7 +98,9 @@ class _Sample:
 
     def finding(self, condition: Condition) -> Finding:
         worst = {n: condition.worst(dag, self.words[n].tolist()) for n, dag in self.dags.items()}
-        points = (Point(n, found.value, 1, self.settings) for n, found in worst.items())
+        points = (
+            Point(n, found.value, condition.slack, self.settings) for n, found in worst.items()
+        )
         series = Series(condition.quantity, "n", tuple(points))
         return Finding(condition.name, condition.source, worst[max(worst)].where, series)
 

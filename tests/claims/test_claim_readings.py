@@ -69,9 +69,9 @@ def test_a_stack_block_moves_twice_for_a_steal_and_an_array_does_not_count():
     assert down > 0
 
 
-@pytest.mark.parametrize("program", ["bi-to-rm-direct", "depth-n-mm"])
-def test_the_two_passes_make_up_the_block_wait(program):
-    facts = recorded(Run(program, 4, SMALL, recorded).on(cores=7, miss_cost=2, jitter=2))
+@pytest.mark.parametrize(("program", "n"), [("bi-to-rm-direct", 8), ("depth-n-mm", 4)])
+def test_the_two_passes_make_up_the_block_wait(program, n):
+    facts = recorded(Run(program, n, SMALL, recorded).on(cores=7, miss_cost=2, jitter=2))
     assert min(facts["down-pass wait"], facts["up-pass wait"]) > 0
     assert facts["down-pass wait"] + facts["up-pass wait"] == pytest.approx(facts["block wait"])
 

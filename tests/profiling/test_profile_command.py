@@ -83,6 +83,10 @@ def test_a_broken_condition_is_named_with_its_place(cli, program, condition, whe
     assert printed.count("Breaks") == 1 + (program == "thirds")
 
 
+def test_rounding_is_no_imbalance(cli):
+    assert broken(cli("profile sum -n 64,128,200 --json").json) == {}
+
+
 def test_a_race_names_both_lines(cli):
     printed = cli(f"profile {FILE}:shift -n 4,8,16")
     assert printed.code == 1
