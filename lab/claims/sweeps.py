@@ -12,15 +12,16 @@ from stealtree.claims.runs import Facts, Run, counted, recorded
 class Grid:
     """A starting run, and the values that each parameter takes in turn, in increasing order.
 
-    The last of each is for `--full` alone.
+    The last of each, and all of `further`, are for `--full` alone.
     """
 
     base: Run
     axes: dict[str, Sequence[int]]
+    further: dict[str, Sequence[int]] = attrs.Factory(dict)
 
     def sweeps(self, full: bool, only: str = "npMB") -> list[Sweep]:
-        axes = {x: values if full else values[:-1] for x, values in self.axes.items() if x in only}
-        return [sweep(self.base, x, values) for x, values in axes.items()]
+        axes = self.axes | self.further if full else {x: v[:-1] for x, v in self.axes.items()}
+        return [sweep(self.base, x, values) for x, values in axes.items() if x in only]
 
 
 def _run(program: str, n: int, probe: Callable[[Run], Facts] = counted, **changes: int) -> Run:
@@ -35,6 +36,7 @@ def _passes(base: Run, sizes: Sequence[int]) -> Grid:
 
 
 _LENGTHS, _SIDES = (256, 1024, 4096, 16384), (16, 32, 64, 128)
+_CACHES: dict[str, Sequence[int]] = {"M": (16, 32, 64)}
 
 GRIDS = {
     grid.base.program: grid
@@ -47,9 +49,17 @@ GRIDS = {
         # B is 2 where the cache that Lemma 4.12 asks for would otherwise be too large.
         Grid(_run("bi-to-rm-gapped", 32, block=2), {"n": _SIDES, "p": (3, 6, 12, 16)}),
         _passes(_run("bi-to-rm-fft", 32), _SIDES),
-        Grid(_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}),
-        Grid(_run("depth-n-mm", 16, cache=32, block=2), {"n": (4, 8, 16, 32), "p": (3, 5, 7, 8)}),
-        Grid(_run("fft", 128, cache=32, cores=2), {"n": (64, 128, 256, 1024), "p": (2, 3, 4, 5)}),
+        Grid(_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}, _CACHES),
+        Grid(
+            _run("depth-n-mm", 16, cache=32, block=2),
+            {"n": (4, 8, 16, 32), "p": (3, 5, 7, 8)},
+            _CACHES,
+        ),
+        Grid(
+            _run("fft", 128, cache=32, cores=2),
+            {"n": (64, 128, 256, 1024), "p": (2, 3, 4, 5)},
+            _CACHES,
+        ),
         Grid(_run("list-rank", 16), {"n": (4, 8, 16, 128)}),
     )
 }
