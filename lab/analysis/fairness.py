@@ -1,13 +1,11 @@
 """Who waited how long, who was overtaken, and who starved. docs/waits.md has the definitions."""
 
-from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import pairwise
-from operator import attrgetter
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
+from stealtree.analysis.contests import Contest, contest, is_contended
 from stealtree.analysis.events import Events
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access
@@ -16,20 +14,8 @@ from stealtree.text import harmless, name_cores, ranges, table
 # A starved request has been overtaken this many times for each core that wants its block. Round
 # robin stays below 1, and random arbitration seldom gets this far.
 _STARVING_ROUNDS = 4
-# With fewer accesses than this for each core, an index would only say who happened to be first.
-_LEAST_ACCESSES = 4
 _MOST_ROWS = 10
-_COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
-
-
-@attrs.frozen
-class Contest:
-    """The interval in which some cores all wanted the same blocks, and what each got done in it."""
-
-    start: int
-    stop: int
-    accesses: dict[int, int]
-    jain: float
+COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
 
 
 @attrs.frozen
@@ -89,25 +75,31 @@ class Fairness:
         """Jain's index, from 1/k to 1 for k competing cores; None if none competed."""
         return self.contest.jain if self.contest else None
 
+    @property
+    def verdict(self) -> str:
+        """The index in a sentence."""
+        if self.contest is None:
+            return "No cores competed for a block for long enough to give an index."
+        start, stop, accesses, index = attrs.astuple(self.contest)
+        who = f"cores {ranges(accesses)} competed from tick {start:,} to {stop:,}"
+        return f"Jain's index {index:.3f}: {who}."
+
     def __str__(self) -> str:
-        cores = table(["core", *_COLUMNS], [(n, *_row(w)) for n, w in enumerate(self.cores)])
+        cores = table(["core", *COLUMNS], [(n, *columns_of(w)) for n, w in enumerate(self.cores)])
         parts = [f"Waits by core (ticks)\n{cores}"]
         contended = [(block, waits) for block, waits in self.blocks.items() if waits.contest]
         worst = sorted(contended, key=lambda item: -item[1].total)[:_MOST_ROWS]
         if worst:
-            rows = [(w.place, *_row(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst]
+            rows = [
+                (w.place, *columns_of(w), w.contest and f"{w.contest.jain:.3f}") for _, w in worst
+            ]
             title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
-            parts.append(f"{title}\n{table(['block', *_COLUMNS, 'Jain'], rows)}")
-        verdict = "No cores competed for a block for long enough to give an index."
-        if contest := self.contest:
-            verdict = (
-                f"Jain's index {contest.jain:.3f}: cores {ranges(contest.accesses)} competed from "
-                f"tick {contest.start:,} to {contest.stop:,}."
-            )
-        return "\n\n".join([*parts, "\n".join(map(harmless, [verdict, *map(str, self.starved)]))])
+            parts.append(f"{title}\n{table(['block', *COLUMNS, 'Jain'], rows)}")
+        verdicts = map(harmless, [self.verdict, *map(str, self.starved)])
+        return "\n\n".join([*parts, "\n".join(verdicts)])
 
 
-def _row(waits: Waits) -> tuple[int, ...]:
+def columns_of(waits: Waits) -> tuple[int, ...]:
     spread = (waits.median, waits.p99, waits.maximum)
     rest = (waits.overtaken, waits.max_queue, waits.transfers)
     return (waits.requests, waits.unserved, *spread, *rest)
@@ -118,31 +110,28 @@ def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
     for waits in by_block.values():
         for wait in waits:
             by_core[wait.core].append(wait)
-    contended = {block for block, waits in by_block.items() if _is_contended(waits)}
+    contended = {
+        block for block, waits in by_block.items() if is_contended(w.access for w in waits)
+    }
     accesses: dict[int, list[Access]] = defaultdict(list)
     for access in events.of(Access):
         if access.block in contended:
             accesses[access.block].append(access)
+    cost = events.machine.miss_cost
     blocks = {
         block: BlockWaits(
             **attrs.asdict(_summary(waits)),
             place=events.layout.name_block(block),
-            contest=_contest(accesses[block]),
+            contest=contest(accesses[block], cost),
         )
         for block, waits in by_block.items()
     }
     return Fairness(
         cores=tuple(map(_summary, by_core)),
         blocks=blocks,
-        contest=_contest([a for block in blocks if blocks[block].contest for a in accesses[block]]),
+        contest=contest([a for b in blocks if blocks[b].contest for a in accesses[b]], cost),
         starved=tuple(starved for waits in by_block.values() for starved in _starved(waits)),
     )
-
-
-def jain(shares: Collection[float]) -> float:
-    """(Σx)² / (k Σx²): 1 when all k shares are equal, 1/k when one takes everything."""
-    squares = sum(share * share for share in shares)
-    return sum(shares) ** 2 / (len(shares) * squares) if squares else 1.0
 
 
 def _summary(waits: Sequence[Wait]) -> Waits:
@@ -165,42 +154,6 @@ def _summary(waits: Sequence[Wait]) -> Waits:
 def _percentile(ordered: Sequence[int], percent: int) -> int:
     """By nearest rank, so that it is always a wait that really happened."""
     return ordered[-(-len(ordered) * percent // 100) - 1]
-
-
-def _is_contended(waits: Sequence[Wait]) -> bool:
-    """Whether two cores ever waited for the block at once, one of them to write."""
-    any_until = writer_until = -1
-    for access in sorted((wait.access for wait in waits), key=lambda access: access.start):
-        writing = access.operation != "read"
-        if access.start < (any_until if writing else writer_until):
-            return True
-        any_until = max(any_until, access.tick)
-        writer_until = max(writer_until, access.tick if writing else -1)
-    return False
-
-
-def _contest(accesses: Iterable[Access]) -> Contest | None:
-    """The busiest of the intervals in which a fixed set of cores wants the blocks."""
-    wants: dict[int, tuple[int, int]] = {}
-    done = []
-    for access in accesses:
-        first, last = wants.get(access.core, (access.start, access.tick))
-        wants[access.core] = (min(first, access.start), max(last, access.tick))
-        if access.outcome != "unserved":
-            done.append(access)
-    done.sort(key=attrgetter("tick"))
-    ticks = [access.tick for access in done]
-    best, heaviest = None, (0, 0)
-    for start, stop in pairwise(sorted({tick for want in wants.values() for tick in want})):
-        cores = sorted(c for c, (first, last) in wants.items() if first <= start and stop <= last)
-        inside = done[bisect_left(ticks, start) : bisect_right(ticks, stop)]
-        # By grants and not by length, or a bystander's one access could set the interval.
-        weight = (len(cores) * sum(access.outcome != "hit" for access in inside), stop - start)
-        if len(cores) > 1 and len(inside) >= _LEAST_ACCESSES * len(cores) and weight > heaviest:
-            counts = Counter(access.core for access in inside)
-            shares = {core: counts[core] for core in cores}
-            best, heaviest = Contest(start, stop, shares, jain(shares.values())), weight
-    return best
 
 
 def _starved(waits: Sequence[Wait]) -> Iterable[Starvation]:

@@ -1,11 +1,13 @@
 """Judging one explored run, and telling its story."""
 
+import inspect
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 from stealtree.actors.interleaver import STEP
 from stealtree.analysis.events import Events
@@ -27,7 +29,7 @@ class Verdict:
 
     execution: Execution
     kind: str = ""  # check, exception, invariant, deadlock or cut
-    error: Exception | None = None
+    error: BaseException | None = None
 
     def is_like(self, other: "Verdict") -> bool:
         return self.kind == other.kind and type(self.error) is type(other.error)
@@ -43,12 +45,17 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
     if execution.ending == "finished" and check is not None:
         result = execution.result()
         try:
-            returned = check(result)
-        except Exception as raised:
+            returned: Any = check(result)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as raised:  # pytest.fail raises no Exception
             return Verdict(execution, "check", raised)
-        if type(returned).__name__ in ("bool", "bool_") and not returned:
+        if inspect.iscoroutine(returned):
+            returned.close()
+            raise InputError("check must be a plain function of a result; define it with `def`")
+        if returned is not None and not np.all(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
-            return Verdict(execution, "check", AssertionError("the check returned False"))
+            return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
     return Verdict(execution)
 
 
@@ -81,7 +88,7 @@ class Failure:
     schedule: str
     preemptions: int
     accesses: tuple[Access, ...] = attrs.field(repr=False)  # those that matter
-    error: Exception = attrs.field(repr=False, eq=False)
+    error: BaseException = attrs.field(repr=False, eq=False)
     events: Events = attrs.field(repr=False, eq=False)
 
     @classmethod
@@ -103,19 +110,30 @@ class Failure:
         )
 
     def __str__(self) -> str:
-        lead = {"check": "The check failed", "invariant": "An invariant broke"}.get(self.kind)
-        runs = [[*run] for _, run in groupby(self._rows())]
-        rows = [(*run[0][:2], run[0][2] + f", {len(run):,} times" * (len(run) > 1)) for run in runs]
+        rows = self.story()
+        lines = [
+            harmless(self.headline),
+            table(["core", "access", "at"], rows, "rll") if rows else "",
+        ]
+        lines.append(f"preemptions: {self.preemptions}, schedule: {self.schedule}")
+        return "\n".join(filter(None, lines))
+
+    @property
+    def headline(self) -> str:
+        lead = {"check": "The check failed: ", "invariant": "An invariant broke: "}
+        return lead.get(self.kind, "") + self.message
+
+    def story(self) -> list[tuple[object, str, str]]:
+        """The accesses as rows of core, deed and line, repeats folded and a long middle cut."""
+        place = self.events.layout.place
+        deeds = ((a.core, a.describe(place(a.address)), a.source) for a in self.accesses)
+        rows: list[tuple[object, str, str]] = []
+        for (core, deed, source), repeats in groupby(deeds):
+            times = len([*repeats])
+            rows.append((core, deed, source + f", {times:,} times" * (times > 1)))
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "")]
-        story = [table(["core", "access", "at"], rows, "rll")] if rows else []
-        return "\n".join(
-            [
-                harmless(f"{lead}: {self.message}" if lead else self.message),
-                *story,
-                f"preemptions: {self.preemptions}, schedule: {self.schedule}",
-            ]
-        )
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         place = self.events.layout.place
@@ -131,14 +149,6 @@ class Failure:
         ]
         facts = attrs.asdict(self, recurse=False, filter=lambda field, _: bool(field.repr))
         return {**facts, "accesses": accesses}
-
-    def _rows(self) -> list[tuple[object, str, str]]:
-        def describe(access: Access) -> str:
-            values = {"read": f"is {access.old!r}", "write": f"= {access.new!r}"}
-            change = values.get(access.operation, f"from {access.old!r} to {access.new!r}")
-            return f"{access.operation} {self.events.layout.place(access.address)} {change}"
-
-        return [(access.core, describe(access), access.source) for access in self.accesses]
 
 
 def _those_that_matter(accesses: Sequence[Access]) -> tuple[Access, ...]:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import stealtree as st
-from stealtree.analysis.fairness import jain
+from stealtree.analysis.contests import jain
 from stealtree.memory.events import Access
 
 from support import machines, timed
@@ -87,6 +87,11 @@ def test_a_bystander_does_not_set_the_interval(arbitration, index):
     fairness = crowd([1, *[10**9] * 4], arbitration=arbitration).run(until=30_000).fairness
     assert [*fairness.contest.accesses] == [1, 2, 3, 4]
     assert fairness.jain == pytest.approx(index, abs=0.001)
+
+
+def test_a_core_that_comes_back_much_later_was_not_competing_meanwhile():
+    busy = [(0, "w", 0)] + [(1000 + 10 * n, "w", 0) for n in range(50)] + [(9000, "w", 0)]
+    assert timed(busy, [(0, "w", 1), (5000, "w", 1)]).run().fairness.jain is None
 
 
 def test_one_access_each_is_too_little_for_an_index():
