@@ -3,12 +3,14 @@
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.claims.checking import check_claims
 from stealtree.comparison import Comparison
 from stealtree.exploring.explore import Exploration, explore
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
 from stealtree.memory.operations import compute, now
 from stealtree.memory.stack import local
+from stealtree.profiling.measuring import profile
 from stealtree.replaying import replay
 from stealtree.result import Result
 from stealtree.running import run, run_async
@@ -29,12 +31,14 @@ __all__ = [
     "StealtreeError",
     "StuckError",
     "Sweep",
+    "check_claims",
     "compute",
     "explore",
     "fork",
     "local",
     "now",
     "parallel_for",
+    "profile",
     "replay",
     "run",
     "run_async",

@@ -21,6 +21,8 @@ COMMANDS = {
     "compare": ("programs:compare", "Compare schedulers, or any one flag's values."),
     "replay": ("replay:replay", "Replay a memory trace."),
     "explore": ("explore:explore", "Search interleavings, or model-check the protocol."),
+    "profile": ("profile:profile", "Measure a program's row of the paper's Table 1."),
+    "claims": ("claims:claims", "Set the paper's bounds beside measurements."),
     "sweep": ("sweep:sweep", "Run a grid of settings into one CSV file."),
 }
 

@@ -28,6 +28,8 @@ COMMANDS = {
     "sweep": "sweep sum -n 200 --cores 1,2,4 --scheduler pws,rws --seeds 2 --jobs 1",
     "sweep of names": "sweep sum -n 200 --cores 3 --vary protocol --jobs 1",
     "other machines": "compare sum -n 200 --cores 3 --vary scheduler --shared-cache 4096",
+    "profile": "profile bi-to-rm-direct -n 4,8,16",
+    "claims": "claims 'Lemma 4.6' 'Table 1, transpose' --jobs 1",
     "worst case": f"explore {EXAMPLES}/ping_pong.py:ping_pong --cores 2 --objective max-wait",
 }
 

@@ -1,0 +1,46 @@
+"""The command `claims`."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from stealtree.claims.checking import check_claims
+from stealtree.cli import flags as f
+from stealtree.cli.reporting import Report, with_report
+from stealtree.cli.terminal import print_json, progress_bar
+
+
+@with_report
+def claims(
+    only: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="Part of a claim's name. All, if left out."),
+    ] = None,
+    full: Annotated[
+        bool, f.option("--full", help="Larger inputs and machines, and more seeds. Far slower.")
+    ] = False,
+    jobs: Annotated[
+        int | None, f.option("--jobs", metavar="N", help="Processes. Default: one per CPU.")
+    ] = None,
+    as_json: f.AsJson = False,
+    *,
+    report: Report,
+) -> int:
+    """Measure the paper's claims, and print each one's ratio to its formula and a verdict.
+
+    \b
+    Examples:
+      stealtree claims
+      stealtree claims "Lemma 4.6" "Table 1, fft"
+    """
+    with progress_bar("claims", 100, "run") as bar:
+        show = (lambda done, total: bar(100 * done // total, done)) if bar else None
+        count = (os.cpu_count() or 1) if jobs is None else jobs
+        ledger = check_claims(*only or (), full=full, jobs=count, progress=show)
+    if as_json:
+        print_json(ledger.to_dict())
+    else:
+        print(ledger)
+    report.write(ledger)
+    return 1 if ledger.alarming else 0
