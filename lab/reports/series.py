@@ -30,8 +30,10 @@ def size_axis(title: str, values: Sequence[float]) -> alt.X:
     return alt.X("x:Q", title=_UNITS.get(title, title), scale=scale, axis=axis)
 
 
-def key(names: Sequence[str]) -> alt.Color:
-    """One long label to a line."""
+def key(names: Sequence[str]) -> Any:
+    """Colours and a legend for a few series. More than there are colours all get one."""
+    if len(names) > len(style.SERIES):
+        return alt.value(style.SERIES[0])
     widest = max(map(len, names))
     legend = alt.Legend(columns=max(44 // (widest + 4), 1), labelLimit=300, rowPadding=0)
     return style.series("series", names, legend if names[1:] else None)
@@ -57,25 +59,28 @@ def ratio_chart(title: str, series: Sequence["Series"], formula: str) -> Any:
         color=colour,
         tooltip=["series:N", alt.Tooltip("x:Q", title=series[0].x_name), *tips],
     )
+    hollow = alt.condition("datum.admissible", alt.value(0), alt.value(1))
     layers = [
         style.chart("ratio", [[1]]).mark_rule(strokeDash=[5, 3], color=style.INK).encode(y=y),
-        base.mark_line(strokeWidth=1.5),
-        base.transform_filter("!datum.admissible").mark_point(fill="white", opacity=1),
-        base.transform_filter("datum.admissible").mark_circle(size=45, opacity=1),
+        base.mark_line(strokeWidth=1.5).encode(detail="series:N"),
+        base.mark_circle(size=50, opacity=1),
+        base.mark_circle(size=16).encode(color=alt.value("white"), opacity=hollow),
     ]
+    if len(series) > len(style.SERIES):
+        formula += f"; {len(series)} series"
     return style.finish(layers, title, style.HALF, HEIGHT, subtitle=formula)
 
 
-def measure_chart(title: str, series: Sequence["Series"], formula: str) -> Any:
+def measure_chart(title: str, series: Sequence["Series"], formula: str, unit: str) -> Any:
     """The measurements, with the formula's shape drawn through the last of them."""
     first, last = series[0], series[0].points[-1]
     rows = [(s.label, p.x, p.measured) for s in series for p in s.points]
     curve = [(p.x, p.formula * (last.ratio or 0)) for p in first.points]
-    values = [row[-1] for row in (*rows, *curve)]
+    values = [row[2] for row in rows] + [value for _, value in curve]
     wide = min(values) > 0 and max(values) > 10 * min(values)
     x = size_axis(first.x_name, [row[1] for row in rows])
     scale = alt.Scale(type="log") if wide else alt.Scale(zero=True)
-    y = alt.Y("measured:Q", title=first.label, scale=scale, axis=alt.Axis(tickCount=4))
+    y = alt.Y("measured:Q", title=unit, scale=scale, axis=alt.Axis(tickCount=4, grid=not wide))
     base = style.chart("series$ x measured", rows).encode(
         x=x, y=y, color=key([s.label for s in series]), tooltip=["series:N", "x:Q", "measured:Q"]
     )

@@ -140,7 +140,7 @@ def _chart(rows: Sequence[Row], measure: str, across: str, others: Sequence[str]
     coloured = base.encode(color=key([*dict.fromkeys(name for name, _ in groups)]))
     mean = alt.Y("mean:Q", title=plot.unit)
     layers = [
-        coloured.mark_line(strokeWidth=1.5 * numeric).encode(y=mean),
+        coloured.mark_line(strokeWidth=1.5 * numeric).encode(y=mean, detail="series:N"),
         coloured.mark_rule().encode(y="least:Q", y2="most:Q"),
         coloured.mark_circle(size=45, opacity=1).encode(y=mean, tooltip=["series:N", *tips]),
     ]

@@ -4,12 +4,21 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import attrs
+
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.series import measure_chart, ratio_chart
 
 if TYPE_CHECKING:
     from stealtree.claims.ledger import Entry, Ledger
     from stealtree.profiling.profile import Profile
+
+_UNITS = {
+    "work": "operations",
+    "span": "operations",
+    "LRU misses": "misses",
+    "optimal misses": "misses",
+}
 
 
 def profile_page(profile: "Profile") -> Page:
@@ -32,7 +41,10 @@ def profile_page(profile: "Profile") -> Page:
     ]
     charts = {
         _slug(m.name): measure_chart(
-            f"{m.name}: {m.verdict}" if m.verdict else m.name, m.series, m.formula
+            f"{m.name}: {m.verdict}" if m.verdict else m.name,
+            m.series,
+            m.formula,
+            _UNITS.get(m.name, "blocks"),
         )
         for m in profile.measures
         if m.series[0].points
@@ -58,11 +70,15 @@ def ledger_page(ledger: "Ledger", headings: tuple[str, ...]) -> Page:
         "and is never proved by them."
     )
     table = Table(headings, ledger.rows(controls=False), "l" * len(headings), wrap=True)
+    rows = [entry for entry in claims if entry.name.startswith("Table 1")]
     text = "The dashed line is the formula itself. Hollow points lie outside its preconditions."
     sections = [
         Section("The ledger", tables=[table]),
         Section("Remarks", warnings=ledger.remarks()),
-        Section("Ratios", text, claim_charts(claims)),
+        Section(
+            "The lemmas and comparisons", text, claim_charts(c for c in claims if c not in rows)
+        ),
+        Section("Table 1", text, claim_charts(rows)),
         Section(
             "Controls",
             "Each is a case that its check must reject.",
@@ -83,7 +99,8 @@ def claim_charts(entries: Iterable["Entry"]) -> dict[str, Any]:
             series = [each for each in plotted if each.x_name == x_name]
             name = _slug(f"{entry.name} {entry.quantity} by {x_name}")
             formula = f"{entry.quantity} ÷ ({entry.formula})"
-            charts[name] = ratio_chart(f"{entry.name}: {entry.verdict}", series, formula)
+            verdict = attrs.evolve(entry, series=tuple(series)).verdict  # of these series alone
+            charts[name] = ratio_chart(f"{entry.name}: {verdict}", series, formula)
     return charts
 
 
