@@ -41,7 +41,7 @@ def check_claims(
     """
     chosen = select(names, full=full)
     total = len(batches(chosen))
-    jobs = min(whole_number("jobs", jobs, 1), total)
+    jobs = min(whole_number("--jobs", jobs, 1), total)
     return check(chosen, full=full, jobs=jobs, progress=lambda n: progress and progress(n, total))
 
 

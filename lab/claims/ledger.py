@@ -42,6 +42,11 @@ class Entry:
         """An exact claim was violated, or a check let its control through."""
         return self.verdict not in (VIOLATED, GROWS) if self.control else self.verdict == VIOLATED
 
+    @property
+    def loses(self) -> bool:
+        """A comparison's ratio may stay bounded, and still be above 1 somewhere."""
+        return self.kind == COMPARISON and any(map(_losses, self.series))
+
     def row(self) -> tuple[str, ...]:
         """The range and the ratios are those of the series that were judged, if any was."""
         judged = [s for s in self.series if self._verdict(s) != OUT_OF_REACH]
@@ -52,6 +57,8 @@ class Entry:
         ratio = _between(min(ratios), max(ratios)) if ratios else found
         if self.verdict == CONSISTENT and any(series.rising for series in self.series):
             ratio += ", rising"
+        if self.loses:
+            ratio += ", loses"
         return self.name, self.quantity, self.formula, _ranges(points), ratio, self.verdict
 
     def remarks(self) -> Iterator[str]:

@@ -99,8 +99,9 @@ def claim_charts(entries: Iterable["Entry"]) -> dict[str, Any]:
             series = [each for each in plotted if each.x_name == x_name]
             name = _slug(f"{entry.name} {entry.quantity} by {x_name}")
             formula = f"{entry.quantity} ÷ ({entry.formula})"
-            verdict = attrs.evolve(entry, series=tuple(series)).verdict  # of these series alone
-            charts[name] = ratio_chart(f"{entry.name}: {verdict}", series, formula)
+            shown = attrs.evolve(entry, series=tuple(series))  # judged by these series alone
+            title = f"{entry.name}: {'loses in places' if shown.loses else shown.verdict}"
+            charts[name] = ratio_chart(title, series, formula)
     return charts
 
 

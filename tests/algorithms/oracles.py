@@ -84,7 +84,7 @@ def _euler_tour(edges):
     n = len(edges) + 1
     graph = nx.empty_graph(n)
     graph.add_edges_from(edges.astype(int).tolist())
-    parents = {0: -1, **dict(nx.bfs_predecessors(graph, 0))}
+    parents = {0: -1, **{child: parent for parent, child in nx.bfs_edges(graph, 0)}}
     tree = nx.empty_graph(n, nx.DiGraph)
     for child in sorted(range(1, n), key=lambda v: (v < parents[parents[v]], v)):
         tree.add_edge(parents[child], child)

@@ -129,6 +129,6 @@ def test_the_coherence_checks_can_fail():
 
 
 def test_a_missing_row_names_actor_state_and_event(monkeypatch):
-    monkeypatch.delitem(PROTOCOLS["mesi"].directory["M"], "GetM")
+    monkeypatch.setitem(PROTOCOLS["mesi"].directory, "M", {})
     with pytest.raises(st.StealtreeError, match="block 0 has no transition for GetM in state M"):
         timed([(0, "w", 0)], [(500, "w", 0)]).run()
