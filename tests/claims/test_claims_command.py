@@ -113,7 +113,7 @@ def test_a_loss_against_zero_is_reported():
 
 def test_an_alarm_sets_the_exit_code(cli, monkeypatch):
     ledger = Ledger(False, (entry(EXACT, (2, 1)),))
-    monkeypatch.setattr("stealtree.claims.checking.check", lambda *args, **options: ledger)
+    monkeypatch.setattr("stealtree.cli.claims.check_claims", lambda *args, **options: ledger)
     printed = cli("claims")
     assert (printed.code, "violated" in printed.out) == (1, True)
 
