@@ -1,6 +1,7 @@
 """The public way to write a scheduler: a policy on top of one safe way to steal."""
 
 from collections.abc import Callable, Hashable, Sequence
+from inspect import iscoroutinefunction
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -24,6 +25,16 @@ class Scheduler:
     """
 
     _agent: "_Envoy"
+
+    def __init_subclass__(cls) -> None:
+        """A hook that is never called would leave a plausible run with no steals in it."""
+        hooks = [name for name in vars(Scheduler) if name.startswith("on_")]
+        for name, method in vars(cls).items():
+            if name.startswith("on_") and (name not in hooks or iscoroutinefunction(method)):
+                raise InputError(
+                    f"{cls.__name__}.{name} would never run; a scheduler's hooks are "
+                    f"{', '.join(hooks)}, each a plain `def`"
+                )
 
     def on_start(self) -> None:
         """The run is about to begin: set up this instance's state."""

@@ -1,10 +1,10 @@
 """The entry point: the list of commands, and how each kind of failure ends."""
 
-import os
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -92,11 +92,18 @@ def exit_code(arguments: Sequence[str]) -> int:
         return CHECK_FAILED if isinstance(error, AssertionError) else BAD_INPUT
 
 
+class _Pipe(io.FileIO):
+    """After `| head` has had enough, the command still has files to write."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
 def main() -> NoReturn:
-    try:
-        code = exit_code(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:  # as in `stealtree run sum | head -1`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = CHECK_FAILED
-    sys.exit(code)
+    if not sys.stdout.isatty():
+        pipe = io.BufferedWriter(_Pipe(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(pipe, sys.stdout.encoding, errors="backslashreplace")
+    sys.exit(exit_code(sys.argv[1:]))

@@ -16,6 +16,8 @@ from stealtree.profiling.table import TABLE_ONE
 # As powers of r. Gaps leave the worst B at √r: they only help where r exceeds B² lg⁴ B.
 _POWERS = {"1": 0, "√r": 0.5, "gap": 0.5, "r": 1}
 
+_LINEAR = 0.8  # The steps of a √r staircase stay below this over any three points.
+
 # A smaller task has too few words to show a shape. A larger one can be a submatrix of more than a
 # quarter of the side, whose rows fill half of any block they are in.
 _SMALLEST_TASK, _LARGEST_SHARE = 16, 1 / 16
@@ -45,7 +47,11 @@ def _measure(
     telling = [r for r in worst if _SMALLEST_TASK <= r <= _LARGEST_SHARE * sizes[0]]
     fit = None
     if len(telling) >= FEWEST_POINTS:
-        power = slope(telling, [max(worst[r], 1) for r in telling])
+        counts = [max(worst[r], 1) for r in telling]
+        # A column of a matrix is linear until it spans every row, and flat from then on. One line
+        # through both parts would pass for √r.
+        steepest = max(slope(telling[n : n + 3], counts[n : n + 3]) for n in range(len(counts) - 2))
+        power = steepest if steepest > _LINEAR else slope(telling, counts)
         fit = min(_POWERS, key=lambda shape: abs(_POWERS[shape] - power))
     shape = bound or fit or "1"
 

@@ -63,8 +63,10 @@ def measure_profile(program: Program, sizes: Sequence[int], machine: Machine) ->
     """With no sizes, take the defaults. Only `cache`, `block`, `offset` and `seed` matter."""
     row = TABLE_ONE.get(program.name)
     sizes = sorted(set(sizes or (row.sizes if row else _OWN_SIZES)))
-    if len(sizes) < FEWEST_POINTS or sizes[0] < 2:
-        raise InputError("a profile needs three or more sizes from 2 up, as in -n 16,32,64")
+    if len(sizes) < FEWEST_POINTS or sizes[0] < 2 or sizes[-1] < 4 * sizes[0]:
+        raise InputError(
+            "a profile needs three or more sizes from 2 up, over a factor of 4, as in -n 16,32,64"
+        )
     dags = {n: Dag(run_alone(program, n, machine)) for n in sizes}
     words = {n: np.maximum(task_sizes(dag), 1) for n, dag in dags.items()}
     settings = {name: getattr(machine, name) for name in ("cache", "block", "offset", "seed")}

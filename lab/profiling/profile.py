@@ -1,5 +1,6 @@
 """What a profile found. docs/profiles.md defines every figure."""
 
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -10,6 +11,8 @@ from stealtree.profiling.races import Race
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import FORMAT
 from stealtree.text import cell, harmless, table
+
+_A_RISE = 1.03
 
 
 @attrs.frozen
@@ -42,12 +45,20 @@ class Finding:
     series: Series
 
     @property
+    def verdict(self) -> str:
+        """Unclear for a zigzag that ends high, and for a steady rise too slow for the rule."""
+        steps = [b / a for a, b in pairwise(max(p.ratio or 0, 1) for p in self.series.points)]
+        if self.series.verdict == GROWS:
+            return "broken" if min(steps) >= 1 else "unclear"
+        return "unclear" if min(steps) > _A_RISE else "met"
+
+    @property
     def broken(self) -> bool:
-        return self.series.verdict == GROWS
+        return self.verdict == "broken"
 
     def to_dict(self) -> dict[str, Any]:
-        series = [self.series.to_dict()]
-        return {**attrs.asdict(self, recurse=False), "broken": self.broken, "series": series}
+        verdicts = {"verdict": self.verdict, "broken": self.broken}
+        return {**attrs.asdict(self, recurse=False), **verdicts, "series": [self.series.to_dict()]}
 
 
 @attrs.frozen(kw_only=True)
@@ -99,19 +110,21 @@ class Profile(Reportable):
         return Table(headings, rows, "l" + "r" * len(xs) + "lll")
 
     def _conditions(self) -> Table:
-        rows = [
-            [f.name, f.series.label, *_measured(f.series), "broken" if f.broken else "met"]
-            for f in self.conditions
-        ]
+        rows = [[f.name, f.series.label, *_measured(f.series), f.verdict] for f in self.conditions]
         headings = ["HBP condition", "n", *map(cell, self.sizes), ""]
         return Table(headings, rows, "ll" + "r" * len(self.sizes) + "l")
 
     def remarks(self) -> list[str]:
         remarks = [f"Breaks {f.name} ({f.source}): {f.where}." for f in self.conditions if f.broken]
+        unclear = (f for f in self.conditions if f.verdict == "unclear")
+        remarks += [f"May break {f.name} ({f.source}): {f.where}. Try more sizes." for f in unclear]
         if tree := self.balance:
             constants = f"alpha = {tree.alpha:.2f}, c1 = {tree.c1:.3g}, c2 = {tree.c2:.3g}"
             remarks.append(f"The least balanced fork tree, at {tree.line}, has {constants}.")
-        return remarks + ([f"Race: {race}." for race in self.races] or ["No determinacy race."])
+        return remarks + (
+            [f"Race: {race}." for race in self.races]
+            or ["No determinacy race on these inputs; --seed draws others."]
+        )
 
 
 def _measured(series: Series) -> list[float]:

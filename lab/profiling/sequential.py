@@ -3,6 +3,7 @@
 It sees what the event stream does not: the tree of tasks, and where each variable's life begins.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -21,6 +22,7 @@ from stealtree.plan import Plan
 
 # A fork writes its join word, a child writes its result and swaps, and the parent reads both.
 _FORK_SPAN = 1 + 2 + 2
+_SPIN = 100_000
 
 
 @attrs.frozen
@@ -69,6 +71,7 @@ class SequentialRun:
             self.allocations.append(Allocation(name, array.addresses.start, array.addresses.start))
         self.allocations.append(Allocation("fork frames", stack.start, stack.start))
         self._computed = 0
+        self._recent: Counter[int] = Counter()  # accesses by word, long after the last fork
         self._unused = (
             stack.stop
         )  # No address is shown to the program twice, so each is a variable.
@@ -175,6 +178,7 @@ class SequentialRun:
         return line
 
     def _access(self, code: int, address: int, operand: Any) -> Word:
+        self._watch_for_spinning(address)
         if code == ops.WRITE:
             self._words[address] = operand
             return None
@@ -188,6 +192,19 @@ class SequentialRun:
         elif code == ops.COMPARE_AND_SWAP and old == operand[0]:
             self._words[address] = operand[1]
         return old
+
+    def _watch_for_spinning(self, address: int) -> None:
+        """Nothing else runs meanwhile, so a task that waits for its sibling would never end."""
+        recent = self._recent
+        if len(self.accesses) - self.nodes[-1].start > _SPIN:
+            recent[address] += 1
+            if recent[address] > _SPIN:
+                raise ProgramError(
+                    "this loop seems to wait for another task, which a depth-first run cannot "
+                    "start; that is a race, so use `stealtree explore` on it"
+                )
+        elif recent:
+            recent.clear()
 
     def _allocate(self, task: Task, node: Node, words: int) -> int:
         start = self._unused

@@ -73,6 +73,7 @@ def _fork_join(name: str, function: Callable[..., Any]) -> Program:
         default_size=1024,
         generate=lambda size, _: (np.arange(size),) * len(inputs),
         prepare=prepare,
+        shuffled=True,
     )
 
 
@@ -108,6 +109,8 @@ def own_scheduler(name: str) -> type[Scheduler]:
     """The class that `file.py:Class` names."""
     file, _, attribute = name.rpartition(":")
     found = getattr(_import(Path(file)), attribute, None) if file else None
+    if file and found is None:
+        raise InputError(f"{file} has no class {attribute!r}; check its name")
     if not (isinstance(found, type) and issubclass(found, Scheduler)):
         raise InputError(f"{name} is no subclass of st.Scheduler; name one as file.py:Class")
     return found

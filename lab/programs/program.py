@@ -52,10 +52,13 @@ class Program:
     prepare: Callable[..., Job]  # refuses bad input with an InputError that names the place
     reference: Callable[..., Expected] | None = None
     accesses: Callable[[int], float] | None = None  # roughly, by size; only for progress
+    shuffled: bool = False  # `generate` draws nothing, so any seed but 0 shuffles its arrays
 
     def generated(self, size: int, seed: int) -> tuple[Data, ...]:
         # RandomState's streams are frozen, so a seed means the same input on every NumPy.
-        return self.generate(size, np.random.RandomState(seed))
+        random = np.random.RandomState(seed)
+        inputs = self.generate(size, random)
+        return tuple(map(random.permutation, inputs)) if self.shuffled and seed else inputs
 
     def finish(self, job: Job, inputs: tuple[Data, ...], result: Result) -> "Outcome":
         """Take a run's output, and set `verified` by the reference if there is one."""

@@ -15,6 +15,8 @@ PROGRAMS = {
 
 def find_program(name: str) -> Program:
     """A library program, or a user's own `file.py:function`."""
+    if not isinstance(name, str):
+        raise InputError('name the program, as in "sum" or "file.py:function"')
     if name.lower() in PROGRAMS:
         return PROGRAMS[name.lower()]
     if ":" in name or name.endswith(".py"):

@@ -103,8 +103,9 @@ def _hottest_block(result: "Result") -> Section:
         if shown[0].tick <= access.tick <= max(message.arrival for message in shown)
     ]
     chart = sequence.sequence_chart(events, shown, misses, f"Messages of {hottest.place}", "tick")
+    part = "All its" if len(shown) == len(every) else f"The busiest {len(shown)} of its"
     text = (
-        f"The busiest {len(shown)} of its {len(every):,} messages. Each is named where it leaves "
+        f"{part} {len(every):,} messages. Each is named where it leaves "
         "and ends in a dot. Time runs down, not to scale, and hits are left out."
     )
     return Section("The hottest block, message by message", text, {"sequence": chart})

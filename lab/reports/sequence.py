@@ -90,7 +90,7 @@ def sequence_chart(
         *_arrows(arrows, x, y),
         *_labels(style.chart("lane row name$", deeds).encode(x=x, y=y), color=style.SERIES[4]),
     ]
-    least = _LANE_PIXELS * len(lanes) if len(lanes) < 8 else 80 * len(lanes)
+    least = _LANE_PIXELS * len(lanes) if len(lanes) < 7 else 100 * len(lanes)
     return style.finish(layers, title, max(style.FULL, least), _ROW_PIXELS * (len(row) + 3), least)
 
 

@@ -55,7 +55,7 @@ def sweep_page(sweep: "Sweep", settings: Sequence[str]) -> Page:
     good = [row for row in sweep.rows if row["status"] == "ok"]
     sections = [
         Section(
-            "Summary", "Mean ± standard deviation over seeds.", tables=[Table(*sweep.table(), "")]
+            "Summary", "Mean +- standard deviation over seeds.", tables=[Table(*sweep.table(), "")]
         )
     ]
     if good:
@@ -68,7 +68,7 @@ def sweep_page(sweep: "Sweep", settings: Sequence[str]) -> Page:
             if any(r[name] for r in good)
         }
         cut = sum(not row["finished"] for row in good)
-        notes = [f"{cut:,} runs were stopped before they finished."] * bool(cut)
+        notes = [f"{cut:,} runs were stopped before they finished."] * bool(cut) + sweep.notes
         sections.insert(0, Section("Measures", text, charts, warnings=notes))
     if sweep.failures:
         rows = [[row[name] for name in (*sweep.varied, "seed", "error")] for row in sweep.failures]
@@ -80,10 +80,16 @@ def sweep_page(sweep: "Sweep", settings: Sequence[str]) -> Page:
             )
         )
     timed = [
-        (n, group) for n, group in enumerate(sweep.summary) if group.runs and not group.unfinished
+        (n, group)
+        for n, group in enumerate(sweep.summary)
+        if not group.failed and not group.unfinished
     ]
     lead, figures = f"{len(good):,} of {len(sweep.rows):,} runs succeeded.", []
-    for word, pick in (("fastest", min), ("slowest", max)) if timed and sweep.varied else ():
+    for word, pick in (
+        (("fastest", min), ("slowest", max))
+        if len(timed) == len(sweep.summary) and sweep.varied
+        else ()
+    ):
         n, group = pick(timed, key=lambda each: each[1].measures["makespan"].mean)
         lead += f" The {word} setting is {_label(group.settings, sweep.varied)}."
         mean = group.measures["makespan"].mean

@@ -22,13 +22,9 @@ _UNITS = {
 
 
 def profile_page(profile: "Profile") -> Page:
-    broken = [finding for finding in profile.conditions if finding.broken]
-    lead = (
-        f"It breaks {' and '.join(f.name for f in broken)}."
-        if broken
-        else "It meets every HBP condition."
-    )
-    lead += " It has a determinacy race." if profile.races else " It has no determinacy race."
+    doubts = [f"{f.name} is {f.verdict}" for f in profile.conditions if f.verdict != "met"]
+    lead = f"Of the HBP conditions, {' and '.join(doubts) or 'every one is met'} at these sizes."
+    lead += f" It has {'a' if profile.races else 'no'} determinacy race on these inputs."
     figures = [
         Figure(
             f"measures.{n}.series.0.points.{len(points) - 1}.measured",

@@ -59,6 +59,16 @@ class Sweep(Reportable):
         """The rows whose status is not ok."""
         return [row for row in self.rows if row["status"] != "ok"]
 
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the summary must know, such as that an input was padded."""
+        notes = [*dict.fromkeys(str(row["notes"]) for row in self.rows if row.get("notes"))]
+        if any(group.runs and group.failed for group in self.summary):
+            notes.append(
+                "Where some seeds failed, the figures cover only the rest, and may flatter."
+            )
+        return notes
+
     @cached_property
     def summary(self) -> list[Group]:
         """A group for each combination of the varied settings, in the order of the grid."""
@@ -77,6 +87,7 @@ class Sweep(Reportable):
         parts = [table(*self.table(), "")]
         if any(group.runs > 1 for group in self.summary):
             parts.append("Each figure is the mean +- the sample standard deviation over seeds.")
+        parts += map(harmless, self.notes)
         if failures := self.failures:
             lines = map(self._describe, failures[:_MOST_FAILURES_SHOWN])
             parts.append("\n".join([f"{len(failures):,} of {len(self.rows):,} failed:", *lines]))

@@ -301,3 +301,11 @@ def test_a_run_of_over_ten_minutes_says_so_first(cli):
     # A ranking costs some fifty sorts, so this is over a hundred million accesses.
     assert "; Ctrl-C stops it" in cli("run list-rank -n 9000 --max-ticks 1").err.splitlines()[0]
     assert cli("run sum -n 10").err == ""
+
+
+def test_a_closed_pipe_costs_no_file(cli):
+    command = [sys.executable, "-m", "stealtree", *["run", "sum", "-n", "9", "--log", "all", "--output", "o.csv"]]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert Path("o.csv").exists()

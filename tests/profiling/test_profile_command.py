@@ -84,7 +84,7 @@ def test_a_broken_condition_is_named_with_its_place(cli, program, condition, whe
 
 
 def test_rounding_is_no_imbalance(cli):
-    assert broken(cli("profile sum -n 64,128,200 --json").json) == {}
+    assert broken(cli("profile sum -n 32,128,200 --json").json) == {}
 
 
 def test_a_race_names_both_lines(cli):
@@ -113,8 +113,8 @@ def test_a_program_that_does_nothing(cli):
         ("sum -n 16,32", "three or more sizes"),
         ("sum -n 16,16,16", "three or more sizes"),
         ("sum -n 4,x,8", "not 'x'"),
-        ("fft -n 4,8,12", "power of two"),
-        ("strassen -n 2,3,4", "side 3"),
+        ("fft -n 2,8,12", "power of two"),
+        ("strassen -n 2,3,8", "side 3"),
         ("sum --cache 2", "at least one block"),
         (f"{FILE}:scripted", "no size to vary"),
         (f"{FILE}:overruns", f"{line('overruns')}: index 0 is out of range"),

@@ -126,3 +126,13 @@ def test_the_explorer_takes_every_machine(settings):
     scenario = shaped(shape, st.Machine(cores=3, **settings))
     assert st.explore(scenario, check=check, strategy="random", runs=12).failure is None
     assert any(shared_out)
+
+
+async def _asynchronous(self):
+    pass
+
+
+@pytest.mark.parametrize("hooks", [{"on_refused": print}, {"on_idle": _asynchronous}])
+def test_a_hook_that_would_never_run_is_refused(hooks):
+    with pytest.raises(st.InputError, match="would never run"):
+        type("Mine", (st.Scheduler,), hooks)

@@ -219,3 +219,12 @@ def test_bad_flags_are_refused_before_anything_is_written(cli, flags, message):
 def test_bad_arguments_are_refused(program, options, message):
     with pytest.raises(st.InputError, match=message):
         st.sweep(program, **options)
+
+
+def test_the_summary_says_what_would_mislead(cli):
+    assert "padded" in cli("sweep transpose -n 3,4 --cores 2 --jobs 1").out
+    grid = {"n": 200, "cores": 4, "scheduler": ["pws", "rws"], "seeds": 3, "jobs": 1}
+    limit = min(row["makespan"] for row in st.sweep("sum", output="a.csv", **grid).rows[3:])
+    survivors = st.sweep("sum", output="b.csv", max_ticks=limit, **grid)
+    assert "cover only the rest" in str(survivors)
+    assert "fastest" not in survivors._page().lead
