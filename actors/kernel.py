@@ -1,6 +1,6 @@
 """Runs each actor as a Trio task, one window of the calendar at a time."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 
 import trio
@@ -20,9 +20,9 @@ class Sleeper:
     def __init__(self) -> None:
         self._task: trio.lowlevel.Task | None = None
 
-    async def sleep(self) -> None:
+    def sleep(self) -> Awaitable[object]:
         self._task = trio.lowlevel.current_task()
-        await trio.lowlevel.wait_task_rescheduled(self._abort)
+        return trio.lowlevel.wait_task_rescheduled(self._abort)
 
     def wake(self) -> None:
         task, self._task = self._task, None

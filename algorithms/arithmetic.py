@@ -113,8 +113,8 @@ async def _in_parallel(
     await parallel_for(len(calls), lambda i: function(*calls[i]), size=size)
 
 
-async def _combine(out: Array, function: Callable[..., Word], *matrices: Array) -> None:
-    await parallel_map(function, *matrices, out=out)
+def _combine(out: Array, function: Callable[..., Word], *matrices: Array) -> Awaitable[None]:
+    return parallel_map(function, *matrices, out=out)
 
 
 def _three_less_one(w: Word, x: Word, y: Word, z: Word) -> Word:

@@ -24,10 +24,14 @@ async def parallel_map(function: Callable[..., Word], *inputs: Array, out: Array
     """
     check_lengths("parallel_map", *inputs, out)
 
-    async def word_at(i: int) -> Word:
-        return function(*[await a.read(i) for a in inputs])
+    # Written out, since every access climbs through each layer of await and this is a hot leaf.
+    async def store(i: int) -> None:
+        words = []
+        for a in inputs:
+            words.append(await a.read(i))
+        await out.write(i, function(*words))
 
-    await tabulate(word_at, out, size=len(inputs) + 1)
+    await parallel_for(len(out), store, size=len(inputs) + 1)
 
 
 async def numbered_map(function: Callable[[int, Word], Word], a: Array, *, out: Array) -> None:

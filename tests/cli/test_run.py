@@ -304,7 +304,8 @@ def test_a_run_of_over_ten_minutes_says_so_first(cli):
 
 
 def test_a_closed_pipe_costs_no_file(cli):
-    command = [sys.executable, "-m", "stealtree", *["run", "sum", "-n", "9", "--log", "all", "--output", "o.csv"]]
+    line = "-m stealtree run sum -n 9 --log all --output o.csv"
+    command = [sys.executable, *line.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
