@@ -1,15 +1,14 @@
 """Running ahead through a whole fork or join at once.
 
 Seven in eight accesses of a fine-grained program are to fork frames, and nearly all of those hit.
-When a frame lies in one block that the core owns, and no mail can come before the routine would
-end, its outcome is certain and stepping it is wasted time. Runs that are recorded, have
-run-ahead off, or whose scheduler watches the deque, always step; the tests hold the two ways to the
-same digest.
+When the core owns the words, and no mail can come before a routine would end, its outcome is
+certain and stepping it is wasted time. Runs that are recorded, have run-ahead off, or whose
+scheduler watches the deque, always step; the tests hold the two ways to the same digest.
 """
 
 from stealtree.actors.task import Task
-from stealtree.actors.worker import RESULT_FIELDS, Fork, Worker
-from stealtree.memory.stack import FRAME_WORDS, JOIN_WORD, LEFT_RESULT, NOBODY_JOINED, RIGHT_RESULT
+from stealtree.actors.worker import RESULT_FIELDS, Fork, Worker, reading_results
+from stealtree.memory.stack import JOIN_WORD, LEFT_RESULT, NOBODY_JOINED, RIGHT_RESULT
 from stealtree.memory.words import NUMBERS, as_word
 
 
@@ -18,11 +17,11 @@ class HurriedWorker(Worker):
 
     def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
         frame = self._push_frame(now, task, fork)
-        line = self._cache.owned(frame, FRAME_WORDS) if ticks > 1 and not self.watcher else None
+        line = self._cache.owned(frame + JOIN_WORD) if ticks > 1 and not self.watcher else None
         if line is None:
             self.routine = self._forking(task, fork, frame)
             return 0
-        join_word = frame - line.start + JOIN_WORD
+        join_word = frame + JOIN_WORD - line.start
         line.words[join_word] = NOBODY_JOINED
         line.written[join_word] = now
         self._cache.counts.writes += 1
@@ -31,28 +30,32 @@ class HurriedWorker(Worker):
         return 1
 
     def join(self, now: int, ticks: int, task: Task, result: object) -> int:
-        line = (
-            self._cache.owned(task.frame, FRAME_WORDS) if ticks > 3 and not self.watcher else None
-        )
-        if line is None:
+        cache, frame = self._cache, task.frame
+        first = last = cache.owned(task.result_address) if ticks > 2 and not self.watcher else None
+        if first is not None and frame + JOIN_WORD - first.start >= len(first.words):
+            last = cache.owned(frame + JOIN_WORD)  # The frame lies across two blocks.
+        if first is None or last is None:
             return super().join(now, ticks, task, result)
         if result is not None and type(result) not in NUMBERS:
             result = as_word(result, RESULT_FIELDS)
-        words, written, counts = line.words, line.written, self._cache.counts
-        frame, result_word = task.frame - line.start, task.result_address - line.start
-        sibling = words[frame + JOIN_WORD]
+        result_word, join_word = task.result_address - first.start, frame + JOIN_WORD - last.start
+        sibling = last.words[join_word]
         task.span += 2
-        words[result_word] = result
-        written[result_word] = now
-        words[frame + JOIN_WORD] = (self._core, task.depth, task.span)
-        written[frame + JOIN_WORD] = now + 1
-        counts.writes += 2
+        first.words[result_word] = result
+        first.written[result_word] = now
+        last.words[join_word] = (self._core, task.depth, task.span)
+        last.written[join_word] = now + 1
+        cache.counts.writes += 2
         if sibling == NOBODY_JOINED:
             self._take_back(now + 2)
             return 2
         self._resume_parent(now + 2, task, sibling)
+        base = frame - last.start
+        if ticks == 3 or base < 0:
+            self.routine = reading_results(frame)
+            return 2
         assert task.parent is not None
         task.parent.span += 2
-        counts.reads += 2
-        self.reply = (words[frame + LEFT_RESULT], words[frame + RIGHT_RESULT])
+        cache.counts.reads += 2
+        self.reply = (last.words[base + LEFT_RESULT], last.words[base + RIGHT_RESULT])
         return 4

@@ -75,7 +75,7 @@ class Worker:
 
     def resume(self, task: Task) -> None:
         """Go on with a parent that a scheduler set aside at its join. It keeps its stack."""
-        self.task, self.routine = task, _reading_results(task.top)
+        self.task, self.routine = task, reading_results(task.top)
 
     def offer(self) -> Task | None:
         """The task that a thief would get. One that is too small shields those below it."""
@@ -144,7 +144,7 @@ class Worker:
         self._resume_parent(now, task, sibling)
         if self.watcher:
             self.watcher(now, "join")
-        return (yield from _reading_results(task.frame)) if self.task else None
+        return (yield from reading_results(task.frame)) if self.task else None
 
     def _push_frame(self, now: int, task: Task, fork: Fork) -> int:
         if task.nesting == MAX_NESTING:
@@ -184,7 +184,7 @@ class Worker:
             self.note(now, "usurp", parent.depth, core)
 
 
-def _reading_results(frame: int) -> Routine:
+def reading_results(frame: int) -> Routine:
     left = yield READ, frame + LEFT_RESULT, None, BEFORE_TIME
     right = yield READ, frame + RIGHT_RESULT, None, BEFORE_TIME
     return left, right

@@ -127,11 +127,11 @@ class Cache:
         lines = (line for _, peers in sorted(self._sets.items()) for line in peers.values())
         return tuple((line.block, line.state, *line.words) for line in lines), self.pending
 
-    def owned(self, address: int, words: int) -> Line | None:
-        """The line in which writes to all these words would hit, marked as just used; or None."""
-        block, word = divmod(address, self._block)
+    def owned(self, address: int) -> Line | None:
+        """The line in which a write to `address` would hit, marked as just used; or None."""
+        block = address // self._block
         line = self.lines.get(block)
-        if line is None or word + words > self._block or line.state not in self._store_hits:
+        if line is None or line.state not in self._store_hits:
             return None
         line.peers.move_to_end(block)
         return line

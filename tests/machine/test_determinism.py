@@ -31,9 +31,9 @@ def test_the_digest_is_the_same_in_other_processes_and_under_other_hash_seeds(cl
 
 
 @pytest.mark.parametrize("scheduler", ["pws", "rws"])
-@pytest.mark.parametrize("block", [3, 16, 64])
+@pytest.mark.parametrize("block", [1, 2, 7, 16])
 def test_whole_forks_run_ahead_to_the_same_digest(scheduler, block):
-    machine = {"scheduler": scheduler, "block": block, "cache": 8 * block, "jitter": 9}
+    machine = {"scheduler": scheduler, "block": block, "cache": 8 * block, "jitter": 9, "n": 200}
     assert scan(**machine) == scan(ahead=False, **machine) == scan(record=True, **machine)
 
 
