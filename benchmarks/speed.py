@@ -20,7 +20,7 @@ from stealtree.programs.registry import PROGRAMS
 from stealtree.replaying import open_trace
 from stealtree.text import table
 
-REPEATS = 5
+REPEATS = 3
 
 
 def best_seconds(*jobs):

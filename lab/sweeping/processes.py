@@ -113,7 +113,7 @@ def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("Dask is not installed; run `pip install 'stealtree[dask]'`") from None
+        raise InputError("Dask is not installed; run `pip install distributed`") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -84,4 +84,4 @@ def test_an_address_where_no_scheduler_listens(cli, monkeypatch):
 
 def test_without_dask_the_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "stealtree[dask]" in cli("sweep sum --dask tcp://127.0.0.1:8786").error
+    assert "pip install distributed" in cli("sweep sum --dask tcp://127.0.0.1:8786").error
