@@ -7,45 +7,24 @@ it is the same on any computer.
 import re
 import sys
 from functools import partial
-from math import log2 as lg
 from pathlib import Path
 
 import attrs
 
 import stealtree as st
+from stealtree.profiling.table import TABLE_ONE
 from stealtree.programs.program import run_program
 from stealtree.programs.registry import PROGRAMS
 
 PAGE = Path(__file__).parent.parent / "docs" / "algorithms.md"
 
-BOUNDS = {
-    "n": lambda n: n,
-    "n²": lambda n: n**2,
-    "n³": lambda n: n**3,
-    "n^λ": lambda n: n ** lg(7),
-    "n² lg lg n": lambda n: n**2 * lg(lg(n)),
-    "n lg n": lambda n: n * lg(n),
-    "n lg² n": lambda n: n * lg(n) ** 2,
-    "lg n": lg,
-    "lg² n": lambda n: lg(n) ** 2,
-    "lg n lg lg n": lambda n: lg(n) * lg(lg(n)),
-    "lg² n lg lg n": lambda n: lg(n) ** 2 * lg(lg(n)),
-    "lg³ n lg lg n": lambda n: lg(n) ** 3 * lg(lg(n)),
-}
-SQUARE = ((16, 32, 64), "n²", "lg n")
-STRASSEN = ((8, 16, 32), "n^λ", "lg² n")
-GROWTH = {
-    **dict.fromkeys(("sum", "prefix-sums"), ((256, 1024, 4096), "n", "lg n")),
-    **dict.fromkeys(("matrix-add", "transpose", "rm-transpose"), SQUARE),
-    **dict.fromkeys(("strassen", "rm-strassen"), STRASSEN),
-    "depth-n-mm": ((8, 16, 32), "n³", "n"),
-    **dict.fromkeys(("rm-to-bi", "bi-to-rm-direct", "bi-to-rm-gapped"), SQUARE),
-    "bi-to-rm-fft": ((16, 32, 64), "n² lg lg n", "lg n"),
-    "fft": ((256, 1024, 4096), "n lg n", "lg n lg lg n"),
-    "sort": ((64, 256, 1024, 4096, 16384), "n lg n", "lg n lg lg n"),
-    "list-rank": ((64, 256, 1024), "n lg n", "lg² n lg lg n"),
-    "euler-tour": ((32, 64, 128), "n lg n", "lg² n lg lg n"),
-    "components": ((32, 64, 128), "n lg² n", "lg³ n lg lg n"),
+# Where the growth table goes further than a profile does by default.
+SIZES = {
+    "fft": (256, 1024, 4096),
+    "sort": (64, 256, 1024, 4096, 16384),
+    "list-rank": (64, 256, 1024),
+    "euler-tour": (32, 64, 128),
+    "components": (32, 64, 128),
 }
 COUNTS = ("work", "span", "cache misses", "block misses", "steals", "makespan")
 
@@ -80,11 +59,12 @@ def defaults():
 
 def growth():
     yield "program", "n", "W", "work / W", "T∞", "span / T∞"
-    for name, (sizes, work, span) in GROWTH.items():
+    for name, row in TABLE_ONE.items():
+        sizes, work, span = SIZES.get(name, row.sizes), row.work, row.span
         runs = {n: measure(name, n, st.Machine(cores=1)) for n in sizes}
-        works = ", ".join(f"{run.work / BOUNDS[work](n):.1f}" for n, run in runs.items())
-        spans = ", ".join(f"{run.span / BOUNDS[span](n):.1f}" for n, run in runs.items())
-        yield f"`{name}`", ", ".join(map(str, sizes)), work, works, span, spans
+        works = ", ".join(f"{run.work / work.value(n):.1f}" for n, run in runs.items())
+        spans = ", ".join(f"{run.span / span.value(n):.1f}" for n, run in runs.items())
+        yield f"`{name}`", ", ".join(map(str, sizes)), work.text, works, span.text, spans
 
 
 def variants():

@@ -35,3 +35,14 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     allowed = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
     raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def place_of(error: BaseException) -> str:
+    """Where the machine noted that a user's code raised `error`; empty if it was not theirs."""
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("at ")]
+    return notes[-1].removeprefix("at ") if notes else ""
+
+
+def in_one_line(error: BaseException) -> str:
+    kind = "" if isinstance(error, StealtreeError) else type(error).__name__
+    return ": ".join(filter(None, [place_of(error), kind, *str(error).splitlines()[:1]]))

@@ -41,7 +41,11 @@ def rounds(events: Events) -> list[tuple[int, int, int, int]]:
     for phase in events.of(Phase):
         if phase.depth >= 0 and phase.start < events.end:
             found.setdefault(phase.depth, []).append(phase)
-    return [
-        (phases[0].start, min(phases[-1].tick, events.end), depth, len(phases))
-        for depth, phases in found.items()
-    ]
+    bands, following = [], events.end
+    for depth, phases in reversed(found.items()):
+        first, last = phases[0], phases[-1]
+        # Where phases take no time, as under pws-prisoner, a round lasts until the next.
+        stop = min(last.tick, events.end) if last.start < last.tick else following
+        bands.append((first.start, stop, depth, len(phases)))
+        following = first.start
+    return bands[::-1]

@@ -8,7 +8,7 @@ import typer
 from stealtree.claims.checking import check_claims
 from stealtree.cli import flags as f
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import print_json, progress_bar
+from stealtree.cli.terminal import progress_bar
 
 
 @with_report
@@ -38,9 +38,5 @@ def claims(
         show = (lambda done, total: bar(100 * done // total, done)) if bar else None
         count = (os.cpu_count() or 1) if jobs is None else jobs
         ledger = check_claims(*only or (), full=full, jobs=count, progress=show)
-    if as_json:
-        print_json(ledger.to_dict())
-    else:
-        print(ledger)
-    report.write(ledger)
+    report.present(ledger, as_json=as_json)
     return 1 if ledger.alarming else 0

@@ -8,7 +8,7 @@ import typer
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes, progress_bar
+from stealtree.cli.terminal import keeping_stdout_for, print_notes, progress_bar
 from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
 from stealtree.exploring.diagrams import diagrams
@@ -19,7 +19,7 @@ from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.own import load_function
 from stealtree.programs.program import Data, Job, Program, matches
-from stealtree.result import FORMAT, Result, plain
+from stealtree.result import Result, plain
 from stealtree.scenario import plan_of
 
 _SMALL = 4  # the default -n: interleavings multiply with every access
@@ -104,11 +104,7 @@ def explore(
             show = (lambda done: progress(done, done)) if progress else None
             found = exploring.explore(scenario, progress=show, **options)
     found = attrs.evolve(found, program=program)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        print(found)
-    report.write(found)
+    report.present(found, as_json=as_json)
     return int(not found)
 
 
@@ -142,9 +138,5 @@ def _protocol(name: str, report: Report, *, diagram: bool, as_json: bool) -> int
         print(diagrams(name))
         return 0
     checked = check_protocol(name)
-    if as_json:
-        print_json({"format": FORMAT, "sound": checked.sound, **attrs.asdict(checked)})
-    else:
-        print(checked)
-    report.write(checked)
+    report.present(checked, as_json=as_json)
     return int(not checked.sound)

@@ -10,7 +10,7 @@ import typer
 
 import stealtree
 from stealtree.cli.terminal import complain
-from stealtree.memory.errors import InputError, ProgramError, StealtreeError
+from stealtree.memory.errors import InputError, ProgramError, StealtreeError, in_one_line, place_of
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -84,11 +84,9 @@ def exit_code(arguments: Sequence[str]) -> int:
         complain(f"the program called sys.exit({error.code!r}); have it return instead")
         return BAD_INPUT
     except Exception as error:
-        # A core notes where a program's exception happened. Any other is our bug, and stays loud.
-        places = [note for note in getattr(error, "__notes__", ()) if note.startswith("at ")]
-        if not places:
-            raise
-        complain(f"{places[-1].removeprefix('at ')}: {type(error).__name__}: {error}")
+        if not place_of(error):
+            raise  # It is our bug, and stays loud.
+        complain(in_one_line(error))
         return CHECK_FAILED if isinstance(error, AssertionError) else BAD_INPUT
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from stealtree.cli import flags as f
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes
+from stealtree.cli.terminal import keeping_stdout_for, print_notes
 from stealtree.profiling import measuring
 from stealtree.programs.guards import no_forgotten_await
 
@@ -38,9 +38,5 @@ def profile(
     numbers = [] if sizes is None else [*map(f.number_if_any, sizes.split(","))]
     with keeping_stdout_for(as_json), no_forgotten_await(print_notes):
         measured = measuring.profile(program, numbers, **settings)
-    if as_json:
-        print_json(measured.to_dict())
-    else:
-        print(measured)
-    report.write(measured)
+    report.present(measured, as_json=as_json)
     return 1 if measured.races else 0

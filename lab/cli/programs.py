@@ -144,12 +144,8 @@ def compare(
         ]
     results = [outcome.result for outcome in outcomes]
     comparison = Comparison(dict(zip(used, results, strict=True)), varied)
-    if as_json:
-        print_json(comparison.to_dict())
-    else:
-        print(title(results[0].program, () if varied == "n" else data[0]))
-        print(comparison)
-    report.write(comparison)
+    heading = title(results[0].program, () if varied == "n" else data[0])
+    report.present(comparison, as_json=as_json, heading=f"{heading}\n")
     return int(any(result.verified is False for result in results))
 
 

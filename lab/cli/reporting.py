@@ -11,7 +11,7 @@ import attrs
 import typer
 
 from stealtree.cli.flags import option
-from stealtree.cli.terminal import print_notes
+from stealtree.cli.terminal import print_json, print_notes
 from stealtree.files.output import check_writable
 from stealtree.reports.page import Reportable
 
@@ -24,6 +24,14 @@ _PATH = Annotated[
 class Report:
     path: Path | None
     command: str
+
+    def present(self, subject: Reportable, *, as_json: bool, heading: str = "") -> None:
+        """Print what a command found, and write its page if one was asked for."""
+        if as_json:
+            print_json(subject.to_dict())
+        else:
+            print(f"{heading}{subject}")
+        self.write(subject)
 
     def write(self, subject: Reportable) -> None:
         if self.path is not None:

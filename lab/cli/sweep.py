@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from stealtree.cli import flags as f
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_json, progress_bar
+from stealtree.cli.terminal import keeping_stdout_for, progress_bar
 from stealtree.cli.workload import Workload
 from stealtree.files.tables import Reading
 from stealtree.sweeping.sweep import sweep as run_sweep
@@ -72,11 +72,7 @@ def sweep(
             progress=bar and (lambda done, total: bar(100 * done // total, done)),
             **settings,
         )
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        kept = f", {found.resumed:,} of them there already" if found.resumed else ""
-        print(harmless(f"{found.program}: {len(found.rows):,} rows in {output}{kept}"), end="\n\n")
-        print(found)
-    report.write(found)
+    kept = f", {found.resumed:,} of them there already" if found.resumed else ""
+    heading = harmless(f"{found.program}: {len(found.rows):,} rows in {output}{kept}")
+    report.present(found, as_json=as_json, heading=f"{heading}\n\n")
     return int(bool(found.failures))

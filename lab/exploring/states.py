@@ -25,6 +25,7 @@ from stealtree.exploring.parts import (
 from stealtree.memory.errors import ProtocolError
 from stealtree.memory.protocol import PROTOCOLS, Protocol
 from stealtree.reports.page import Page, Reportable
+from stealtree.result import FORMAT
 from stealtree.text import table
 
 Link: TypeAlias = tuple[Letter, ...]
@@ -76,6 +77,9 @@ class ProtocolReport(Reportable):
             f"Never reached: {side} {state}, {event}" for side, state, event in self.unreached
         ]
         return "\n".join([*lines, *(missed or ["Every row of both tables was reached."])])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, "sound": self.sound, **attrs.asdict(self)}
 
     def _page(self) -> Page:
         from stealtree.reports.explorations import protocol_page

@@ -11,7 +11,7 @@ import numpy as np
 
 from stealtree.actors.interleaver import STEP
 from stealtree.analysis.events import Events
-from stealtree.memory.errors import InputError, ProgramError, ProtocolError, StuckError
+from stealtree.memory.errors import InputError, ProgramError, ProtocolError, StuckError, in_one_line
 from stealtree.memory.events import Access
 from stealtree.plan import name_of
 from stealtree.result import Result, plain
@@ -95,13 +95,10 @@ class Failure:
     def of(cls, verdict: Verdict) -> "Failure":
         execution, error = verdict.execution, verdict.error
         assert error is not None
-        ours = isinstance(error, ProgramError | ProtocolError | StuckError | InputError)
-        words = [] if ours else [type(error).__name__]
-        words += str(error).splitlines()[:1] + getattr(error, "__notes__", [])
         events = execution.events()
         return cls(
             verdict.kind,
-            ": ".join(words),
+            in_one_line(error),
             execution.schedule(),
             execution.preemptions,
             _those_that_matter(events.of(Access)),

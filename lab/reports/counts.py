@@ -9,6 +9,7 @@ import attrs
 
 from stealtree.memory.events import Access
 from stealtree.reports import style
+from stealtree.text import harmless
 
 if TYPE_CHECKING:
     from stealtree.result import Result
@@ -28,19 +29,20 @@ def steals_chart(runs: Mapping[str, "Result"]) -> Any:
     depths = alt.Scale(domain=[0, max(depth for _, depth, _ in rows) + 1], nice=False)
     x = alt.X("depth:Q", title="priority (depth of the task)", axis=whole, scale=depths)
     y = alt.Y("steals:Q", title="tasks stolen", axis=whole, scale=alt.Scale(domain=[0, most + 1]))
+    names = [harmless(name) for name, run in runs.items() if run.steals]
     several = style.legend() if len(runs) > 1 else None
     points = (
         style.chart("run$ depth steals", rows)
         .mark_point(size=45 if len(rows) < 300 else 10, strokeWidth=1.6, opacity=0.9)
         .encode(x=x, y=y, tooltip=["run:N", "depth:Q", "steals:Q"])
         .encode(
-            color=style.series("run", [*runs], several),
-            shape=alt.Shape("run:N", sort=[*runs], legend=several),
+            color=style.series("run", names, several),
+            shape=alt.Shape("run:N", scale=alt.Scale(domain=names), legend=several),
         )
     )
     line = style.chart("steals label$", [(bound, f"p − 1 = {bound}") for bound in bounds])
     rule = line.mark_rule(strokeDash=[5, 3], color=style.INK).encode(y=y)
-    label = line.mark_text(align="right", dy=-8).encode(x=alt.value("width"), y=y, text="label:N")
+    label = line.mark_text(align="left", dy=-8).encode(x=alt.value(6), y=y, text="label:N")
     return style.finish([rule, label, points], "Steals per priority", style.FULL, 190)
 
 

@@ -75,6 +75,10 @@ class Reportable:
         """The report's Altair charts by name. Each has `save`, for SVG, PNG and PDF."""
         return _charts(self._page())
 
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain JSON values."""
+        raise NotImplementedError
+
     def _page(self) -> Page:
         raise NotImplementedError
 

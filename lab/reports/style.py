@@ -108,4 +108,6 @@ def rows_height(rows: int) -> int:
 
 
 def series(field: str, names: Sequence[str], key: alt.Legend | None) -> alt.Color:
-    return alt.Color(f"{field}:N", sort=[*names], scale=alt.Scale(range=SERIES), legend=key)
+    return alt.Color(
+        f"{field}:N", scale=alt.Scale(domain=[*map(harmless, names)], range=SERIES), legend=key
+    )

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.errors import StealtreeError
+from stealtree.memory.errors import in_one_line
 from stealtree.programs.guards import faithful_scenario, no_forgotten_await
 from stealtree.programs.inputs import generated_inputs
 from stealtree.programs.own import own_scheduler
@@ -50,9 +50,7 @@ def _attempt(grid: Grid, point: int, places: dict[str, str]) -> Row:
     try:
         return _run(grid, grid.settings(point), places)
     except (Exception, SystemExit) as error:
-        where = [note for note in getattr(error, "__notes__", ()) if note.startswith("at ")]
-        kind = [] if isinstance(error, StealtreeError) else [type(error).__name__]
-        text = ": ".join([*(note.removeprefix("at ") for note in where[-1:]), *kind, str(error)])
+        text = in_one_line(error)
         for name, place in places.items():  # A row must not depend on where it was run.
             text = text.replace(place.rpartition(":")[0], name.rpartition(":")[0])
         return {"status": "failed", "error": text}
