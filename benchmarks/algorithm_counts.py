@@ -6,10 +6,7 @@ it is the same on any computer.
 
 import re
 import sys
-from functools import partial
 from pathlib import Path
-
-import attrs
 
 import stealtree as st
 from stealtree.profiling.table import TABLE_ONE
@@ -32,13 +29,7 @@ COUNTS = ("work", "span", "cache misses", "block misses", "steals", "makespan")
 def measure(name, n, machine, **keywords):
     """Run a registry program, with `keywords` for its algorithm."""
     program = PROGRAMS[name]
-
-    def prepare(*inputs):
-        job = program.prepare(*inputs)
-        return attrs.evolve(job, function=partial(job.function, **keywords))
-
-    variant = attrs.evolve(program, prepare=prepare)
-    result = run_program(variant, program.generated(n, machine.seed), machine).result
+    result = run_program(program, program.generated(n, machine.seed), machine, keywords).result
     if not result.verified:
         raise SystemExit(f"{name} -n {n} differs from its reference")
     return result

@@ -19,7 +19,7 @@ from stealtree.profiling.measuring import block_stream, run_alone
 from stealtree.profiling.replacement import lru_misses
 from stealtree.profiling.sequential import SequentialRun
 from stealtree.profiling.table import TABLE_ONE
-from stealtree.programs.program import Job
+from stealtree.programs.program import run_program
 from stealtree.programs.registry import PROGRAMS
 from stealtree.result import Result
 
@@ -137,9 +137,7 @@ def _counts(result: Result) -> Facts:
 def _emulate(run: Run, *, record: bool) -> Result:
     program = _PROGRAMS[run.program]
     inputs = program.generated(run.n, seed=0)  # The machine's seed moves only the scheduler.
-    job: Job = program.prepare(*inputs)
-    job = attrs.evolve(job, function=functools.partial(job.function, **dict(run.variant)))
-    result = program.finish(job, inputs, job.scenario(run.machine).run(record=record)).result
+    result = run_program(program, inputs, run.machine, dict(run.variant), record=record).result
     if result.verified is False:
         raise StealtreeError(f"a wrong answer came out of the run with {run.settings}")
     return result

@@ -1,6 +1,7 @@
 """What a runnable program consists of, and running one against its reference."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal, TypeAlias, Unpack
 
 import attrs
@@ -82,10 +83,19 @@ class Outcome:
 
 
 def run_program(
-    program: Program, inputs: tuple[Data, ...], machine: Machine, **options: Unpack[RunOptions]
+    program: Program,
+    inputs: tuple[Data, ...],
+    machine: Machine,
+    variant: Mapping[str, object] | None = None,
+    **options: Unpack[RunOptions],
 ) -> Outcome:
-    """Prepare, run and verify. Nothing is recorded unless that is asked for."""
+    """Prepare, run and verify, with `variant` as keywords for the algorithm.
+
+    Nothing is recorded unless that is asked for.
+    """
     job = program.prepare(*inputs)
+    if variant:
+        job = attrs.evolve(job, function=partial(job.function, **variant))
     options.setdefault("record", False)
     return program.finish(job, inputs, job.scenario(machine).run(**options))
 
