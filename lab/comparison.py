@@ -9,8 +9,8 @@ from stealtree.actors.machine import Machine
 from stealtree.comparing.columns import Columns
 from stealtree.comparing.table import side_by_side
 from stealtree.files.documents import HEADER, plain
+from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import COLUMN
 from stealtree.programs.outcome import ProgramResult
 from stealtree.programs.parameters import parameter_lists, unrounded, with_values
 from stealtree.programs.registry import ProgramLike

@@ -6,6 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MODULES = {
+    "stealtree.programs.dialect": "stealtree.memory.dialect",
     "stealtree.schedules": "stealtree.steering",
     "stealtree.schedules.arbiter": "stealtree.steering.arbiter",
     "stealtree.schedules.execution": "stealtree.steering.execution",

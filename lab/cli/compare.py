@@ -14,8 +14,8 @@ from stealtree.cli.workload import Workload, inputs_for, title
 from stealtree.comparing.columns import Columns
 from stealtree.comparison import Comparison
 from stealtree.files.tables import Reading
+from stealtree.memory.dialect import COLUMN
 from stealtree.programs.demand import tick_limit
-from stealtree.programs.dialect import COLUMN
 from stealtree.programs.program import Data
 
 

@@ -13,9 +13,9 @@ import typer
 from stealtree.actors.machine import MEMORIES, Machine
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.memory.arbitration import POLICIES
+from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS
-from stealtree.programs.dialect import flag_name
 from stealtree.programs.own import load_machine
 
 # Machine flags as they were typed. Those that were left out are absent.

@@ -11,8 +11,8 @@ import typer
 from stealtree.cli.streams import shield_streams, unprinted
 from stealtree.cli.terminal import BAD_INPUT, CHECK_FAILED, INTERRUPTED, complain
 from stealtree.files.headroom import watching_memory
+from stealtree.memory.dialect import speaking_in_flags
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, in_one_line, place_of
-from stealtree.programs.dialect import speaking_in_flags
 from stealtree.programs.exhaustion import is_out_of_memory
 from stealtree.release import VERSION
 

@@ -10,8 +10,8 @@ import attrs
 
 from stealtree.cli.flags import option
 from stealtree.files.tables import Reading
+from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import flag_name
 
 # For each field of `Reading`: its flags, metavar and help.
 _FLAGS = {

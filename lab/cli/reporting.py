@@ -16,8 +16,8 @@ from stealtree.cli.streams import unprinted
 from stealtree.cli.terminal import BAD_INPUT, complain, print_json, print_notes
 from stealtree.files.output import WriteError, check_writable
 from stealtree.files.uses import keeping_files_apart, note_modules, note_output, note_source
+from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import flag_name
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Program
 from stealtree.reports.page import Reportable

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
+from stealtree.memory.dialect import COLUMN, as_typed, each_choice, typed_with
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import COLUMN, as_typed, each_choice, typed_with
 from stealtree.programs.own import LOADERS, is_own, load_machine
 from stealtree.programs.parameters import short_name, spelled
 from stealtree.programs.program import Program

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import as_typed
 from stealtree.programs.program import Data, Program, Shape
 
 Inputs: TypeAlias = tuple[Data, ...]

@@ -11,6 +11,7 @@ from stealtree.actors.machine import Machine, machine_with
 from stealtree.actors.misuse import no_forgotten_await
 from stealtree.algorithms.matrices import is_power_of_two
 from stealtree.files.headroom import need_memory
+from stealtree.memory.dialect import COLUMN, as_typed, typed_with
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.conditions import CONDITIONS, Condition, least_balanced
 from stealtree.profiling.dag import Dag, Ints, changes, locate
@@ -25,7 +26,6 @@ from stealtree.profiling.sequential import SequentialRun
 from stealtree.profiling.sizing import ProgramProfile, by_size, exponential
 from stealtree.profiling.table import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
 from stealtree.programs.demand import Demand
-from stealtree.programs.dialect import COLUMN, as_typed, typed_with
 from stealtree.programs.inputs import generated_demand, generated_inputs
 from stealtree.programs.program import Program
 from stealtree.programs.registry import ProgramLike, find_program

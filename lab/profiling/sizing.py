@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
+from stealtree.memory.dialect import COLUMN, typed_with
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.growth import FEWEST_POINTS
 from stealtree.profiling.profile import Profile
 from stealtree.profiling.table import Formula
-from stealtree.programs.dialect import COLUMN, typed_with
 from stealtree.programs.parameters import parameter_lists, with_values
 from stealtree.programs.program import Program
 from stealtree.reports.page import Page

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stealtree.actors.machine import Machine
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import as_typed
 from stealtree.programs.program import Job
 from stealtree.scenario import Scenario
 

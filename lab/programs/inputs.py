@@ -12,9 +12,9 @@ from stealtree.algorithms.fetching import NIL
 from stealtree.files.limits import Limits
 from stealtree.files.reading import Wanted
 from stealtree.files.tables import Reading, Table, read_table
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.programs.demand import Demand, check_room
-from stealtree.programs.dialect import as_typed
 from stealtree.programs.program import Data, Program, Shape
 from stealtree.programs.vertices import NUMBERINGS, numbered
 from stealtree.runs.arrays import MAX_WORDS, checked_array
@@ -144,7 +144,8 @@ def _shaped(path: Path | str, table: Table, shape: Shape) -> Data:
         return values
     if shape == "edges":
         if values.size and values.shape[1:] != (2,):
-            fix = ", or pick them with --column A,B" * (values.ndim == 2 and values.shape[1] > 2)
+            is_wide_file = isinstance(path, Path) and values.ndim == 2 and values.shape[1] > 2
+            fix = ", or pick them with --column A,B" * is_wide_file
             raise InputError(f"{path} is {sides}; give an edge's two vertices in each row{fix}")
         return values.reshape(-1, 2)
     return values.ravel() if is_line else values

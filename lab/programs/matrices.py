@@ -9,6 +9,7 @@ import numpy as np
 
 from stealtree import algorithms
 from stealtree.algorithms.matrices import is_power_of_two
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError
 from stealtree.programs.checks import refuse_non_finite
 from stealtree.programs.parameters import parameters_of
@@ -101,9 +102,8 @@ def _random_matrices(count: int, side: int, random: np.random.RandomState) -> tu
 
 def _random_bi(side: int, random: np.random.RandomState) -> tuple[Data]:
     if not is_power_of_two(side):
-        raise InputError(
-            f"-n is the side of a matrix in BI order, so a power of two; try {padded_side(side)}"
-        )
+        problem = f"{as_typed('n')} is the side of a matrix in BI order, so a power of two"
+        raise InputError(f"{problem}; try {padded_side(side)}")
     return (_random_matrices(1, side, random)[0].ravel(),)
 
 

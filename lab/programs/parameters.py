@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
+from stealtree.memory.dialect import COLUMN, typed_with
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import COLUMN, typed_with
 
 Value: TypeAlias = bool | int | float | str | None
 

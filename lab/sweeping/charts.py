@@ -8,7 +8,7 @@ from typing import Any
 import altair as alt
 import attrs
 
-from stealtree.programs.dialect import COLUMN
+from stealtree.memory.dialect import COLUMN
 from stealtree.programs.parameters import unrounded
 from stealtree.reports import style
 from stealtree.reports.series import HEIGHT, key, size_axis

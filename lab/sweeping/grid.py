@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.actors.machine import MAX_TICKS, Machine, setting
+from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
-from stealtree.programs.dialect import COLUMN
 from stealtree.programs.own import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
 from stealtree.programs.program import Data, Program

@@ -11,8 +11,8 @@ import attrs
 
 from stealtree.analysis.sections import FIXED_COUNTS
 from stealtree.files.documents import HEADER, plain
+from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
-from stealtree.programs.dialect import COLUMN
 from stealtree.programs.parameters import unrounded, with_values
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.sweeping import format_one

@@ -10,8 +10,8 @@ import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.files.headroom import NoRoomError
+from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import in_one_line
-from stealtree.programs.dialect import COLUMN
 from stealtree.programs.exhaustion import is_out_of_memory
 from stealtree.programs.inputs import generated_inputs
 from stealtree.programs.outcome import run_program

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.programs.dialect import flag_name
+from stealtree.memory.dialect import flag_name
 from stealtree.programs.program import Expected, matches
 from stealtree.programs.registry import PROGRAMS
 

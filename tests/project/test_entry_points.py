@@ -192,6 +192,8 @@ def test_a_run_is_not_blamed_for_a_call_that_was_dropped_before_it():
         (lambda: st.run(st.Scenario, st.Machine()), "give its machine as machine="),
         (lambda: st.run(st.Scenario()), r"call scenario.run\(\)"),
         (lambda: st.run("sum", n=0), "^n must be"),
+        (lambda: st.run("bi-to-rm-fft", n=3), "^n is the side"),
+        (lambda: st.run("components", A), "two vertices in each row$"),
         (lambda: st.run(lambda: st.Scenario(cores=2), cores=3), "so cores would do nothing"),
         (lambda: st.compare("lock", store_buffer=[1, 2]), 'add memory="tso"'),
         (lambda: st.Scenario(partitioned=True), "add shared_cache="),
