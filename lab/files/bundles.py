@@ -10,17 +10,16 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import IO, TypeVar, cast
+from typing import IO, TypeVar
 
 from stealtree.actors.machine import MAX_CORES
-from stealtree.files.text import first_bytes, open_bytes, quoted
+from stealtree.files.text import first_bytes, open_bytes, quoted, unzipped
 from stealtree.files.uses import note_source
 from stealtree.memory.errors import InputError
 
 T = TypeVar("T")
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_GZIP = b"\x1f\x8b"
 _SPREADSHEET_PARTS = {"[Content_Types].xml", "mimetype"}
 _NO_TRACE = re.compile(
     r"(^|/)(\.|__macosx|readme|licen[cs]e|thumbs\.db|desktop\.ini)|\.(md|pdf|html|json)$", re.I
@@ -65,7 +64,7 @@ def _read_file(path: Path, read: Callable[[Path, IO[bytes]], object], notes: lis
             for name in _traces_among(path, names, notes):
                 inner = Path(f"{path}/{name if name.isprintable() else repr(name)}")
                 with _undamaged(inner), _opened(path, partial(archive.open, name)) as member:
-                    read(inner, _unzipped(member))
+                    read(inner, unzipped(member))
 
 
 @contextmanager
@@ -82,12 +81,6 @@ def _opened(path: Path, opening: Callable[[], T]) -> T:
     except (RuntimeError, ValueError):
         problem = "has a password, or is packed in a way that Python cannot read"
         raise InputError(f"{path} {problem}; unpack it, and replay the folder") from None
-
-
-def _unzipped(member: IO[bytes]) -> IO[bytes]:
-    if first_bytes(member).startswith(_GZIP):
-        return cast("IO[bytes]", gzip.GzipFile(fileobj=member))
-    return member
 
 
 def _traces_among(path: Path, names: Sequence[str], notes: list[str]) -> list[str]:

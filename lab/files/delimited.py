@@ -98,9 +98,8 @@ class Layout:
         for spelling in (text.lstrip("#%/ "), text):
             with suppress(csv.Error):
                 names = cells_of(spelling, self.delimiter)
-                if len(names) == self.width and {column, column.split(",", maxsplit=1)[0]} & {
-                    *names
-                }:
+                is_named = column in names or column.partition(",")[0] in names
+                if is_named and len(names) == self.width:
                     return names
         return []
 

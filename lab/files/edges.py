@@ -36,20 +36,19 @@ def read_networkx(file: InputFile) -> Table:
         for n, text in file.lines
     ]
     file.note("left out the edges' attributes")
-    layout = Layout.of(file, lines)
-    return Table(edges_of(layout))
+    return Table(edges_of(Layout.of(file, lines)))
 
 
 def read_snap(file: InputFile) -> Table:
     edges = edges_of(Layout.of(file, file.lines))
-    vertices, claimed = map(int, _match(SNAP, file).groups())
+    vertices, claimed = map(int, file.matched(SNAP).groups())
     _note_edge_count(file, claimed, len(edges))
     # SNAP counts the ids in use, so a count of anything else says nothing about which those are.
     return Table(edges, vertex_count=vertices if vertices == len({*edges.flat}) else None)
 
 
 def read_konect(file: InputFile) -> Table:
-    kind, weights, claimed, vertices = _match(KONECT, file).groups()
+    kind, weights, claimed, vertices = file.matched(KONECT).groups()
     if kind == "bip":
         raise file.refusal(two_sides("is a bipartite KONECT graph"))
     if "dynamic" in weights:
@@ -123,12 +122,6 @@ def _dimacs_rows(file: InputFile, lines: list[Line]) -> list[Row]:
         which = some_lines(len(about_vertices), "line", about_vertices)
         file.note(f"passed over {which} about single vertices")
     return rows
-
-
-def _match(pattern: str, file: InputFile) -> re.Match[str]:
-    match = re.match(pattern, file.opening)
-    assert match, "The format was recognised by this pattern."
-    return match
 
 
 def _note_edge_count(file: InputFile, claimed: int, found: int) -> None:

@@ -25,9 +25,7 @@ _PAIR = re.compile(r"\(([^,()]+),([^,()]+)\)")
 
 
 def read_octave(file: InputFile) -> Table:
-    match = re.match(OCTAVE, file.opening)
-    assert match, "The format was recognised by this pattern."
-    kind = match[1]
+    kind = file.matched(OCTAVE)[1]
     if re.search("sparse|permutation|string|cell|struct", kind):
         fix = "save full(x) instead" if kind.endswith("matrix") else "save one matrix of numbers"
         raise file.refusal(f"holds an Octave {kind}, which is not read; {fix}")

@@ -93,7 +93,7 @@ class InputFile:
     def lines(self) -> list[Line]:
         """Those that are not blank, without what follows `#` or `//`."""
         # Passages are compact, so the whole file is gauged before its lines take up any room.
-        runs = [*passages(self.path, self.stream, MAX_LINE, self.gauge.text, self._sift)]
+        runs = [*passages(self.path, self.stream, MAX_LINE, self._sift, self.gauge.text)]
         return [*lines_of(runs)]
 
     @cached_property
@@ -101,6 +101,12 @@ class InputFile:
         """The first lines, comments included."""
         lines = [(number, text[:_SHOWN]) for number, text in self.lines[:_OPENING]]
         return "".join(f"{text.strip()}\n" for _, text in sorted(lines + self.comments))
+
+    def matched(self, mark: str) -> re.Match[str]:
+        """The pattern by which the format was known, for its groups."""
+        match = re.match(mark, self.opening)
+        assert match
+        return match
 
     def _sift(self, first: int, text: str) -> str:
         kept = text if self.reading.comments is False else without_comments(text)

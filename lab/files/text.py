@@ -36,16 +36,19 @@ _TIDY = str.maketrans({"\ufeff": "", "\x1a": "", "\u200b": "", "\u2212": "-", "\
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, gzipped or not. Trouble with it, even halfway through, is an `InputError`."""
     try:
-        with path.open("rb") as raw:
-            if raw.peek(2)[:2] == b"\x1f\x8b":
-                with gzip.GzipFile(fileobj=raw) as unzipped:
-                    yield cast("IO[bytes]", unzipped)
-            else:
-                yield raw
+        with path.open("rb") as raw, unzipped(raw) as file:
+            yield file
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path} is a damaged or unfinished gzip file; make it again") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def unzipped(file: IO[bytes]) -> IO[bytes]:
+    """What a gzip file holds. Any other file is returned as it is."""
+    if first_bytes(file).startswith(b"\x1f\x8b"):
+        return cast("IO[bytes]", gzip.GzipFile(fileobj=file))
+    return file
 
 
 def first_bytes(file: IO[bytes], count: int = 64) -> bytes:
@@ -53,12 +56,8 @@ def first_bytes(file: IO[bytes], count: int = 64) -> bytes:
     return cast("io.BufferedReader", file).peek(count)[:count]
 
 
-def text_lines(path: Path, file: IO[bytes], longest: int) -> Iterator[tuple[int, str]]:
-    """Each line with its number, without comments or line ends. Blank lines are passed over."""
-    return lines_of(passages(path, file, longest))
-
-
 def lines_of(passages: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
     for first, passage in passages:
         for number, line in enumerate(passage.split("\n"), first):
             if line.strip():
@@ -69,13 +68,13 @@ def passages(
     path: Path,
     file: IO[bytes],
     longest: int,
+    sift: Callable[[int, str], str],
     watch: Callable[[str], object] = lambda text: None,
-    sift: Callable[[int, str], str] = lambda first, text: without_comments(text),
 ) -> Iterator[tuple[int, str]]:
     """An input's whole lines, in runs without comments, each with its first line's number.
 
-    `watch` sees the text a piece at a time, so it can refuse even a single line halfway through.
     `sift` takes the comments out of a run, given its first line's number.
+    `watch` sees the text a piece at a time, so it can refuse even a single line halfway through.
     """
     note_source(path)
     number, filled = 1, 0
@@ -108,7 +107,7 @@ def filled_lines(text: str) -> int:
 
 
 def whole_text(path: Path) -> str:
-    """A file that we keep and may write again, as it is, comments and line ends included."""
+    """A file as it is, comments and line ends included."""
     data = bytearray()
     with open_bytes(path) as file:
         while piece := file.read(2**22):

@@ -84,7 +84,7 @@ class TraceLines:
 
     def read(self, file: IO[bytes]) -> Iterator[Columns]:
         _refuse_packed(self.path, file)
-        for first, text in _batches(passages(self.path, file, MAX_LINE, sift=self._sift)):
+        for first, text in _batches(passages(self.path, file, MAX_LINE, self._sift)):
             skipped = 0 if self.format else self._detect(first, text)
             if self.format:
                 yield self._parse(self.format, first + skipped, text.split("\n", skipped)[-1])

@@ -216,16 +216,20 @@ def test_only_numbers_count_as_words(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("piece", range(1, 9))
 def test_lines_do_not_depend_on_where_the_pieces_end(tmp_path, monkeypatch, piece):
+    def lines(file, longest):
+        runs = text.passages(path, file, longest, lambda first, run: text.without_comments(run))
+        return [*text.lines_of(runs)]
+
     monkeypatch.setattr(text, "_PIECE", piece)
     (path := tmp_path / "in").write_bytes(b"1 2 # a\r\n\r\n// b\r 34567890 \n123456789012")
     with text.open_bytes(path) as file:
-        assert [*text.text_lines(path, file, 12)] == [
+        assert lines(file, 12) == [
             (1, "1 2"),
             (4, "34567890"),
             (5, "123456789012"),
         ]
     with text.open_bytes(path) as file, pytest.raises(st.InputError, match="line 5: it is over 11"):
-        [*text.text_lines(path, file, 11)]
+        lines(file, 11)
 
 
 # The digests are those of release 0.1.0, with no limit on open files.
