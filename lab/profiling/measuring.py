@@ -1,5 +1,7 @@
 """Measuring a program at several sizes."""
 
+import math
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,19 +13,19 @@ from stealtree.actors.machine import Machine, machine_with
 from stealtree.actors.misuse import no_forgotten_await
 from stealtree.algorithms.matrices import is_power_of_two
 from stealtree.files.headroom import need_memory
-from stealtree.memory.dialect import COLUMN, as_typed, typed_with
+from stealtree.memory.dialect import as_typed, typed_with
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.conditions import CONDITIONS, Condition, least_balanced
 from stealtree.profiling.dag import Dag, Ints, changes, locate
 from stealtree.profiling.footprints import task_sizes
-from stealtree.profiling.growth import FEWEST_POINTS, Point, Series, slope
-from stealtree.profiling.inputs import Inputs, each_at_its_size, input_sets, leading_parts, size_of
+from stealtree.profiling.growth import Point, Series, slope
+from stealtree.profiling.inputs import Inputs, input_sets
 from stealtree.profiling.locality import measure_footprints
 from stealtree.profiling.profile import Finding, Measure, Profile
 from stealtree.profiling.races import find_races
 from stealtree.profiling.replacement import lru_misses, optimal_misses
 from stealtree.profiling.sequential import SequentialRun
-from stealtree.profiling.sizing import ProgramProfile, by_size, exponential
+from stealtree.profiling.sizing import by_size, held_input, sized_inputs
 from stealtree.profiling.table import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
 from stealtree.programs.demand import Demand
 from stealtree.programs.inputs import generated_demand, generated_inputs
@@ -31,9 +33,6 @@ from stealtree.programs.program import Program
 from stealtree.programs.registry import ProgramLike, find_program
 from stealtree.runs import budget
 from stealtree.scenario import plan_of
-
-# Powers of four, so that a user's program may take its input for a square matrix.
-_OWN_SIZES = (64, 256, 1024)
 
 
 def run_alone(
@@ -109,11 +108,11 @@ def measure_profile(
     settings = {name: getattr(machine, name) for name in ("cache", "block", "offset", "seed")}
     sets = input_sets(program, inputs)
     if varied:
-        held = _held_input(program, sizes, sets, varied)
+        held = held_input(program, sizes, sets, varied)
         runs = {value: (each, *held) for value, each in programs.items()}
         settings |= {"n": held[0]} if program.inputs else {}
     else:
-        runs = {n: (program, n, data) for n, data in _sized_inputs(program, sizes, sets).items()}
+        runs = {n: (program, n, data) for n, data in sized_inputs(program, sizes, sets).items()}
     sizes = [*runs]
     demands = [
         Demand.given(each, data) if data else generated_demand(each, n)
@@ -130,7 +129,7 @@ def measure_profile(
     footprints = measure_footprints(program.name, dags[sizes[-1]], {**settings, "n": sizes[-1]})
     races = (found for n, dag in dags.items() if (found := find_races(dag, n)))
     row = ROWS.get(program.name)
-    return ProgramProfile(
+    return Profile(
         parameters={**program.values, **({varied: sizes} if varied else {})},
         notes=program.job(largest_inputs).notes if sets else (),
         input="generated" if not sets else "given" if varied or len(sets) > 1 else "leading parts",
@@ -145,50 +144,6 @@ def measure_profile(
         stated_type=row.hbp_type if row else None,
         source="bound" if program.name in BEYOND_TABLE_ONE else "Table 1",
     )
-
-
-def _sized_inputs(program: Program, given: Sequence[int], sets: list[Inputs]) -> dict[int, Inputs]:
-    """By size. Those that are to be generated are empty."""
-    if not program.inputs:
-        whole = [p.name for p in program.parameters if int in p.kinds]
-        fix = (
-            f"list one, as in {typed_with(COLUMN + whole[0], 8, 12, 16)}"
-            if whole
-            else "give an `async def` of an array"
-        )
-        raise InputError(f"{program.name} has no size to vary; {fix}")
-    if len(sets) > 1:
-        sized = each_at_its_size(program, sets, given)
-    elif sets:
-        sized = leading_parts(program, sets[0], given)
-    else:
-        sized = dict.fromkeys(sorted(given or _default_sizes(program)), ())
-    if len(sized) < FEWEST_POINTS or min(sized) < 2 or max(sized) < 4 * min(sized):
-        these = f"; these inputs give {', '.join(map(str, sized))}"
-        raise InputError(
-            "a profile needs three or more sizes from 2 up, over a factor of 4"
-            + (these if sets and not given else f", as in {typed_with('n', 16, 32, 64)}")
-        )
-    return sized
-
-
-def _held_input(
-    program: Program, given: Sequence[int], sets: list[Inputs], varied: str
-) -> tuple[int, Inputs]:
-    """Its size and its arrays, while a parameter varies."""
-    if len(sets) > 1:
-        raise InputError(f"the parameter {varied} is the size here; give one input of each kind")
-    takes_size = bool(program.inputs) and not sets
-    if len(given) > takes_size:
-        fix = f"give {as_typed('n')} one value" if takes_size else f"leave {as_typed('n')} out"
-        raise InputError(f"the parameter {varied} is the size here; {fix}")
-    if sets:
-        return size_of(program, sets[0]), sets[0]
-    return (given or _default_sizes(program))[0], ()
-
-
-def _default_sizes(program: Program) -> Sequence[int]:
-    return row.sizes if (row := ROWS.get(program.name)) else _OWN_SIZES
 
 
 @attrs.frozen
@@ -238,7 +193,7 @@ class _Sample:
         nearest = min(SHAPES, key=lambda shape: _misfit(shape, sizes, counts))
         if self.by_parameter:
             # It is fitted to these points, so it has to be much the better to be believed.
-            shapes = {nearest: 1, **dict.fromkeys(exponential(sizes, counts), 3)}
+            shapes = {nearest: 1, **dict.fromkeys(_exponential(sizes, counts), 3)}
             nearest = min(shapes, key=lambda s: shapes[s] * _scatter(s, sizes, counts))
         formula = bound or nearest
         points = (
@@ -247,6 +202,14 @@ class _Sample:
         )
         fit = nearest.text if all(admissible) else None
         return Measure(name, fit, formula.text, bool(bound), (Series(name, "n", tuple(points)),))
+
+
+def _exponential(sizes: Sequence[int], counts: Sequence[int]) -> list[Formula]:
+    """The best c^n, if the counts rise like one. No input makes them, but a parameter may."""
+    logs = [math.log(max(count, 1)) for count in counts]
+    base = round(math.exp(statistics.linear_regression(sizes, logs).slope), 2)
+    fits = base >= 1.1 and sizes[-1] * math.log(base) < 700  # beyond that, a double overflows
+    return [Formula(f"{base:g}^n", lambda n: base**n)] if fits else []
 
 
 def _misfit(shape: Formula, sizes: list[int], counts: list[int]) -> float:

@@ -10,6 +10,7 @@ from stealtree.profiling.calls import HbpType
 from stealtree.profiling.conditions import Balance
 from stealtree.profiling.growth import CONSISTENT, GROWS, Series, rises
 from stealtree.profiling.races import Race
+from stealtree.programs.parameters import with_values
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.text import cell, harmless, table
 
@@ -90,6 +91,7 @@ class Profile(Reportable):
     """A program's row of Table 1, and how it stands to the definition of HBP."""
 
     program: str
+    parameters: dict[str, Any]  # the program's own; a list is the one taken as the size
     settings: dict[str, Any]
     sizes: tuple[int, ...]
     measures: tuple[Measure, ...]
@@ -117,11 +119,12 @@ class Profile(Reportable):
             "recursions": [*self.hbp_type.recursions],
             "stated_type": self.stated_type,
             "races": [*map(attrs.asdict, self.races)],
+            "parameters": self.parameters,
         }
 
     def __str__(self) -> str:
         cache, block = self.settings["cache"], self.settings["block"]
-        title = harmless(f"{self.program} on one core, M = {cache:,}, B = {block:,}")
+        title = harmless(f"{self._title} on one core, M = {cache:,}, B = {block:,}")
         tables = (table(each.headings, each.rows, each.align) for each in self.tables())
         return "\n\n".join((title, *tables, "\n".join(map(harmless, self.remarks()))))
 
@@ -162,7 +165,12 @@ class Profile(Reportable):
             Section("Growth", f"Each dashed line is a formula: {source}.", charts),
             Section("Figures", tables=self.tables(), warnings=self.remarks()),
         ]
-        return Page(f"Profile of {self.program}", lead, figures, sections, self.settings)
+        return Page(f"Profile of {self._title}", lead, figures, sections, self.settings)
+
+    @property
+    def _title(self) -> str:
+        fixed = {k: v for k, v in self.parameters.items() if not isinstance(v, list)}
+        return with_values(self.program, fixed)
 
     def _measures(self, x_name: str) -> Table:
         measures = [m for m in self.measures if m.series[0].x_name == x_name]
@@ -180,7 +188,11 @@ class Profile(Reportable):
         return Table(headings, rows, "ll" + "r" * len(self.sizes) + "l")
 
     def remarks(self) -> list[str]:
-        remarks = [f"Breaks {f.name} ({f.source}): {f.where}." for f in self.conditions if f.broken]
+        varied = (name for name, value in self.parameters.items() if isinstance(value, list))
+        held = f", on an input of size {self.settings['n']:,}" if "n" in self.settings else ""
+        remarks = [f"The size n is the parameter {name}{held}." for name in varied]
+        broken = (f for f in self.conditions if f.broken)
+        remarks += [f"Breaks {f.name} ({f.source}): {f.where}." for f in broken]
         unclear = (f for f in self.conditions if f.verdict == "unclear")
         remarks += [f"May break {f.name} ({f.source}): {f.where}. Try more sizes." for f in unclear]
         remarks += [_climb(measure) for measure in self.measures if measure.limits]

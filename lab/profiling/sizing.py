@@ -1,45 +1,17 @@
 """What a profile takes as its size: the input's, or one of the program's own parameters."""
 
-import math
-import statistics
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-import attrs
-
-from stealtree.memory.dialect import COLUMN, typed_with
+from stealtree.memory.dialect import COLUMN, as_typed, typed_with
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.growth import FEWEST_POINTS
-from stealtree.profiling.profile import Profile
-from stealtree.profiling.table import Formula
-from stealtree.programs.parameters import parameter_lists, with_values
+from stealtree.profiling.inputs import Inputs, each_at_its_size, leading_parts, size_of
+from stealtree.profiling.table import ROWS
+from stealtree.programs.parameters import parameter_lists
 from stealtree.programs.program import Program
-from stealtree.reports.page import Page
 
-
-@attrs.frozen(kw_only=True)
-class ProgramProfile(Profile):
-    """With the value of each of the program's parameters. A list is the one taken as the size."""
-
-    parameters: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "parameters": self.parameters}
-
-    def remarks(self) -> list[str]:
-        varied = (name for name, value in self.parameters.items() if isinstance(value, list))
-        held = f", on an input of size {self.settings['n']:,}" if "n" in self.settings else ""
-        return [*(f"The size n is the parameter {v}{held}." for v in varied), *super().remarks()]
-
-    def __str__(self) -> str:
-        return Profile.__str__(self._titled())
-
-    def _page(self) -> Page:
-        return Profile._page(self._titled())
-
-    def _titled(self) -> Profile:
-        fixed = {k: v for k, v in self.parameters.items() if not isinstance(v, list)}
-        return attrs.evolve(self, program=with_values(self.program, fixed))
+# Powers of four, so that a user's program may take its input for a square matrix.
+_OWN_SIZES = (64, 256, 1024)
 
 
 def by_size(program: Program, given: Mapping[str, object]) -> tuple[str, dict[int, Program]]:
@@ -63,9 +35,45 @@ def by_size(program: Program, given: Mapping[str, object]) -> tuple[str, dict[in
     return name, dict(sorted(sized.items()))
 
 
-def exponential(sizes: Sequence[int], counts: Sequence[int]) -> list[Formula]:
-    """The best c^n, if the counts rise like one. No input makes them, but a parameter may."""
-    logs = [math.log(max(count, 1)) for count in counts]
-    base = round(math.exp(statistics.linear_regression(sizes, logs).slope), 2)
-    fits = base >= 1.1 and sizes[-1] * math.log(base) < 700  # beyond that, a double overflows
-    return [Formula(f"{base:g}^n", lambda n: base**n)] if fits else []
+def sized_inputs(program: Program, given: Sequence[int], sets: list[Inputs]) -> dict[int, Inputs]:
+    """By size. Those that are to be generated are empty."""
+    if not program.inputs:
+        whole = [p.name for p in program.parameters if int in p.kinds]
+        fix = (
+            f"list one, as in {typed_with(COLUMN + whole[0], 8, 12, 16)}"
+            if whole
+            else "give an `async def` of an array"
+        )
+        raise InputError(f"{program.name} has no size to vary; {fix}")
+    if len(sets) > 1:
+        sized = each_at_its_size(program, sets, given)
+    elif sets:
+        sized = leading_parts(program, sets[0], given)
+    else:
+        sized = dict.fromkeys(sorted(given or _default_sizes(program)), ())
+    if len(sized) < FEWEST_POINTS or min(sized) < 2 or max(sized) < 4 * min(sized):
+        these = f"; these inputs give {', '.join(map(str, sized))}"
+        raise InputError(
+            "a profile needs three or more sizes from 2 up, over a factor of 4"
+            + (these if sets and not given else f", as in {typed_with('n', 16, 32, 64)}")
+        )
+    return sized
+
+
+def held_input(
+    program: Program, given: Sequence[int], sets: list[Inputs], varied: str
+) -> tuple[int, Inputs]:
+    """Its size and its arrays, while a parameter varies."""
+    if len(sets) > 1:
+        raise InputError(f"the parameter {varied} is the size here; give one input of each kind")
+    takes_size = bool(program.inputs) and not sets
+    if len(given) > takes_size:
+        fix = f"give {as_typed('n')} one value" if takes_size else f"leave {as_typed('n')} out"
+        raise InputError(f"the parameter {varied} is the size here; {fix}")
+    if sets:
+        return size_of(program, sets[0]), sets[0]
+    return (given or _default_sizes(program))[0], ()
+
+
+def _default_sizes(program: Program) -> Sequence[int]:
+    return row.sizes if (row := ROWS.get(program.name)) else _OWN_SIZES
