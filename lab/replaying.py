@@ -18,6 +18,7 @@ from stealtree.actors.tape import COMPUTING, KIND_BITS, KIND_MASK, Page, Records
 from stealtree.files.bundles import notes_on_order, read_each
 from stealtree.files.headroom import need_memory
 from stealtree.files.spool import Spool, open_spool
+from stealtree.files.trace_formats import typed_option
 from stealtree.files.traces import TraceReader, TraceReading
 from stealtree.memory.errors import InputError
 from stealtree.memory.layout import RawLayout
@@ -84,7 +85,7 @@ class Trace:
         if machine.buffers and self.order == "file" and self.cores > 1:
             raise InputError(
                 "file order finishes each access before the next, so tso has nothing to buffer; "
-                "use --order concurrent"
+                f"use {typed_option('order', 'concurrent')}"
             )
         scenario = _TraceScenario(machine, make_core)
         for core in [0] if self.order == "file" else self.spool.lanes():

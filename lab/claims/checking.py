@@ -16,6 +16,7 @@ from stealtree.claims.ledger import Ledger
 from stealtree.claims.runs import Facts, Run, alone, footprints
 from stealtree.claims.statements import UNMEASURED
 from stealtree.claims.table_one import Locality, table_one
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError, StealtreeError, whole_number
 from stealtree.programs.processes import Crash, in_processes
 
@@ -51,7 +52,7 @@ def check_claims(
     """
     chosen = select(names, full=full)
     total = len(batches(chosen))
-    jobs = min(whole_number("--jobs", jobs, 1), total)
+    jobs = min(whole_number(as_typed("jobs"), jobs, 1), total)
     ledger = check(chosen, full=full, jobs=jobs, progress=lambda n: progress and progress(n, total))
     reasons = {name: why for name, why in UNMEASURED.items() if _is_picked(name, names)}
     return attrs.evolve(ledger, unmeasured=reasons)
@@ -128,7 +129,7 @@ def _measure_all(work: list[list[Run]], jobs: int) -> Iterator[dict[Run, Facts]]
             if isinstance(facts, Crash):
                 raise StealtreeError(
                     f"{run.program} at n = {run.n:,} was not measured: {facts.cause}; if memory "
-                    "ran out, lower --jobs"
+                    f"ran out, lower {as_typed('jobs')}"
                 )
             yield facts
 

@@ -8,6 +8,7 @@ from typing import Final
 import attrs
 
 from stealtree.actors.tape import COMPUTING
+from stealtree.memory.dialect import as_typed, typed_with
 from stealtree.memory.operations import READ, WRITE
 
 MODIFY: Final = 3  # a read and then a write
@@ -37,6 +38,13 @@ class TraceFormat:
     # Where other programs write such lines too, the file's name or its first lines must vouch.
     file_name: str | None = None
     content: Callable[[Sequence[str]], bool] | None = None
+    either: tuple[str, ...] = ()  # the formats that it stands for, until a line tells them apart
+
+    @property
+    def expected(self) -> str:
+        """What to say of a line that does not fit."""
+        choices = " or ".join(typed_option("format", name) for name in self.either)
+        return f"{self.shape}; pass {choices}" if choices else self.shape
 
     def knows_the_kind_of(self, line: str) -> bool:
         match = self.line.fullmatch(line)
@@ -161,13 +169,21 @@ FORMATS: Final = (
     TraceFormat(
         "dinero or cs4223",
         "<0|1> <hex address>, since label 2 is an instruction fetch in dinero and computing in "
-        "cs4223, and this file may be either; pass --format dinero or --format cs4223",
+        "cs4223, and this file may be either",
         _LABELLED,
         _LABELS,
+        either=("dinero", "cs4223"),
     ),
 )
 
-NAMES: Final = tuple(dict.fromkeys(row.name for row in FORMATS if " " not in row.name))
+NAMES: Final = tuple(dict.fromkeys(row.name for row in FORMATS if not row.either))
+
+
+def typed_option(name: str, value: object) -> str:
+    """As in `--format cores` and `--split`, or `format='cores'` and `split=True`."""
+    if as_typed(name) == name:
+        return f"{name}={value!r}"
+    return as_typed(name) if value is True else typed_with(name, value)
 
 
 def fitting(line: str, name: str | None) -> list[TraceFormat]:

@@ -30,6 +30,7 @@ from stealtree.files.trace_formats import (
     TraceFormat,
     fitting,
     settle,
+    typed_option,
 )
 from stealtree.files.trace_headings import Heading
 from stealtree.memory.errors import InputError
@@ -130,7 +131,7 @@ class TraceLines:
         shapes = " or ".join(row.shape for row in FORMATS if row.name == self.name)
         shapes = shapes or f"{FORMATS[0].shape}, or another trace format"
         if other := next((row.name for row in others if row.knows_the_kind_of(line)), None):
-            shapes += f"; if it is {other}, pass --format {other}"
+            shapes += f"; if it is {other}, pass {typed_option('format', other)}"
         elif not self.name:
             shapes += ", or columns under a heading such as core,op,address,size"
         raise bad_line(self.path, number, f"{quoted(original)} is no access; expected {shapes}")
@@ -159,7 +160,7 @@ class TraceLines:
     ) -> Iterator[tuple[NDArray[np.bool_] | bool, str]]:
         """Enter a set of lines in `columns`. Yields each check: which lines fail it, and why."""
         match, rows = alike.match, alike.rows
-        no_access = f"is no access; expected {format.shape}"
+        no_access = f"is no access; expected {format.expected}"
         if match and match.re is BLANK:
             return
         kind = match and (REMARKS if match.re is REMARK else format.kinds.get(match["kind"]))
@@ -184,7 +185,9 @@ class TraceLines:
                 sizes, unsound = alike.numbers("size", format.size_radix)
                 columns.sizes[rows], self.sized = sizes, True
                 yield unsound, no_access
-                yield self.split and sizes > MAX_SIZE, f"is over {MAX_SIZE:,} bytes; drop --split"
+                if self.split:
+                    fix = f"drop {typed_option('split', True)}"
+                    yield sizes > MAX_SIZE, f"is over {MAX_SIZE:,} bytes; {fix}"
             if groups["value"]:
                 yield from self._fill_values(alike, match, kind, columns)
 
@@ -195,14 +198,15 @@ class TraceLines:
         columns.values[alike.rows] = values
         prefixed = match.string[: match.start("value")].rstrip().endswith("0x")
         self.surely_hex |= prefixed
+        decimal = typed_option("radix", 10)
         if self.radix == 10:
-            problem = "has no decimal address of 64 bits; if it is hexadecimal, drop --radix 10"
+            problem = f"has no decimal address of 64 bits; if it is hexadecimal, drop {decimal}"
             yield unsound | prefixed, problem
         else:
-            yield unsound, "has an address of over 64 bits; if it is decimal, pass --radix 10"
+            yield unsound, f"has an address of over 64 bits; if it is decimal, pass {decimal}"
         if kind == COMPUTING:
-            problem = "computes for over 2³² ticks; if that is an address, pass --format dinero"
-            yield values > MAX_COMPUTING, problem
+            fix = f"if that is an address, pass {typed_option('format', 'dinero')}"
+            yield values > MAX_COMPUTING, f"computes for over 2³² ticks; {fix}"
 
 
 def _refuse_packed(path: Path, file: IO[bytes]) -> None:

@@ -14,7 +14,7 @@ from stealtree.actors.tape import COMPUTING, KIND_BITS, Records
 from stealtree.files.output import replacing
 from stealtree.files.reading import counted
 from stealtree.files.text import quoted
-from stealtree.files.trace_formats import MODIFY, NAMES
+from stealtree.files.trace_formats import MODIFY, NAMES, typed_option
 from stealtree.files.trace_lines import Columns, TraceLines
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Access
@@ -78,7 +78,7 @@ class TraceReader:
         if not reading.format and (doubt := _doubt_about_cores(lines, count, highest_core)):
             self._doubts.append(
                 f"{path}: took column 1 as the core, though {doubt}; if it is a time or an index, "
-                "remove it, and otherwise pass --format cores"
+                f"remove it, and otherwise pass {typed_option('format', 'cores')}"
             )
 
     def notes(self) -> Iterator[str]:
@@ -95,23 +95,24 @@ class TraceReader:
             )
         yield from self._doubts
         if self._decimal:
+            ten, sixteen = (typed_option("radix", radix) for radix in (10, 16))
             yield (
                 f"{_some(self._decimal)}: the addresses look decimal, but were read as "
-                "hexadecimal; pass --radix 10 if they are decimal, or --radix 16 if not"
+                f"hexadecimal; pass {ten} if they are decimal, or {sixteen} if not"
             )
         yield from self._notes_on_sizes()
 
     def _notes_on_sizes(self) -> Iterator[str]:
-        count = self._crossing
+        count, split = self._crossing, typed_option("split", True)
         crossing = "1 access crosses" if count == 1 else f"{count:,} accesses cross"
         crossing += f" blocks of {self.reading.block * WORD_BYTES:,} bytes"
         if self.reading.split and count:
             yield f"{crossing}; each became an access to every block that it touches"
         elif count:
-            yield f"{crossing}; each counts in its first block only, unless you pass --split"
+            yield f"{crossing}; each counts in its first block only, unless you pass {split}"
         sizeless = [lines.path for lines in self._files if lines.format and not lines.sized]
         if self.reading.split and sizeless:
-            yield f"{_some(sizeless)}: the lines give no sizes, so --split changes nothing"
+            yield f"{_some(sizeless)}: the lines give no sizes, so {split} changes nothing"
 
     def _fitted(self, columns: Columns) -> Iterator[Columns]:
         """Accesses that have a size, as plain reads and writes of one word."""

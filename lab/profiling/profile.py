@@ -6,6 +6,7 @@ from typing import Any, Literal
 import attrs
 
 from stealtree.files.documents import HEADER
+from stealtree.memory.dialect import as_typed
 from stealtree.profiling.calls import HbpType
 from stealtree.profiling.conditions import Balance
 from stealtree.profiling.growth import CONSISTENT, GROWS, Series, rises
@@ -203,7 +204,7 @@ class Profile(Reportable):
         if self.input == "leading parts":
             remarks.append("Each size is the leading part of the input.")
         remarks += [f"Note: {note}." for note in self.notes]
-        others = "; --seed draws others" * (self.input == "generated")
+        others = f"; {as_typed('seed')} draws others" * (self.input == "generated")
         return remarks + (
             [f"Race: {race}." for race in self.races]
             or [f"No determinacy race on these inputs{others}."]

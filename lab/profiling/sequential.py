@@ -208,7 +208,7 @@ class SequentialRun:
             if recent[address] > _SPIN:
                 raise ProgramError(
                     "this loop seems to wait for another task, which a depth-first run cannot "
-                    "start; that is a race, so use `stealtree explore` on it"
+                    "start; that is a race, so explore it instead"
                 )
         elif recent:
             recent.clear()

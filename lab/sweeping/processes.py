@@ -14,6 +14,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError, in_one_line
 from stealtree.programs.processes import POLL_SECONDS, Crash, in_processes, processors
 from stealtree.release import VERSION
@@ -41,7 +42,7 @@ class _Watch:
         self._patience: dict[str, float] = {}
 
     def running(self, started: Mapping[int, float]) -> None:
-        advice = "if it may never end, sweep with --max-ticks or --until"
+        advice = f"if it may never end, sweep with {as_typed('max_ticks')} or {as_typed('until')}"
         self._speak(started, "{point} has not ended after {seconds:,.0f} s; " + advice)
 
     def no_workers(self, point: int, since: float) -> None:

@@ -59,8 +59,9 @@ def test_a_slow_rise_or_a_zigzag_is_unclear(name, sizes):
 
 
 def test_another_seed_shows_a_race_that_sorted_input_hides():
-    races = [st.profile("p.py:smoothing", (4, 8, 16), seed=seed).races for seed in (0, 1)]
-    assert [*map(bool, races)] == [False, True]
+    profiles = [st.profile("p.py:smoothing", (4, 8, 16), seed=seed) for seed in (0, 1)]
+    assert [bool(profile.races) for profile in profiles] == [False, True]
+    assert "; seed draws others" in str(profiles[0])
 
 
 @pytest.mark.parametrize(

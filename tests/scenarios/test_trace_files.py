@@ -247,12 +247,12 @@ def test_the_format_that_is_named_overrides_the_files_name(cli):
 )
 def test_addresses_that_look_decimal_get_a_note(tmp_path, addresses, doubtful):
     path = written(tmp_path, "t", "".join(f"r {address}\n" for address in addresses))
-    assert ("--radix 10" in notes(path)) == doubtful
-    assert "--radix" not in notes(path, radix=16)
+    assert ("pass radix=10 if" in notes(path)) == doubtful
+    assert "radix" not in notes(path, radix=16)
 
 
 def test_lackey_never_writes_decimal(tmp_path):
-    assert "--radix" not in notes(written(tmp_path, "t", " L 64,4\n L 128,4"))
+    assert "radix" not in notes(written(tmp_path, "t", " L 64,4\n L 128,4"))
 
 
 def test_decimal_addresses(cli):
@@ -265,7 +265,7 @@ def test_accesses_that_cross_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(traces, "_MOST_PIECES", 7)
     path = written(tmp_path, "t", " L 38,8\n M 7e,4\nI  3f,4\n S f8,73\n L 200,0\n")
     assert "2 accesses cross blocks of 64 bytes" in notes(path)
-    assert "--split" in notes(path)
+    assert "pass split=True" in notes(path)
     whole = [("r", 0x38), ("r", 0x78), ("w", 0x78), ("w", 0xF8), ("r", 0x200)]
     assert [access[1:] for access in replayed(path, machine=LINES_OF_64)] == whole
     assert [access[1:] for access in replayed(path, machine=LINES_OF_64, split=True)] == [
@@ -275,6 +275,34 @@ def test_accesses_that_cross_blocks(tmp_path, monkeypatch):
         ("r", 0x200),
     ]
     assert "give no sizes" in notes(written(tmp_path, "t", "r 3f"), split=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "flag", "keyword"),
+    [
+        ("when,op,address\n0,r,a0", {}, "--format cores", "format='cores'"),
+        ("0 r 10", {"format": "plain"}, "--format cores", "format='cores'"),
+        ("0 10\n2 5", {}, "--format cs4223", "format='cs4223'"),
+        ("2 7ffc00001000", {"format": "cs4223"}, "--format dinero", "format='dinero'"),
+        ("r 64\nr 128", {}, "--radix 16", "radix=16"),
+        ("r 1a", {"radix": 10}, "--radix 10", "radix=10"),
+        (f"r {2**64 - 1}", {}, "--radix 10", "radix=10"),
+        (" L 7c,8", {}, "--split", "split=True"),
+        (" L 10,70000", {"split": True}, "--split", "split=True"),
+        ("r 10", {"split": True}, "--split", "split=True"),
+        ("0 r 0\n1 r 0", {"memory": "tso"}, "--order concurrent", "order='concurrent'"),
+    ],
+    ids=range(11),
+)
+def test_advice_is_a_flag_or_a_keyword(cli, content, options, flag, keyword):
+    written(Path(), "t", content)
+    flags = " ".join(f"--{name} {value}".removesuffix(" True") for name, value in options.items())
+    assert flag in cli(f"replay t {flags}").err
+    try:
+        said = " ".join(st.replay("t", **options).notes)
+    except st.InputError as error:
+        said = str(error)
+    assert (keyword in said, "--" in said) == (True, False)
 
 
 def test_notes_go_wherever_the_result_does(cli):

@@ -78,7 +78,7 @@ def test_a_point_that_never_ends_is_named(monkeypatch):
             raise TimeoutError(notes[0])
 
     monkeypatch.setattr(processes, "_PATIENCE_SECONDS", 1)
-    with pytest.raises(TimeoutError, match=r"point 1 \(n=2\) has not ended after .*--max-ticks"):
+    with pytest.raises(TimeoutError, match=r"point 1 \(n=2\) has not ended after .* max_ticks or"):
         st.sweep("mine.py:endless", n=[1, 2], jobs=1, announce=give_up)
 
 
