@@ -65,7 +65,7 @@ def replay(
         raise InputError("a trace says how many cores there are; leave cores out")
     if limits.get("schedule") is not None:
         raise InputError("explore takes no trace, so no schedule is for one; leave schedule out")
-    machine = load_machine(machine, options)
+    machine = load_machine(machine, {**options, "cores": 1})  # until the traces say how many
     reading = TraceReading(machine.block, format, radix, split)
     with open_trace([*map(Path, paths)], order, reading, recorded=_records_all(limits)) as trace:
         return trace.run(attrs.evolve(machine, cores=trace.cores), **limits)

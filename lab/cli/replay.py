@@ -14,6 +14,7 @@ from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.files.reading import counted
 from stealtree.files.trace_formats import NAMES
 from stealtree.files.traces import TraceReading
+from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 from stealtree.replaying import open_trace
@@ -80,9 +81,12 @@ def replay(
     """
     for name in _NOT_FOR_TRACES:
         if name in flags:
-            raise InputError(f"--{name} means nothing for a trace, which is fixed; leave it out")
+            raise InputError(
+                f"{flag_name(name)} means nothing for a trace, which is fixed; leave it out"
+            )
     # A bad flag should not have to wait for a long trace to be read.
-    reading = TraceReading(f.machine_from(flags).block, format, f.number_if_any(radix), split)
+    block = f.machine_from({"cores": "1", **flags}).block
+    reading = TraceReading(block, format, f.number_if_any(radix), split)
     inquiry = ask.Inquiry.of(waits, log, export, trace, report)
     record = inquiry.needs_events
     with ExitStack() as stack:

@@ -127,6 +127,7 @@ def test_places_are_byte_addresses(cli):
         ("3 r 10", "--cores 2", "needs 4 cores"),
         ("0 r 10", "--order random", "order must be file or concurrent"),
         ("0 r 10", "--offset 1", "--offset means nothing"),
+        ("0 r 10", "--min-steal 1", "--min-steal means nothing"),
         ("0 r 10", "--log tick=4", "--log cannot filter by 'tick=4'"),
         ("0 r 10", "--export nowhere/t", "cannot write"),
     ],
@@ -148,3 +149,10 @@ def test_an_exported_run_replays_to_the_same_counts(tmp_path):
 def test_export_keeps_each_cores_accesses(cli):
     run = cli("run sum -n 200 --cores 3 --export t --json").json
     assert [row[:2] for row in rows(cli("replay t --json").json)] == [row[:2] for row in rows(run)]
+
+
+def test_a_partitioned_cache_needs_a_block_only_for_the_traces_cores(cli):
+    Path("t").write_text("0 r 0\n1 r 0")
+    assert cli("replay t --shared-cache 32 --partitioned --json").json["machine"]["cores"] == 2
+    assert st.replay("t", shared_cache=32, partitioned=True).machine.cores == 2
+    assert "raise it to 32 words" in cli("replay t --shared-cache 16 --partitioned").error
