@@ -5,14 +5,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from stealtree.actors.actor import NEVER
 from stealtree.actors.interleaver import STEP
-from stealtree.analysis.events import E, Events, Records
+from stealtree.analysis.events import Events
 from stealtree.files.documents import plain
 from stealtree.memory.errors import (
     ExclusionError,
@@ -22,7 +23,7 @@ from stealtree.memory.errors import (
     StuckError,
     in_one_line,
 )
-from stealtree.memory.events import Access, Buffered, Event, TaskEvent, Visit
+from stealtree.memory.events import Access, Buffered, Event, Stream, TaskEvent, Visit
 from stealtree.plan import name_of
 from stealtree.result import Result
 from stealtree.steering.execution import Execution
@@ -46,30 +47,25 @@ class Verdict:
         return self.kind == other.kind and type(self.error) is type(other.error)
 
 
-class _Watched(Events):
-    """Notes whether anyone asks for events other than those that `linearizable` needs."""
+class _Watched:
+    """A stream that notes whether it is asked for more than `linearizable` needs."""
 
-    were_read = False
+    def __init__(self, stream: Stream) -> None:
+        self.was_read = False
+        self._stream = stream
 
-    @classmethod
-    def watch(cls, events: Events) -> "_Watched":
-        events.__class__ = cls  # in place, since the result is frozen
-        return cast(_Watched, events)
+    def merged(self, kinds: tuple[type[Any], ...]) -> Iterator[Event]:
+        return self._asked_for(*kinds).merged(kinds)
 
-    def __iter__(self) -> Iterator[Event]:
-        self.were_read = True
-        return super().__iter__()
+    def of(self, kind: type[Any], wanted: NDArray[Any] | None = None) -> list[Any]:
+        return self._asked_for(kind).of(kind, wanted)
 
-    def of(self, kind: type[E]) -> list[E]:
-        self._note(kind)
-        return super().of(kind)
+    def column(self, kind: type[Any], name: str) -> NDArray[Any]:
+        return self._asked_for(kind).column(kind, name)
 
-    def _table(self, kind: type[Event]) -> Records:
-        self._note(kind)
-        return super()._table(kind)
-
-    def _note(self, kind: type) -> None:
-        self.were_read |= kind not in (Visit, TaskEvent)
+    def _asked_for(self, *kinds: type[Any]) -> Stream:
+        self.was_read |= not {*kinds} <= {Visit, TaskEvent}
+        return self._stream
 
 
 def judge(execution: Execution, check: Check | None) -> Verdict:
@@ -84,8 +80,8 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         }
         return Verdict(execution, kinds.get(type(error), "exception"), error)
     if execution.ending == "finished" and check is not None:
-        result = execution.result()
-        events = _Watched.watch(result.events)
+        watched = _Watched(execution.stream())
+        result = execution.result(watched)
         try:
             returned: Any = check(result)
         except (KeyboardInterrupt, SystemExit):
@@ -98,7 +94,7 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         if returned is not None and not np.all(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
-        return Verdict(execution, read_events=events.were_read)
+        return Verdict(execution, read_events=watched.was_read)
     return Verdict(execution)
 
 

@@ -31,7 +31,7 @@ from stealtree.actors.unevenness import Unevenness
 from stealtree.analysis import invariants
 from stealtree.analysis.events import Events
 from stealtree.memory.errors import ProtocolError, StuckError
-from stealtree.memory.events import Access, Message, TaskEvent
+from stealtree.memory.events import Access, Message, Stream, TaskEvent
 from stealtree.memory.operations import Operation, Steps
 from stealtree.memory.protocol import BlockMessage
 from stealtree.memory.vocabulary import GRANTS
@@ -142,17 +142,19 @@ class Execution:
             return None
         return Paused(core, core.worker.task.steps, None, *self.history.persistence(thread))
 
-    def events(self) -> Events:
-        multicore = self._multicore
-        return Events(
-            self._recorder.stream(), multicore.machine, multicore.named_layout(), self._post.now
-        )
+    def stream(self) -> Stream:
+        return self._recorder.stream()
 
-    def result(self) -> Result:
+    def events(self, stream: Stream | None = None) -> Events:
+        """They are read through `stream`, if one is given."""
+        machine, layout = self._multicore.machine, self._multicore.named_layout()
+        return Events(stream or self.stream(), machine, layout, self._post.now)
+
+    def result(self, stream: Stream | None = None) -> Result:
         """Only for a finished run, and only once."""
         traffic = (self._post.messages, int(self.fit(), 16))
-        parts = (self._multicore, self.plan.arrays, self._post.now, traffic, self._recorder)
-        return attrs.evolve(add_up(self.plan.name, *parts), timed=False)
+        parts = (self._multicore, self.plan.arrays, self._post.now, traffic, None)
+        return attrs.evolve(add_up(self.plan.name, *parts), timed=False, events=self.events(stream))
 
     def fit(self) -> str:
         """A hash of what each move did, values apart, so that a change of data alone still fits."""

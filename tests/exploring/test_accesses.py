@@ -59,6 +59,9 @@ def test_what_was_overwritten_tells_outcomes_apart_for_a_check_of_events():
     [
         lambda events: events.accesses.core[0],
         lambda events: events.of(Access)[0].core,
+        lambda events: events.column(Access, "core")[0],
+        lambda events: events.waited()[0].core,
+        lambda events: next(events.merged(Access)).core,
         lambda events: next(event.core for event in events if isinstance(event, Access)),
     ],
 )
