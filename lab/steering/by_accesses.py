@@ -85,7 +85,7 @@ class ByAccesses(Execution):
         self._changed = -1  # the tick at which a word last changed
         self._repeats: Counter[Hashable] = Counter()  # steps since then, by thread and place
         self._streak = 0
-        self._returned = False  # The last step was a task's last.
+        self._returned = False  # The last step ended its thread. A script outlives its branches.
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by thread
         super().__init__(plan, bounds)
         self._read_to = [0] * plan.machine.cores
@@ -252,7 +252,6 @@ class ByAccesses(Execution):
         operation = _held(gate)
         self.moves[-1] = (self.moves[-1][0], _deed(operation))
         self._repeats[_place(gate)] += 1
-        self._returned = operation[0] == RETURN
         self._midway = leads(operation) and (self._midway or not trails(operation))
         if operation[0] == ops.FORK:
             left, right, size = operation[2]
@@ -260,6 +259,7 @@ class ByAccesses(Execution):
             gate.held = (ops.FORK, 0, (Gate(left, thread), Gate(right, other), size), operation[3])
         gate.open = True
         self._settle(core)
+        self._returned = operation[0] == RETURN and (self.plan.stealing or not core.worker.task)
         self._learn(thread, core)
         return True
 

@@ -19,7 +19,7 @@ With a `capacity`, each thread's writes pass through a queue of that length, as 
 Sewell's x86-TSO. Atomic instructions, fences, forks and a thread's end wait until it is empty.
 """
 
-from collections import defaultdict, namedtuple
+from collections import defaultdict, deque, namedtuple
 
 WORDS = 3
 
@@ -37,7 +37,7 @@ def enumerate_outcomes(program, capacity=0):
         exclusion |= len(inside) > 1 and any(inside)
         if all(map(_done, threads)):
             ends.append(state)
-        for moved, after, (mark, label) in _moves(threads, words, capacity):
+        for _, moved, after, (mark, label) in _moves(threads, words, capacity):
             new = {(earlier, label) for earlier in ended if mark == "begin"}
             following = (moved, after, ended | {label} if mark == "end" else ended, order | new)
             if following not in came_from:
@@ -52,35 +52,69 @@ def enumerate_outcomes(program, capacity=0):
     return Found(outcomes, len(can_end) < len(came_from), exclusion)
 
 
+def fewest_preemptions(program, capacity=0, free_landings=True):
+    """The fewest that lead to each (what each thread saw, the words).
+
+    A preemption is a switch away from a thread that has not ended, unless a try of its spin has
+    just failed. A fork's left branch goes on as its parent. Unless landings are free, each is a
+    move of the thread that wrote.
+    """
+    queue, seen, fewest = deque([(0, tuple(map(Thread, program)), (0,) * WORDS, None)]), set(), {}
+    while queue:
+        spent, threads, words, running = queue.popleft()
+        if (threads, words, running) in seen:
+            continue
+        seen.add((threads, words, running))
+        if all(map(_done, threads)):
+            fewest.setdefault((tuple(thread.seen for thread in threads), words), spent)
+        if running and _done(_at(threads, running)):
+            running = None
+        for who, moved, after, (mark, _) in _moves(threads, words, capacity):
+            if mark == "land" and free_landings:
+                queue.appendleft((spent, moved, after, running))
+                continue
+            goes_on = {"retry": None, "fork": (*who, 0)}.get(mark, who)
+            if running in (None, who):
+                queue.appendleft((spent, moved, after, goes_on))
+            else:
+                queue.append((spent + 1, moved, after, goes_on))
+    return fewest
+
+
+def _at(threads, path):
+    return _at(threads[path[0]].children, path[1:]) if path[1:] else threads[path[0]]
+
+
 def _done(thread):
     return not thread.code and thread.children is None and not thread.queue
 
 
 def _moves(threads, words, capacity):
+    """Each starts with who moves: a thread's number, and then a 0 or a 1 for each fork."""
     for n, thread in enumerate(threads):
-        for moved, after, mark in _moves_of(thread, words, capacity):
-            yield (*threads[:n], moved, *threads[n + 1 :]), after, mark
+        for branch, moved, after, mark in _moves_of(thread, words, capacity):
+            yield (n, *branch), (*threads[:n], moved, *threads[n + 1 :]), after, mark
 
 
 def _moves_of(thread, words, capacity):
     code, seen, children, queue = thread
     if children is None:
         if capacity:
-            yield from _buffered_moves(thread, words, capacity)
+            yield from (((), *move) for move in _buffered_moves(thread, words, capacity))
         elif code:
-            yield _step(code[0], code[1:], seen, words)
+            yield (), *_step(code[0], code[1:], seen, words)
     elif all(map(_done, children)):
         saw = tuple(hash(child.seen) for child in children)
-        yield Thread(code, (*seen, saw)), words, (None, None)
+        yield (), Thread(code, (*seen, saw)), words, (None, None)
     else:
-        for moved, after, mark in _moves(children, words, capacity):
-            yield Thread(code, seen, moved, queue), after, mark
+        for branch, moved, after, mark in _moves(children, words, capacity):
+            yield branch, Thread(code, seen, moved, queue), after, mark
 
 
 def _buffered_moves(thread, words, capacity):
     code, seen, _, queue = thread
     if queue:
-        yield thread._replace(queue=queue[1:]), _written(words, queue[:1]), (None, None)
+        yield thread._replace(queue=queue[1:]), _written(words, queue[:1]), ("land", None)
     if not code:
         return
     kind = code[0][0]
@@ -116,16 +150,24 @@ def _step(instruction, rest, seen, words):
             saw, after[a] = (words[a],), v if words[a] == expected else words[a]
         case "if", v, then, other:
             first = then if last == v else other
-        case "wait", a, v:
-            first, saw = ((instruction,), ()) if words[a] == v else ((), (words[a],))
+        case "wait", a, v if words[a] == v:
+            first, mark = (instruction,), ("retry", None)
+        case "wait", a, _:
+            saw = (words[a],)
+        case "either" | "or", a, _ if words[a]:
+            saw = (words[a],)
         case "either", a, b:
-            first, saw = ((), (words[a],)) if words[a] else ((("either", b, a),), ())
+            first = (("or", b, a),)
+        case "or", b, a:
+            first, mark = (("either", a, b),), ("retry", None)
         case "lock", a:
-            first, after[a] = (instruction,) if words[a] else (), 1
+            after[a] = 1
+            if words[a]:
+                first, mark = (instruction,), ("retry", None)
         case "poll", a, n:
             first, saw = ((), (n,)) if not n or words[a] else ((("poll", a, n - 1),), ())
         case "fork", left, right:
-            children = (Thread(left), Thread(right))
+            children, mark = (Thread(left), Thread(right)), ("fork", None)
         case "section", exclusive, body:
             first = (*body, ("leave", exclusive))
         case "span", label, body:
