@@ -4,20 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError
-from stealtree.programs.program import Data, Program, Shape
+from stealtree.programs.inputs import array_inputs
+from stealtree.programs.program import Data, Program
 
 Inputs: TypeAlias = tuple[Data, ...]
-
-_SHAPES: dict[Shape, str] = {
-    "vector": "a vector",
-    "matrix": "a square matrix",
-    "edges": "two vertices in each row",
-}
 
 
 def in_sets(program: Program, count: int) -> list[slice]:
@@ -30,15 +24,10 @@ def in_sets(program: Program, count: int) -> list[slice]:
 
 
 def input_sets(program: Program, given: Sequence[ArrayLike]) -> list[Inputs]:
-    arrays = (*map(np.array, given),)
-    sets = [arrays[where] for where in in_sets(program, len(arrays))]
-    for inputs in sets:
-        for array, shape in zip(inputs, program.inputs, strict=True):
-            side = len(array) if array.ndim else 0
-            wanted = {"vector": (side,), "matrix": (side, side), "edges": (side, 2)}
-            if not array.size or array.shape != wanted.get(shape, array.shape or None):
-                needed = _SHAPES.get(shape, "an array of numbers")
-                raise InputError(f"an input has shape {array.shape}; {program.name} needs {needed}")
+    arrays = [*given]
+    sets = [array_inputs(program, arrays[where]) for where in in_sets(program, len(arrays))]
+    if not all(array.size for inputs in sets for array in inputs):
+        raise InputError("an input is empty, and so has no size; give one that has numbers")
     return sets
 
 

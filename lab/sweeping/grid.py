@@ -17,11 +17,13 @@ from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
+from stealtree.programs.inputs import array_inputs
 from stealtree.programs.own import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
 from stealtree.programs.program import Data, Program
 from stealtree.programs.registry import ProgramLike, find_program, library
 from stealtree.release import VERSION
+from stealtree.runs.arrays import checked_array
 from stealtree.sweeping.rows import FORMAT, SETTINGS, Row, whole_row
 from stealtree.sweeping.sources import Source
 
@@ -166,6 +168,7 @@ def make_grid(
         fix = f"give it as parameters={{{unknown!r}: ...}}" if is_its_own else fix
         raise InputError(f"there is no setting {unknown!r}; {fix}")
     sized = {**_size(program, settings, inputs), **settings}
+    arrays = _arrays(program, inputs)
     axes = {key: _axis(key, sized[key], packed) for key in SETTINGS if key in sized}
     axes |= _parameter_axes(program, {} if parameters is None else parameters)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
@@ -184,7 +187,6 @@ def make_grid(
     sources = {target: Source.pack(target) for target in own if target not in packed} | packed
     defaults = {COLUMN + p.name: p.default for p in program.parameters if p.default is not None}
     unset = {column: value for column, value in defaults.items() if column not in axes}
-    arrays = (*map(np.array, inputs),)
     return Grid(program.name, axes, arrays, ticks, sources, VERSION, (*every,), unset)
 
 
@@ -220,6 +222,14 @@ def _size(program: Program, settings: Mapping[str, object], inputs: Sequence[obj
         fix = 'give its own as parameters={"n": ...}' if has_n else "leave n out"
         raise InputError(f"no input is generated for {program.name} here; {fix}")
     return {}
+
+
+def _arrays(program: Program, inputs: Sequence[ArrayLike]) -> tuple[Data, ...]:
+    """In the shapes that they were given in, since a stored sweep's name covers those."""
+    arrays = tuple(checked_array(f"input {n}", array) for n, array in enumerate(inputs, 1))
+    if arrays and "vector" not in program.inputs:  # Any shape is taken row by row as a vector.
+        array_inputs(program, arrays)
+    return arrays
 
 
 def _axis(name: str, given: object, packed: dict[str, Source]) -> Sequence[Any]:

@@ -197,5 +197,13 @@ def test_refusals(cli, arguments, arrays, words):
 
 
 def test_an_array_of_the_wrong_shape():
-    with pytest.raises(st.InputError, match=r"shape \(16,\); transpose needs a square matrix"):
+    with pytest.raises(st.InputError, match="input 1 is 16; give a square matrix"):
         st.profile("transpose", inputs=[np.ones(16)])
+
+
+@pytest.mark.parametrize(
+    ("array", "words"), [(np.ma.masked_less(np.arange(16), 3), "masked"), ([], "is empty")]
+)
+def test_an_array_that_lacks_values(array, words):
+    with pytest.raises(st.InputError, match=words):
+        st.profile("p.py:one_pass", inputs=[array])

@@ -214,6 +214,9 @@ def test_bad_flags_are_refused_before_anything_is_written(cli, flags, message):
         ("sum", {"scheduler": int}, "not a scheduler"),
         ("sum", {"inputs": np.arange(3)}, "one array for each"),
         ("sum", {"inputs": [np.arange(3)], "n": 3}, "leave n out"),
+        ("sum", {"inputs": [np.ma.array([1, 2], mask=[0, 1])]}, "masked entries"),
+        ("sum", {"inputs": [[[1], [1, 2]]]}, "cannot be simulated"),
+        ("transpose", {"inputs": [np.arange(4)]}, "give a square matrix"),
     ],
 )
 def test_bad_arguments_are_refused(program, options, message):
