@@ -1,7 +1,8 @@
 """The charts of a sweep."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain, cycle, islice
 from statistics import fmean
 from typing import Any
 
@@ -14,7 +15,7 @@ from stealtree.reports import style
 from stealtree.reports.series import HEIGHT, key, size_axis
 from stealtree.sweeping.rows import Row, shown_name
 from stealtree.sweeping.sections import FIGURES, column
-from stealtree.text import cell
+from stealtree.text import cell, harmless
 
 
 @attrs.frozen
@@ -51,6 +52,11 @@ _PLOTS = {
     "spinning_ticks": _Plot("Spinning", "ticks, over all cores"),
 }
 _MOST_IN_A_PANEL = 12
+_PALE_GREY = "#D5D5D5"
+_SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross")
+# Of unlike periods, so that lines which coincide show through each other's gaps.
+_DASHES = ([8, 8], [4, 9], [2, 5], [5, 14], [3, 20], [2, 9], [4, 25])
+_POINT, _WIDEST_HEAP = 7, 32  # pixels
 
 
 def measure_charts(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, Any]:
@@ -149,36 +155,63 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
     for row in rows:
         at = row[across] if numeric else cell(unrounded(row.get(across)))
         groups[label(row, frame.coloured) or "runs", at].append(row)
-    title = f"{across.removeprefix(COLUMN)} (parameter)" if across.startswith(COLUMN) else across
+    values = {at: [plot.scale * row[measure] for row in group] for at, group in groups.items()}
+    shifts = _shifts([(x, fmean(each) / (frame.top or 1)) for (_, x), each in values.items()])
     points = [
-        (
-            *where,
-            fmean(values),
-            min(values),
-            max(values),
-            plot.bound and max(map(plot.bound, group)),
-        )
-        for where, group in groups.items()
-        for values in [[plot.scale * row[measure] for row in group]]
+        (*at, fmean(each), min(each), max(each), plot.bound and max(map(plot.bound, groups[at])), n)
+        for (at, each), n in zip(values.items(), shifts, strict=True)
     ]
+    title = f"{across.removeprefix(COLUMN)} (parameter)" if across.startswith(COLUMN) else across
     x = (
         size_axis(title, [x for _, x in groups])
         if numeric
         else alt.X("x:N", title=title, sort=None, axis=alt.Axis(labelAngle=0))
     )
-    base = style.chart(f"series$ {'x' if numeric else 'x$'} mean least most bound", points).encode(
-        x=x
-    )
-    tips = [alt.Tooltip(f"{name}:Q", format=",.3~f") for name in ("mean", "least", "most")]
-    coloured = base.encode(color=key(frame.names))
+    columns = f"series$ {'x' if numeric else 'x$'} mean least most bound shift"
+    base, colour = style.chart(columns, points).encode(x=x), key(frame.names)
+    coloured, shift = base.encode(color=colour), alt.ExprRef("datum.shift")
     mean = alt.Y("mean:Q", title=plot.unit, scale=alt.Scale(domain=[0, frame.top], nice=True))
+    tips = [alt.Tooltip(f"{name}:Q", format=",.3~f") for name in ("mean", "least", "most")]
+    shapes = alt.Shape("series:N", scale=_each(frame, cycle(_SHAPES)), legend=colour["legend"])
+    dashes = alt.StrokeDash("series:N", scale=_each(frame, chain([[1, 0]], cycle(_DASHES))))
+    if legend := colour["legend"]:
+        legend["symbolStrokeWidth"] = 0  # Otherwise its shapes get dashed outlines.
     layers = [
-        coloured.mark_line(strokeWidth=1.5 * numeric).encode(y=mean, detail="series:N"),
-        coloured.mark_rule().encode(y="least:Q", y2="most:Q"),
-        coloured.mark_circle(size=45, opacity=1).encode(y=mean, tooltip=["series:N", *tips]),
+        coloured.mark_line(strokeWidth=1.5 * numeric).encode(
+            y=mean, strokeDash=dashes.legend(None)
+        ),
+        coloured.mark_rule(xOffset=shift).encode(y="least:Q", y2="most:Q"),
+        coloured.mark_point(size=50, filled=True, opacity=1, xOffset=shift).encode(
+            y=mean, shape=shapes, tooltip=["series:N", *tips]
+        ),
     ]
     if plot.bound:
-        dashes = base.mark_line(strokeDash=[5, 3], color=style.INK, strokeWidth=1)
-        layers.insert(0, dashes.encode(y="bound:Q", detail="series:N"))
-    subtitle = "; ".join(filter(None, [frame.about, plot.bound and f"dashed: {plot.about_bound}"]))
+        band = base.mark_line(color=_PALE_GREY, strokeWidth=4)
+        layers.insert(0, band.encode(y="bound:Q", detail="series:N"))
+    subtitle = "; ".join(filter(None, [frame.about, plot.bound and f"grey: {plot.about_bound}"]))
     return style.finish(layers, plot.title, style.HALF, HEIGHT, subtitle=subtitle)
+
+
+def _each(frame: _Frame, looks: Iterable[Any]) -> alt.Scale:
+    """The next of `looks` for each series."""
+    names = [*map(harmless, frame.names)]
+    return alt.Scale(domain=names, range=[*islice(looks, len(names))])
+
+
+def _shifts(points: Sequence[tuple[Any, float]]) -> list[float]:
+    """Pixels to the right, so that points which would hide each other stand side by side.
+
+    Each point is an x, and its share of the chart's height.
+    """
+    heaps: dict[Any, list[list[int]]] = defaultdict(list)
+    for n in sorted(range(len(points)), key=lambda n: points[n][1]):
+        x, height = points[n]
+        if not heaps[x] or (height - points[heaps[x][-1][-1]][1]) * HEIGHT > _POINT / 2:
+            heaps[x].append([])
+        heaps[x][-1].append(n)
+    shifts = [0.0] * len(points)
+    for heap in chain.from_iterable(heaps.values()):
+        step = min(_POINT, _WIDEST_HEAP / len(heap))
+        for place, n in enumerate(sorted(heap)):
+            shifts[n] = step * (place - (len(heap) - 1) / 2)
+    return shifts

@@ -114,3 +114,16 @@ def test_any_number_of_series_get_colours_of_their_own():
     colour = key([f"series {n}" for n in range(40)]).to_dict()
     assert len(set(colour["scale"]["range"])) == 40
     assert colour["legend"]["symbolLimit"] == 0
+
+
+def test_series_that_coincide_can_all_be_seen():
+    rows = [
+        whole_row({"cores": cores, "lease": lease, "block_misses": 9 if lease == 3 else 5})
+        for cores in range(1, 6)
+        for lease in range(4)
+    ]
+    chart = measure_charts(rows, ["cores", "lease"])["block_misses"].to_dict()
+    (text,) = chart["datasets"].values()
+    assert [float(line.split(",")[-1]) for line in text.splitlines()[1:5]] == [-7, 0, 7, 0]
+    for layer, look in ((0, "strokeDash"), (2, "shape")):
+        assert len({*map(str, chart["layer"][layer]["encoding"][look]["scale"]["range"])}) == 4
