@@ -1,17 +1,42 @@
 """A user's own inputs, as the several sizes that a profile needs."""
 
+import inspect
 import math
 from collections.abc import Sequence
+from functools import wraps
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
 from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import InputError
+from stealtree.plan import name_of
 from stealtree.programs.inputs import array_inputs
 from stealtree.programs.program import Data, Program
+from stealtree.programs.registry import ProgramLike, find_program
 
 Inputs: TypeAlias = tuple[Data, ...]
+
+
+def taking_inputs(given: ProgramLike) -> Program:
+    """The program, for a caller that has inputs or sizes for it.
+
+    A function that builds a scenario takes neither, so a plain one is taken to return a call, as
+    `lambda a: total(a)` does, unless it asks for the `machine`.
+    """
+    found = find_program(given)
+    if found.inputs or not callable(given) or "machine" in inspect.signature(given).parameters:
+        return found
+
+    @wraps(given, updated=())
+    async def awaiting(*args: object, **values: object) -> object:
+        if not inspect.isawaitable(call := given(*args, **values)):
+            raise InputError(f"{found.name} returns no call to await; define it with `async def`")
+        return await call
+
+    awaiting.__name__ = name_of(given)
+    awaited = find_program(awaiting)
+    return awaited if awaited.inputs else found
 
 
 def in_sets(program: Program, count: int) -> list[slice]:

@@ -19,7 +19,7 @@ from stealtree.profiling.conditions import CONDITIONS, Condition, least_balanced
 from stealtree.profiling.dag import Dag, Ints, changes, locate
 from stealtree.profiling.footprints import task_sizes
 from stealtree.profiling.growth import Point, Series, slope
-from stealtree.profiling.inputs import Inputs, input_sets
+from stealtree.profiling.inputs import Inputs, input_sets, taking_inputs
 from stealtree.profiling.locality import measure_footprints
 from stealtree.profiling.profile import Finding, Measure, Profile
 from stealtree.profiling.races import find_races
@@ -30,7 +30,7 @@ from stealtree.profiling.table import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
 from stealtree.programs.demand import Demand
 from stealtree.programs.inputs import generated_demand, generated_inputs
 from stealtree.programs.program import Program
-from stealtree.programs.registry import ProgramLike, find_program
+from stealtree.programs.registry import ProgramLike
 from stealtree.runs import budget
 from stealtree.scenario import plan_of
 
@@ -88,8 +88,8 @@ def profile(
     machine = machine_with(machine or Machine(cache=64, block=4), settings)
     if machine.ways is not None:
         raise InputError("a profile's cache is fully associative; leave the machine's ways out")
-    every = [*sizes, *(n if isinstance(n, Iterable) else [n])]
-    return measure_profile(find_program(program), every, machine, parameters, inputs)
+    every = [size for x in (sizes, n) for size in (x if isinstance(x, Iterable) else [x])]
+    return measure_profile(taking_inputs(program), every, machine, parameters, inputs)
 
 
 def measure_profile(

@@ -17,6 +17,7 @@ from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
+from stealtree.profiling.inputs import taking_inputs
 from stealtree.programs.inputs import array_inputs
 from stealtree.programs.own import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
@@ -160,7 +161,7 @@ def make_grid(
     parameters: Mapping[str, object] | None = None,
 ) -> Grid:
     """Refuse now whatever could not work at any point."""
-    program = find_program(given)
+    program = taking_inputs(given) if len(inputs) or "n" in settings else find_program(given)
     packed: dict[str, Source] = {}
     for unknown in settings.keys() - SETTINGS:
         is_its_own = any(parameter.name == unknown for parameter in program.parameters)
@@ -255,7 +256,9 @@ def _packed(name: str, value: Any, packed: dict[str, Source]) -> str | None:
     if name not in LOADERS or isinstance(value, str) or isinstance(setting(name, value), str):
         return None
     label = f"python:{value.name if isinstance(value, Protocol) else name_of(value)}"
-    packed[label] = Source.of(value)
+    source = Source.of(value)
+    if packed.setdefault(label, source).fingerprint != source.fingerprint:
+        raise InputError(f"two values of {name} would both go by {label}; give each its own name")
     return label
 
 

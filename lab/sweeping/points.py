@@ -12,10 +12,12 @@ from stealtree.actors.machine import Machine
 from stealtree.files.headroom import NoRoomError
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import in_one_line
+from stealtree.profiling.inputs import taking_inputs
 from stealtree.programs.exhaustion import is_out_of_memory
 from stealtree.programs.inputs import generated_inputs
 from stealtree.programs.outcome import run_program
-from stealtree.programs.own import LOADERS
+from stealtree.programs.own import LOADERS, is_own, load_class
+from stealtree.programs.program import Program
 from stealtree.programs.registry import find_program
 from stealtree.sweeping.grid import Grid
 from stealtree.sweeping.rows import NO_ROOM, Row, measured
@@ -52,12 +54,14 @@ def _attempt(grid: Grid, point: int, places: dict[str, str]) -> Row:
 def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
     size = settings.pop("n", None)
     asked = {name: settings.pop(name) for name in [*settings] if name.startswith(COLUMN)}
-    own = {name.removeprefix(COLUMN): places.get(value, value) for name, value in asked.items()}
+    # A function goes by its bare name, which may be a value too, as `random` is an arbitration.
+    files = {name: place for name, place in places.items() if is_own(name)}
+    own = {name.removeprefix(COLUMN): files.get(value, value) for name, value in asked.items()}
     for name, load in LOADERS.items():
-        if settings.get(name) in places:
-            settings[name] = load(places[settings[name]])
+        if settings.get(name) in files:
+            settings[name] = load(files[settings[name]])
     machine = Machine(**settings)
-    program = find_program(places.get(grid.program, grid.program))
+    program = _program(grid, places)
     inputs = grid.inputs or generated_inputs(program, size, machine.seed)
     named = attrs.evolve(program, name=grid.program)
     limits: dict[str, Any] = grid.limits
@@ -66,6 +70,14 @@ def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
     # A scenario may have chosen the settings that the grid leaves open.
     chosen = {k: v for k, v in result.machine.to_dict().items() if k not in settings}
     return {**chosen, **measured(result), "notes": "; ".join(outcome.notes)}
+
+
+def _program(grid: Grid, places: dict[str, str]) -> Program:
+    source = grid.sources.get(grid.program)
+    if source is None or not source.essence:
+        return find_program(places.get(grid.program, grid.program))
+    given: Any = load_class(places[grid.program])  # any callable, such as a partial
+    return taking_inputs(given) if grid.inputs or "n" in grid.axes else find_program(given)
 
 
 def _forget_modules(folder: Path) -> None:

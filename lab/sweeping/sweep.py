@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from stealtree.actors.machine import Machine, idle_settings, machine_with
 from stealtree.files.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
+from stealtree.profiling.inputs import taking_inputs
 from stealtree.programs.demand import Demand, check_room, tick_limit
 from stealtree.programs.inputs import generated_demand
-from stealtree.programs.registry import ProgramLike, find_program
+from stealtree.programs.registry import ProgramLike
 from stealtree.sweeping.grid import Grid, make_grid
 from stealtree.sweeping.outcome import Sweep
 from stealtree.sweeping.packed import PackedRows
@@ -138,7 +139,7 @@ def _check_output(path: Path, grid: Grid) -> None:
 
 def _check_room(grid: Grid, given: ProgramLike) -> None:
     """Refuse a new sweep whose largest input this computer could not run at any of its points."""
-    program = find_program(given)
+    program = taking_inputs(given)
     if grid.inputs:
         demand = Demand.given(program, grid.inputs)
     elif "n" in grid.axes:
