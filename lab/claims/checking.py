@@ -79,7 +79,7 @@ def batches(claims: Iterable[Claim | Locality]) -> list[list[Run]]:
     together: dict[object, list[Run]] = defaultdict(list)
     for run in dict.fromkeys(run for claim in claims for run in claim.runs()):
         together[
-            (run.program, run.n, run.variant) if run.probe in (alone, footprints) else run
+            (run.program, run.n, run.parameters) if run.probe in (alone, footprints) else run
         ].append(run)
     return [*together.values()]
 

@@ -66,7 +66,7 @@ def wide_blocks(full: bool) -> Iterator[Claim]:
 
 
 def _directly(run: Run) -> list[Run]:
-    return [attrs.evolve(run, program="bi-to-rm-direct", variant=())]
+    return [attrs.evolve(run, program="bi-to-rm-direct", parameters=())]
 
 
 def _by_a_scan(run: Run) -> list[Run]:

@@ -24,7 +24,7 @@ from stealtree.programs.registry import PROGRAMS
 from stealtree.result import Result
 
 Facts: TypeAlias = dict[str, Any]
-Variant: TypeAlias = tuple[tuple[str, int], ...]  # keyword arguments of an algorithm
+Parameters: TypeAlias = tuple[tuple[str, int], ...]  # an algorithm's own, by name
 
 _PROGRAMS = {**PROGRAMS, **SPECIMENS}
 
@@ -40,7 +40,7 @@ class Run:
     n: int
     machine: Machine
     probe: Callable[["Run"], Facts]
-    variant: Variant = ()
+    parameters: Parameters = ()
 
     @property
     def words(self) -> int:
@@ -54,7 +54,7 @@ class Run:
             "program": self.program,
             "n": self.n,
             **self.machine.to_dict(),
-            **dict(self.variant),
+            **dict(self.parameters),
         }
 
     def on(self, **changes: Any) -> "Run":
@@ -63,7 +63,7 @@ class Run:
 
     def given(self, **parameters: int) -> "Run":
         """The same with other values for the algorithm's parameters."""
-        return attrs.evolve(self, variant=tuple((dict(self.variant) | parameters).items()))
+        return attrs.evolve(self, parameters=tuple((dict(self.parameters) | parameters).items()))
 
 
 def alone(run: Run) -> Facts:
@@ -148,17 +148,17 @@ def _counts(result: Result) -> Facts:
 def _emulate(run: Run, *, record: bool) -> Result:
     program = _PROGRAMS[run.program]
     inputs = program.generated(run.n, seed=0)  # The machine's seed moves only the scheduler.
-    result = run_program(program, inputs, run.machine, dict(run.variant), record=record).result
+    result = run_program(program, inputs, run.machine, dict(run.parameters), record=record).result
     if result.verified is False:
         raise StealtreeError(f"a wrong answer came out of the run with {run.settings}")
     return result
 
 
 def _sequential(run: Run) -> SequentialRun:
-    return _last_sequential(run.program, run.n, run.machine.offset, run.variant)
+    return _last_sequential(run.program, run.n, run.machine.offset, run.parameters)
 
 
 @functools.lru_cache(maxsize=1)
-def _last_sequential(program: str, n: int, offset: int, variant: Variant) -> SequentialRun:
+def _last_sequential(program: str, n: int, offset: int, parameters: Parameters) -> SequentialRun:
     machine = Machine(cache=_WIDEST_BLOCK, block=_WIDEST_BLOCK, offset=offset)
-    return run_alone(_PROGRAMS[program].set(dict(variant)), n, machine, lines=False)
+    return run_alone(_PROGRAMS[program].set(dict(parameters)), n, machine, lines=False)

@@ -192,24 +192,13 @@ class Sweep(Reportable):
                     tables=[Table([*self._headings, "seed", "error"], rows, align, wrap=True)],
                 )
             )
-        timed = [
-            (n, group)
-            for n, group in enumerate(self.summary)
-            if not group.failed and not group.unfinished
-        ]
         lead, figures = f"{len(good):,} of {len(self.rows):,} runs succeeded.", []
-        for word, pick in (
-            (("fastest", min), ("slowest", max))
-            if len(timed) == len(self.summary) and self.varied and not self.missing
-            else ()
-        ):
-            n, group = pick(timed, key=lambda each: each[1].measures["makespan"].mean)
-            which = "setting" if self.missing == 0 else "of the stored settings"
-            lead += f" The {word} {which} is {label(self._first | group.settings, self.varied)}."
-            mean = group.measures["makespan"].mean
-            figures.append(
-                Figure(f"summary.{n}.measures.makespan.mean", f"{word}, mean ticks", mean)
-            )
+        which = "setting" if self.missing == 0 else "of the stored settings"
+        for word, n, mean in self._extremes():
+            settings = label(self._first | self.summary[n].settings, self.varied)
+            lead += f" The {word} {which} is {settings}."
+            path = f"summary.{n}.measures.makespan.mean"
+            figures.append(Figure(path, f"{word}, mean ticks", mean))
         fixed = {
             name: self.rows[0][name]
             for name in self._settings
@@ -217,6 +206,14 @@ class Sweep(Reportable):
         }
         title = with_values(f"Sweep of {self.program}", self.parameters)
         return Page(title, lead, figures, sections, fixed)
+
+    def _extremes(self) -> Iterator[tuple[str, int, float]]:
+        """The fastest group and the slowest, by place and makespan, if every run can be timed."""
+        if self.missing or not self.varied or any(g.failed or g.unfinished for g in self.summary):
+            return
+        means = [group.measures["makespan"].mean for group in self.summary]
+        for word, mean in (("fastest", min(means)), ("slowest", max(means))):
+            yield word, means.index(mean), mean
 
     def table(self) -> tuple[list[str], list[list[object]]]:
         """The headings and rows of the printed summary."""
