@@ -261,19 +261,21 @@ STARTS += [octave(*parts) for parts in (("range", "# base"), ("bool matrix", "# 
 WORDS = [*'0123 \n\n\t,%#"e', "-1", "1.5", "nan", "1j", "9" * 25, "1 2\n", "2 1\n", "{"]
 
 
-@given(
-    some.sampled_from(STARTS),
-    some.lists(some.sampled_from(WORDS)),
-    some.sampled_from(["table", "matrix", "graph", "tree"]),
-    some.sampled_from([None, True, False]),
-    some.sampled_from([None, None, "1", "1,2", "a"]),
-)
-@settings(max_examples=400)
-def test_anything_after_a_heading_gives_numbers_or_one_line(
-    read, start, words, wanted, header, column
-):
-    try:
-        outcome = read(start + "".join(words), wanted, header=header, column=column).values.ndim
-    except InputError as error:
-        outcome = str(error).isprintable()
-    assert outcome
+@pytest.mark.parametrize("examples", [100, pytest.param(400, marks=pytest.mark.slow)])
+def test_anything_after_a_heading_gives_numbers_or_one_line(read, examples):
+    @given(
+        some.sampled_from(STARTS),
+        some.lists(some.sampled_from(WORDS)),
+        some.sampled_from(["table", "matrix", "graph", "tree"]),
+        some.sampled_from([None, True, False]),
+        some.sampled_from([None, None, "1", "1,2", "a"]),
+    )
+    @settings(max_examples=examples)
+    def holds(start, words, wanted, header, column):
+        try:
+            outcome = read(start + "".join(words), wanted, header=header, column=column).values.ndim
+        except InputError as error:
+            outcome = str(error).isprintable()
+        assert outcome
+
+    holds()

@@ -136,10 +136,10 @@ def shell(line, most_bytes=resource.RLIM_INFINITY):
 @pytest.mark.parametrize(
     ("streams", "code", "error"),
     [
-        ("2>&1 | true", 0, None),
+        pytest.param("2>&1 | true", 0, None, marks=pytest.mark.slow),
         pytest.param("2>&-", 0, None, marks=pytest.mark.slow),
         (">/dev/full", 2, "standard output: No space left on device"),
-        (">&-", 2, "standard output: it is closed"),
+        pytest.param(">&-", 2, "standard output: it is closed", marks=pytest.mark.slow),
         pytest.param("2>/dev/full", 0, None, marks=pytest.mark.slow),
         pytest.param("<&- >&- 2>&-", 2, None, marks=pytest.mark.slow),
     ],

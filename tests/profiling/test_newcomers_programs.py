@@ -72,6 +72,7 @@ def test_another_seed_shows_a_race_that_sorted_input_hides():
         (st.now, (2, 4, 8), "no size to vary"),
     ],
 )
-def test_what_cannot_be_profiled_is_refused(program, sizes, message):
+def test_what_cannot_be_profiled_is_refused(monkeypatch, program, sizes, message):
+    monkeypatch.setattr("stealtree.profiling.sequential._SPIN", 1000)
     with pytest.raises(st.StealtreeError, match=message):
         st.profile(program, sizes)

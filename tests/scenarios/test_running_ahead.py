@@ -90,14 +90,14 @@ def hold_together(seed, folder, monkeypatch):
         assert outcome(paths, **options) == outcome(paths, **options, run_ahead=False)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_two_ways_agree(seed, tmp_path, monkeypatch):
     hold_together(seed, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
 def test_the_two_ways_agree_on_many_more(tmp_path, monkeypatch):
-    for seed in range(30, 180):
+    for seed in range(10, 180):
         hold_together(seed, tmp_path, monkeypatch)
 
 

@@ -315,11 +315,12 @@ def test_notes_go_wherever_the_result_does(cli):
     assert "note: 1 access crosses" in str(st.replay("t"))
 
 
-def test_lines_of_many_shapes_are_read_as_python_reads_each(tmp_path, monkeypatch):
+@pytest.mark.parametrize("count", [150, pytest.param(600, marks=pytest.mark.slow)])
+def test_lines_of_many_shapes_are_read_as_python_reads_each(tmp_path, monkeypatch, count):
     monkeypatch.setattr(text, "_PIECE", 64)
     monkeypatch.setattr(trace_lines, "_BATCH", 2000)
     draw, lines, accesses = random.Random(0), [], []
-    for _ in range(600):
+    for _ in range(count):
         core, kind = draw.randrange(12), draw.choice(["r", "W", "read", "write"])
         address = draw.getrandbits(draw.choice([4, 12, 16, 64]))
         spelled = draw.choice(["{:x}", "0x{:X}", "{:04x}", "0x{:6x}"]).format(address)
@@ -388,23 +389,27 @@ def test_what_cannot_be_read_gets_one_line(cli, content, flags, message):
     assert message in cli(f"replay t {flags}").error
 
 
-@given(
-    some.binary()
-    | some.text("012rwLSM x,;:\n#=f\x00é").map(str.encode)
-    | some.builds(
-        lambda sample, at, new: sample[:at] + new + sample[at + 1 :],
-        some.sampled_from([zipped({"a": "r 1"}), *(sample[2].encode() for sample in SAMPLES)]),
-        some.integers(0, 100),
-        some.binary(max_size=1),
+@pytest.mark.parametrize("examples", [100, pytest.param(300, marks=pytest.mark.slow)])
+def test_any_bytes_give_accesses_or_one_line(tmp_path, examples):
+    @given(
+        some.binary()
+        | some.text("012rwLSM x,;:\n#=f\x00é").map(str.encode)
+        | some.builds(
+            lambda sample, at, new: sample[:at] + new + sample[at + 1 :],
+            some.sampled_from([zipped({"a": "r 1"}), *(sample[2].encode() for sample in SAMPLES)]),
+            some.integers(0, 100),
+            some.binary(max_size=1),
+        )
     )
-)
-@settings(max_examples=300)
-def test_any_bytes_give_accesses_or_one_line(tmp_path, content):
-    try:
-        sound = st.replay(written(tmp_path, "t", content)).accesses > 0
-    except st.InputError as error:
-        sound = str(error).isprintable()
-    assert sound
+    @settings(max_examples=examples)
+    def holds(content):
+        try:
+            sound = st.replay(written(tmp_path, "t", content)).accesses > 0
+        except st.InputError as error:
+            sound = str(error).isprintable()
+        assert sound
+
+    holds()
 
 
 @pytest.mark.parametrize("packed", [False, True])

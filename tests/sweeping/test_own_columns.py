@@ -33,7 +33,7 @@ async def hungry(n: int):
 
 
 @pytest.fixture(autouse=True)
-def _mine(cli):
+def _mine(cli, in_this_process):
     Path("m.py").write_text(MINE)
 
 

@@ -58,7 +58,7 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(original, path):
         assert [*read_sheet(path).rows] == sweep.rows[: 1 + (length >= ends[2])]
 
 
-def test_resuming_mends_a_torn_row_and_fills_a_gap(original, path):
+def test_resuming_mends_a_torn_row_and_fills_a_gap(original, path, in_this_process):
     lines = original[1].splitlines(keepends=True)
     path.write_text("".join([*lines[:2], lines[3], lines[4][:-30]]))
     assert st.sweep("prefix-sums", output=path, jobs=1, **SETTINGS).resumed == 2

@@ -224,7 +224,7 @@ def test_bad_arguments_are_refused(program, options, message):
         st.sweep(program, **options)
 
 
-def test_the_summary_says_what_would_mislead(cli):
+def test_the_summary_says_what_would_mislead(cli, in_this_process):
     assert "padded" in cli("sweep transpose -n 3,4 --cores 2 --jobs 1").out
     grid = {"n": 200, "cores": 4, "scheduler": ["pws", "rws"], "seeds": 3, "jobs": 1}
     limit = min(row["makespan"] for row in st.sweep("sum", output="a.csv", **grid).rows[3:])
