@@ -27,12 +27,13 @@ from stealtree.progress import progress_bar
 from stealtree.runs.loops import run_in_trio
 from stealtree.scenario import Scenario, plan_of
 from stealtree.steering.by_accesses import ByAccesses
+from stealtree.steering.by_messages import ByMessages
 from stealtree.steering.execution import Bounds, Execution
 
 __all__ = ["LEVELS", "STRATEGIES", "Exploration", "explore"]
 
 STRATEGIES = ("exhaustive", "random", "pct")
-LEVELS = {kind.level: kind for kind in (ByAccesses, Execution)}
+LEVELS: dict[str, type[Execution]] = {kind.level: kind for kind in (ByAccesses, ByMessages)}
 
 _RUNS = {"exhaustive": 100_000, "random": 1000, "pct": 1000, "objective": 200}
 

@@ -20,13 +20,12 @@ from stealtree.actors.source import position
 from stealtree.files.documents import plain
 from stealtree.memory import operations as ops
 from stealtree.memory.errors import InputError
-from stealtree.memory.events import Access, EventList
 from stealtree.memory.layout import STRETCH_WORDS
 from stealtree.memory.operations import Operation
 from stealtree.plan import Plan
 from stealtree.steering.execution import Bounds, Chooser, Execution, Paused
 from stealtree.steering.gate import LAND, RETURN, Gate, leads, must_wait, trails
-from stealtree.steering.history import MOVES_A_SPIN, Deed
+from stealtree.steering.history import MOVES_A_SPIN, Deed, is_hogging
 from stealtree.steering.text import Order
 
 _NAMES = dict(enumerate(ops.ACCESS_NAMES)) | {
@@ -88,7 +87,6 @@ class ByAccesses(Execution):
         self._returned = False  # The last step ended its thread. A script outlives its branches.
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by thread
         super().__init__(plan, bounds)
-        self._read_to = [0] * plan.machine.cores
 
     @staticmethod
     def check_fit(plan: Plan) -> None:
@@ -109,8 +107,7 @@ class ByAccesses(Execution):
 
     def paused(self, thread: int) -> Paused | None:
         core, gate = self._running()[thread]
-        more = (self._streak, self._times(gate))
-        return Paused(core, gate.steps, gate.held, *more)
+        return Paused(core, gate.steps, gate.held, self._streak, self._times(gate))
 
     def _assemble(self) -> Multicore:
         multicore = self.plan.unloaded(self._post, self._recorder)
@@ -125,7 +122,7 @@ class ByAccesses(Execution):
 
     def _play(self, choose: Chooser) -> str:
         try:
-            for core in self._multicore.cores:
+            for core in self._cores:
                 self._settle(core)
             return self._take_steps(choose)
         except _FailedError:
@@ -137,13 +134,12 @@ class ByAccesses(Execution):
             if self.steps < len(order):
                 thread: int | None = order[self.steps]
             elif not (options := self._lively()):
-                self.error = self._stuck("the run is stuck")
-                return "failed"
+                return self._stuck()
             elif self.steps >= self.bounds.steps:
-                self.error = self._stuck(f"the run was cut after {self.steps:,} steps")
-                return "cut"
+                return self._cut()
             else:
-                thread = self._pick(options, choose)
+                index = self._choose(options, choose)
+                thread = None if index is None else turn(options[index])
             if thread is None or not (self._land(~thread) if thread < 0 else self._step(thread)):
                 return "dropped"
         self._multicore.flush(())
@@ -190,7 +186,7 @@ class ByAccesses(Execution):
     def _hogs(self, core: Core, gate: Gate) -> bool:
         """Whether a plain loop has gone round too often."""
         spins = self.bounds.spins
-        hogging = gate.thread == self.thread and self._streak > (spins + 1) * MOVES_A_SPIN
+        hogging = gate.thread == self.thread and is_hogging(self._streak, spins)
         return hogging or (self._times(gate) > spins and not core.spinner.loops)
 
     def _whose_turn(self, threads: list[int]) -> int:
@@ -211,16 +207,6 @@ class ByAccesses(Execution):
             return False
         _, gate = self._running()[self.thread]
         return not gate.retried and not self._times(gate)
-
-    def _pick(self, options: list[Move], choose: Chooser) -> int | None:
-        if len(options) == 1:
-            return turn(options[0])
-        self._choice_steps.append(self.steps)
-        if (index := choose(self, options)) is None:
-            return None
-        self.choices.append(index)
-        self.chosen.append(options[index])
-        return turn(options[index])
 
     def _land(self, thread: int) -> bool:
         """False if that thread has no write in its buffer."""
@@ -294,16 +280,13 @@ class ByAccesses(Execution):
             raise _FailedError from None
 
     def _learn(self, thread: int, core: Core) -> None:
-        assert isinstance(core.log, EventList)
-        news, self._read_to[core.number] = core.log[self._read_to[core.number] :], len(core.log)
         self._seen[thread].append(None)
-        for event in news:
-            if isinstance(event, Access):
-                old, new = repr(event.old), repr(event.new)
-                self._seen[thread].append(None if event.in_frame else old)
-                if old != new:
-                    self._changed = event.tick
-                    self._repeats.clear()
+        for access in self._new_accesses(core):
+            old, new = repr(access.old), repr(access.new)
+            self._seen[thread].append(None if access.in_frame else old)
+            if old != new:
+                self._changed = access.tick
+                self._repeats.clear()
 
 
 class _FailedError(Exception):

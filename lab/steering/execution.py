@@ -1,27 +1,15 @@
-"""One run under the explorer's control.
-
-Not every move is worth a choice. Three kinds commute with whatever else can happen first, so they
-are made at once (a partial-order reduction):
-
-- A grant. Its core is waiting for it, and other mail to that core concerns other lines.
-- An answer to a demand. Its directory is waiting for it, and meanwhile only queues requests.
-  Not so if caches supply each other: then the requester's eviction may overtake the answer.
-- Any mail for a script that has ended, and everything once all have.
-
-Those are facts about the built-in tables. Under a user's own, every message is a choice.
-
-Changing these rules, or the order of the options, changes what a schedule string means.
-"""
+"""One run under the explorer's control: what the two levels share."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import ClassVar, TypeAlias
 
 import attrs
 
 from stealtree.actors.core import Core
-from stealtree.actors.diagnosis import can_progress, who_waits
-from stealtree.actors.interleaver import SCHEDULER, STEP, Interleaver, Move, essence
+from stealtree.actors.diagnosis import who_waits
+from stealtree.actors.interleaver import Interleaver, Move
 from stealtree.actors.misuse import no_forgotten_await
 from stealtree.actors.multicore import Multicore
 from stealtree.actors.recorder import ListRecorder
@@ -31,15 +19,12 @@ from stealtree.actors.unevenness import Unevenness
 from stealtree.analysis import invariants
 from stealtree.analysis.events import Events
 from stealtree.memory.errors import ProtocolError, StuckError
-from stealtree.memory.events import Access, Message, Stream, TaskEvent
+from stealtree.memory.events import Access, EventList, Message, Stream, TaskEvent
 from stealtree.memory.operations import Operation, Steps
-from stealtree.memory.protocol import BlockMessage
-from stealtree.memory.vocabulary import GRANTS
 from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.runs.totals import add_up
-from stealtree.steering.history import History
-from stealtree.steering.text import Interleaving
+from stealtree.steering.history import Deed
 
 # Picks one of two or more options by its index, or None to give the run up.
 Chooser: TypeAlias = Callable[["Execution", Sequence[Move]], int | None]
@@ -62,10 +47,10 @@ class Paused:
     repeats: int
 
 
-class Execution:
+class Execution(ABC):
     """`ending` becomes finished, failed (see `error`), cut (by the step bound) or dropped."""
 
-    level = "messages"
+    level: ClassVar[str]
 
     def __init__(self, plan: Plan, bounds: Bounds) -> None:
         # Every delay, and every order of service, is among the interleavings already.
@@ -87,18 +72,17 @@ class Execution:
         self.held_back = False  # a spinning core or scheduler was refused a move
         # The step at which each plain loop was first held back, by its thread and line.
         self.loops: dict[tuple[int, str], int] = {}
+        self.moves: list[tuple[Move, Deed]] = []
         self.chosen: list[Move] = []
         self.choices: list[int] = []
         self._choice_steps: list[int] = []
         self.bounds = bounds
-        self._at_once = GRANTS if machine.tables.forwards else (*GRANTS, "Ack", "Data")
         self._recorder = ListRecorder()
         self._post = Interleaver(self._recorder)
         self._multicore = self._assemble()
         self._cores = self._multicore.cores
         self._post.attach(self._multicore)
-        self.history = History(self._multicore, bounds.spins)
-        self.moves = self.history.moves
+        self._read_to = [0] * len(self._cores)
 
     def run(
         self, choose: Chooser, then: "Callable[[Execution], object] | None" = None
@@ -116,16 +100,23 @@ class Execution:
             self._multicore.abandon()
         return self
 
+    @abstractmethod
     def again(
         self, steps: int | None = None, then: Callable[["Execution"], object] | None = None
     ) -> "Execution":
         """A fresh run with the same choices, up to so many steps."""
-        bounds = attrs.evolve(self.bounds, steps=self.steps if steps is None else steps)
-        return type(self)(self.plan, bounds).run(following(dict(enumerate(self.choices))), then)
 
+    @abstractmethod
     def preempts(self, options: Sequence[Move], index: int) -> bool:
         """Whether an option leaves work that could have gone on."""
-        return options[0].thread == self.thread != options[index].thread
+
+    @abstractmethod
+    def paused(self, thread: int) -> Paused | None:
+        """A thread that is being held back, unless it is in the middle of a fork or a join."""
+
+    @abstractmethod
+    def schedule(self) -> str:
+        """The string that replays this run."""
 
     def step_of_choice(self, number: int) -> int:
         """How many moves came before a choice, or all of them if the run never got that far."""
@@ -134,13 +125,6 @@ class Execution:
     def snapshot(self) -> Hashable:
         """Equal for two runs that can go on in the same ways, with the same values."""
         return self._post.snapshot(), self._histories(), self._operations_apart()
-
-    def paused(self, thread: int) -> Paused | None:
-        """A thread that is being held back, unless it is in the middle of a fork or a join."""
-        core = self._cores[thread]
-        if core.worker.task is None or core.worker.routine is not None:
-            return None
-        return Paused(core, core.worker.task.steps, None, *self.history.persistence(thread))
 
     def stream(self) -> Stream:
         return self._recorder.stream()
@@ -161,15 +145,17 @@ class Execution:
         shapes = [(move.sender, move.to, did.shape) for move, did in self.moves]
         return hashlib.sha256(repr(shapes).encode()).hexdigest()[:8]
 
-    def schedule(self) -> str:
-        choices = {n: option for n, option in enumerate(self.choices) if option}
-        return str(Interleaving(self.fit(), self.bounds.spins, self.steps, choices))
-
+    @abstractmethod
     def _assemble(self) -> Multicore:
-        return self.plan.assemble(self._post, self._recorder)
+        """The actors, with their tasks."""
 
+    @abstractmethod
+    def _play(self, choose: Chooser) -> str:
+        """Make the moves, and return the ending."""
+
+    @abstractmethod
     def _histories(self) -> Hashable:
-        return self.history.snapshot()
+        """What stands for the state of the tasks, whose coroutines cannot be compared."""
 
     def _operations_apart(self) -> Hashable:
         """For each marked operation, how many of each core's had ended before it began."""
@@ -188,82 +174,28 @@ class Execution:
         if not core.spinner.loops:
             self.loops.setdefault((thread, users_line(core.worker.task)), self.steps)
 
-    def _play(self, choose: Chooser) -> str:
-        post, cores = self._post, self._multicore.cores
-        while moves := post.moves():
-            finished = self._multicore.is_finished()
-            if not (finished or post.drains() or can_progress(cores, cores, [*post.in_flight()])):
-                break
-            if self.steps == self.bounds.steps:
-                self.error = self._stuck(f"the run was cut after {self.steps:,} steps")
-                return "cut"
-            settled = finished and (self.plan.stealing or not self.plan.machine.has_own_protocol)
-            move = moves[0] if settled else next(filter(self._is_certain, moves), None)
-            move = move or self._choose(self._options(moves), choose)
-            if move is None:
-                return "dropped"
-            if not self._make(move):
-                return "failed"
-        if not self._multicore.is_finished():
-            self.error = self._stuck("the run is stuck")
-            return "failed"
-        self._multicore.flush(())
-        return "finished"
-
-    def _is_certain(self, move: Move) -> bool:
-        message, cores = self._post.head(move), self._multicore.cores
-        if isinstance(message, BlockMessage) and self.plan.machine.has_own_protocol:
-            return False
-        if isinstance(message, BlockMessage) and message.kind in self._at_once:
-            return True
-        if move.to >= len(cores) or cores[move.to].worker.task is not None:
-            return False
-        return move.sender == STEP or not self.plan.stealing
-
-    def _options(self, moves: list[Move]) -> list[Move]:
-        """The present thread's moves first, then each core's, then the scheduler's."""
-        lively = [move for move in moves if not self.history.is_spinning(move)]
-        self.held_back |= len(moves) > max(len(lively), 1)
-        # With nothing but spinning left there is nothing to choose; they take turns.
-        options = lively or [min(moves, key=self.history.spun)]
-        for move in moves:
-            if move.sender == STEP and move not in options:
-                self._hold_back(move.to, self._cores[move.to])
-        return sorted(
-            options, key=lambda m: (m.thread != self.thread, m.thread == SCHEDULER, m.thread)
-        )
-
-    def _choose(self, options: list[Move], choose: Chooser) -> Move | None:
-        index: int | None = 0
-        if len(options) > 1:
-            self._choice_steps.append(self.steps)
-            index = choose(self, options)
-        if index is None:
-            return None
-        if len(options) > 1:
-            self.preemptions += self.preempts(options, index)
+    def _choose(self, options: Sequence[Move], choose: Chooser) -> int | None:
+        """A lone option is no choice, and a schedule does not count it."""
+        if len(options) == 1:
+            return 0
+        self._choice_steps.append(self.steps)
+        if (index := choose(self, options)) is not None:
             self.choices.append(index)
             self.chosen.append(options[index])
-        self.thread = options[index].thread
-        return options[index]
+        return index
 
-    def _make(self, move: Move) -> bool:
-        signal = essence(self._post.head(move)) if move.thread == SCHEDULER else None
-        cores = self._multicore.cores
-        had_no_task = move.to < len(cores) and cores[move.to].worker.task is None
-        self.steps += 1
-        try:
-            self._post.make(move)
-            self._multicore.doorkeeper.check()
-        except Exception as error:
-            self.error = error
-        if had_no_task and cores[move.to].worker.task is not None:
-            self.thread = move.to  # The scheduler has done its job, and the thief goes on.
-        self.history.add(move, signal)
-        return self.error is None
+    def _new_accesses(self, core: Core) -> list[Access]:
+        """Those that a core has completed since this was last asked."""
+        assert isinstance(core.log, EventList)
+        news, self._read_to[core.number] = core.log[self._read_to[core.number] :], len(core.log)
+        return [event for event in news if isinstance(event, Access)]
 
-    def _stuck(self, problem: str) -> StuckError:
-        return StuckError(f"{problem}: {who_waits(self._multicore, self._post.actors)}")
+    def _stuck(self, problem: str = "the run is stuck", ending: str = "failed") -> str:
+        self.error = StuckError(f"{problem}: {who_waits(self._multicore, self._post.actors)}")
+        return ending
+
+    def _cut(self) -> str:
+        return self._stuck(f"the run was cut after {self.steps:,} steps", "cut")
 
     def _broken_invariants(self) -> Iterator[str]:
         events = self.events()
@@ -280,13 +212,3 @@ class Execution:
             )
             yield from invariants.each_task_once(events.of(TaskEvent))
             yield from invariants.every_claim_answered(events.of(Message))
-
-
-def following(choices: Mapping[int, int]) -> Chooser:
-    """Take the listed option at the nth choice, and otherwise the first."""
-
-    def choose(execution: Execution, options: Sequence[Move]) -> int | None:
-        index = choices.get(len(execution.choices), 0)
-        return index if index < len(options) else None
-
-    return choose

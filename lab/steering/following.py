@@ -6,7 +6,8 @@ from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.steering.arbiter import Arbiter
 from stealtree.steering.by_accesses import in_order
-from stealtree.steering.execution import Bounds, Execution, following
+from stealtree.steering.by_messages import ByMessages, following
+from stealtree.steering.execution import Bounds, Execution
 from stealtree.steering.text import Arbitration, Order, misfit, parse
 
 
@@ -24,7 +25,7 @@ async def run_schedule(plan: Plan, text: str) -> Result:
         execution: Execution = in_order(plan, Bounds(len(schedule.threads), 0), schedule.threads)
         followed = execution.steps == len(schedule.threads)
     else:
-        execution = Execution(plan, Bounds(schedule.steps, schedule.spins))
+        execution = ByMessages(plan, Bounds(schedule.steps, schedule.spins))
         execution.run(following(schedule.choices))
         followed = max(schedule.choices, default=-1) < len(execution.choices)
     if execution.fit() != schedule.fit or not followed or execution.ending == "dropped":

@@ -5,7 +5,7 @@ had, so its history stands for its state. A history also shows when a core is on
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import attrs
 
@@ -13,7 +13,7 @@ from stealtree.actors.core import Core
 from stealtree.actors.interleaver import SCHEDULER, STEP, Move
 from stealtree.actors.multicore import Multicore
 from stealtree.files.documents import plain
-from stealtree.memory.events import Access, EventList
+from stealtree.memory.events import Access
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import ACCESS_NAMES
 
@@ -43,17 +43,15 @@ class Deed:
 
 class History:
     def __init__(self, multicore: Multicore, spins: int) -> None:
-        self.moves: list[tuple[Move, Deed]] = []
         self._cores = multicore.cores
         self._spins = spins
         self._streak = (SCHEDULER, 0)  # who has made how many moves in a row
-        self._read_to = [0] * len(self._cores)
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by actor
         self._futile: dict[int, set[int]] = defaultdict(set)  # by core: words found unchanged
         self._spun: Counter[int] = Counter()  # by thread: moves since it last learned anything
 
-    def add(self, move: Move, signal: Hashable) -> None:
-        """Note a move that has just been made, and the scheduler's message if it delivered one."""
+    def add(self, move: Move, signal: Hashable, accesses: Sequence[Access]) -> Deed:
+        """Note a move that has just been made, with any signal and accesses that came of it."""
         thread, streak = self._streak
         self._streak = (move.thread, streak + 1 if thread == move.thread else 1)
         core = self._cores[move.to] if move.to < len(self._cores) else None
@@ -62,7 +60,9 @@ class History:
             self._spun[SCHEDULER] += 1
         else:
             self._spun[SCHEDULER] = 0
-        self.moves.append((move, self._deed(core, move) if core else Deed()))
+        for access in accesses:  # A write that lands may let a stalled access go on.
+            self._note_access(access)
+        return _deed(core, move, accesses) if core else Deed()
 
     def spun(self, move: Move) -> int:
         return self._spun[move.thread]
@@ -76,27 +76,12 @@ class History:
         if move.thread == SCHEDULER:
             return self.spun(move) > self._spins * _SIGNALS_A_ROUND * len(self._cores)
         thread, streak = self._streak
-        hogging = thread == move.thread and streak > (self._spins + 1) * MOVES_A_SPIN
+        hogging = thread == move.thread and is_hogging(streak, self._spins)
         return move.sender == STEP and (hogging or self.spun(move) > self._spins)
 
     def snapshot(self) -> Hashable:
         seen = tuple((actor, *self._seen[actor]) for actor in sorted(self._seen))
         return seen, tuple(map(_position, self._cores))
-
-    def _deed(self, core: Core, move: Move) -> Deed:
-        assert isinstance(core.log, EventList)
-        news, self._read_to[core.number] = core.log[self._read_to[core.number] :], len(core.log)
-        accesses = [event for event in news if isinstance(event, Access)]
-        for access in accesses:  # A write that lands may let a stalled access go on.
-            self._note_access(access)
-        if accesses:
-            return Deed(accesses[0].operation, accesses[0].address, repr(accesses[0].new))
-        if move.sender != STEP:
-            return Deed()
-        if core.pending is not None and not core.stalled:
-            code, address, operand, _ = core.pending
-            return Deed(ACCESS_NAMES[code], address, repr(operand))
-        return Deed("return", value=repr(plain(core.finish.value))) if core.finish else Deed()
 
     def _note_access(self, access: Access) -> None:
         old, new = repr(access.old), repr(access.new)
@@ -109,6 +94,22 @@ class History:
         else:
             self._futile[access.core].add(access.address)
             self._spun[access.core] = 0
+
+
+def is_hogging(streak: int, spins: int) -> bool:
+    """Whether so many moves in a row are taken for a spin."""
+    return streak > (spins + 1) * MOVES_A_SPIN
+
+
+def _deed(core: Core, move: Move, accesses: Sequence[Access]) -> Deed:
+    if accesses:
+        return Deed(accesses[0].operation, accesses[0].address, repr(accesses[0].new))
+    if move.sender != STEP:
+        return Deed()
+    if core.pending is not None and not core.stalled:
+        code, address, operand, _ = core.pending
+        return Deed(ACCESS_NAMES[code], address, repr(operand))
+    return Deed("return", value=repr(plain(core.finish.value))) if core.finish else Deed()
 
 
 def _will_doze(core: Core, access: Access) -> bool:
