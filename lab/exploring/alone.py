@@ -12,7 +12,7 @@ from stealtree.memory.events import Visit
 from stealtree.memory.operations import BEFORE_TIME, Operation, Steps
 from stealtree.memory.stack import RESULT_FIELDS
 from stealtree.memory.words import Word, as_word
-from stealtree.steering.gate import RAISE, RETURN, is_step
+from stealtree.steering.gate import RAISE, RETURN, is_access, is_step
 
 # How many steps a loop is given to end by itself; and how many, once one at its place has not.
 _PATIENCE, _LESS_PATIENCE = 100_000, 2000
@@ -132,8 +132,8 @@ class Prober:
         turned, left = bool(places), 0
         for step in range(1, _LESS_PATIENCE if start in self._endless else _PATIENCE):
             code, address, operand, _ = operation = task.operation
-            is_access = 0 <= code < ops.COMPUTE
-            if is_last(operation) or code == ops.RETRY or (is_access and address not in memory):
+            accesses = is_access(code)
+            if is_last(operation) or code == ops.RETRY or (accesses and address not in memory):
                 return step
             place = task.place()
             turned |= place in places
@@ -146,8 +146,8 @@ class Prober:
                 if (state := (task.picture(), repr(memory))) in states:
                     return left
                 states.add(state)
-            old = memory[address] if is_access else step
-            if is_access:
+            old = memory[address] if accesses else step
+            if accesses:
                 with suppress(TypeError):
                     memory[address] = ops.effect(code, operand, old)
             task.advance(answer_to(operation, old))

@@ -14,7 +14,8 @@ from stealtree.exploring.shrink import reordered
 from stealtree.exploring.trees import Forest, NotAloneError
 from stealtree.exploring.trials import Terms, Trials
 from stealtree.exploring.verdict import Verdict, judge
-from stealtree.steering.by_accesses import in_order, shape
+from stealtree.steering.by_accesses import in_order
+from stealtree.steering.gate import shape
 
 # The searches take turns, counted in states so that the outcome is the same on every host. One
 # finds shallow bugs soon and tells how far an unfinished search came; the other ends far sooner.

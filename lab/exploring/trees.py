@@ -19,9 +19,8 @@ from stealtree.memory.operations import BEFORE_TIME, Operation, Steps
 from stealtree.memory.stack import RESULT_FIELDS
 from stealtree.memory.words import Word, as_word
 from stealtree.plan import Plan, name_of
-from stealtree.steering.by_accesses import shape
 from stealtree.steering.execution import Bounds
-from stealtree.steering.gate import LAND, RAISE, RETURN, leads, trails
+from stealtree.steering.gate import LAND, RAISE, RETURN, is_access, leads, shape, trails
 
 _CLOCK = "clock"  # Time stamps are the values of one more word, which each of them raises.
 
@@ -143,7 +142,7 @@ class Forest:
         node.place, node.picture = task.place(), task.picture()
         if parent is not None:
             node.inside, node.grace = _sections_after(parent), parent.grace - 1
-        if 0 <= code < ops.COMPUTE or code == ops.NOW:
+        if is_access(code) or code == ops.NOW:
             node.cell = self._cell(_CLOCK if code == ops.NOW else address)
             node.reads = node.cell.bit
             node.buffers = code == ops.WRITE and self.capacity > 0

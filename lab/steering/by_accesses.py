@@ -20,24 +20,12 @@ from stealtree.actors.source import position
 from stealtree.files.documents import plain
 from stealtree.memory import operations as ops
 from stealtree.memory.errors import InputError
-from stealtree.memory.layout import STRETCH_WORDS
 from stealtree.memory.operations import Operation
 from stealtree.plan import Plan
 from stealtree.steering.execution import Bounds, Chooser, Execution, Paused
-from stealtree.steering.gate import LAND, RETURN, Gate, leads, must_wait, trails
+from stealtree.steering.gate import RETURN, Gate, is_access, leads, must_wait, shape, trails
 from stealtree.steering.history import MOVES_A_SPIN, Deed, is_hogging
 from stealtree.steering.text import Order
-
-_NAMES = dict(enumerate(ops.ACCESS_NAMES)) | {
-    ops.COMPUTE: "compute",
-    ops.FORK: "fork",
-    ops.NOW: "now",
-    ops.ENTER: "enter",
-    ops.LEAVE: "leave",
-    ops.FENCE: "fence",
-    RETURN: "return",
-    LAND: "land",
-}
 
 
 class _NoIdleCoreError(Exception):
@@ -64,13 +52,6 @@ def in_order(plan: Plan, bounds: Bounds, order: Sequence[int]) -> "ByAccesses":
 def turn(move: Move) -> int:
     """A move as an order lists it."""
     return ~move.thread if move.sender == DRAIN else move.thread
-
-
-def shape(operation: Operation) -> tuple[str, int]:
-    """What a step is, whatever its values and whichever stack it is on."""
-    code, address, _, _ = operation
-    named = 0 <= code < ops.COMPUTE and address < STRETCH_WORDS
-    return _NAMES.get(code, ""), address if named else -1
 
 
 class ByAccesses(Execution):
@@ -163,7 +144,7 @@ class ByAccesses(Execution):
         running = self._running()
         ready = [n for n, pair in running.items() if not self._waits(*pair)]
         drains = [Move(DRAIN, n, n) for n, (core, _) in running.items() if core.buffered]
-        if self.thread in ready and (self._midway or trails(_held(running[self.thread][1]))):
+        if self.thread in ready and (self._midway or trails(running[self.thread][1].next_step)):
             return [Move(STEP, self.thread, self.thread)]
         lively = [n for n in ready if not self._hogs(*running[n])]
         # A given order may have more cores for the asking; a search keeps to the machine's.
@@ -181,7 +162,7 @@ class ByAccesses(Execution):
         return self._is_stalled(core, gate) or core.spinner.is_futile_since(self._changed)
 
     def _is_stalled(self, core: Core, gate: Gate) -> bool:
-        return must_wait(_held(gate)[0], len(core.buffered), self.plan.machine.buffers)
+        return must_wait(gate.next_step[0], len(core.buffered), self.plan.machine.buffers)
 
     def _hogs(self, core: Core, gate: Gate) -> bool:
         """Whether a plain loop has gone round too often."""
@@ -235,7 +216,7 @@ class ByAccesses(Execution):
         self.steps += 1
         self.moves.append((Move(STEP, thread, thread), Deed()))  # Starting a branch may raise.
         core, gate = running.get(thread) or self._steal(thread)
-        operation = _held(gate)
+        operation = gate.next_step
         self.moves[-1] = (self.moves[-1][0], _deed(operation))
         self._repeats[_place(gate)] += 1
         self._midway = leads(operation) and (self._midway or not trails(operation))
@@ -299,16 +280,11 @@ def _at_gate(core: Core) -> bool:
     return gate is not None and gate.held is not None and not gate.open
 
 
-def _held(gate: Gate) -> Operation:
-    assert gate.held is not None
-    return gate.held
-
-
 def _place(gate: Gate) -> Hashable:
-    return gate.thread, position(gate.steps), _held(gate)[1]
+    return gate.thread, position(gate.steps), gate.next_step[1]
 
 
 def _deed(operation: Operation) -> Deed:
     code, _, operand, _ = operation
-    value = repr(plain(operand)) if code == RETURN else repr(operand) if code < ops.COMPUTE else ""
+    value = repr(plain(operand)) if code == RETURN else repr(operand) if is_access(code) else ""
     return Deed(*shape(operation), value)

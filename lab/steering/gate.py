@@ -1,8 +1,9 @@
-"""Stops a task before each of its steps, so that an explorer can choose whose comes next."""
+"""The steps that an order of accesses is made of, and a gate that stops a task before each."""
 
 from typing import Any, Final
 
 from stealtree.memory import operations as ops
+from stealtree.memory.layout import STRETCH_WORDS
 from stealtree.memory.operations import BEFORE_TIME, Operation
 
 # Steps that no program yields.
@@ -13,6 +14,16 @@ LAND: Final = -3  # the oldest write in its store buffer becomes visible
 _UNSEEN = (ops.COMPUTE, ops.FENCE, RETURN, RAISE)
 _DRAINING = (ops.SWAP, ops.FETCH_ADD, ops.COMPARE_AND_SWAP, ops.FENCE, ops.FORK, RETURN)
 _HOLD = (ops.HOLD, 0, None, BEFORE_TIME)
+_NAMES = dict(enumerate(ops.ACCESS_NAMES)) | {
+    ops.COMPUTE: "compute",
+    ops.FORK: "fork",
+    ops.NOW: "now",
+    ops.ENTER: "enter",
+    ops.LEAVE: "leave",
+    ops.FENCE: "fence",
+    RETURN: "return",
+    LAND: "land",
+}
 
 
 def is_step(operation: Operation) -> bool:
@@ -23,6 +34,17 @@ def is_step(operation: Operation) -> bool:
         or code in (ops.ENTER, ops.LEAVE, ops.FENCE)
         or (code == ops.NOW and operand)
     )
+
+
+def is_access(code: int) -> bool:
+    return 0 <= code < ops.COMPUTE
+
+
+def shape(operation: Operation) -> tuple[str, int]:
+    """What a step is, whatever its values and whichever stack it is on."""
+    code, address, _, _ = operation
+    named = is_access(code) and address < STRETCH_WORDS
+    return _NAMES.get(code, ""), address if named else -1
 
 
 def leads(operation: Operation) -> bool:
@@ -51,6 +73,12 @@ class Gate:
         self.held: Operation | None = None
         self.retried = False  # A try of a spin failed with the last step.
         self.open = False
+
+    @property
+    def next_step(self) -> Operation:
+        """Only for a task that stands at its gate."""
+        assert self.held is not None
+        return self.held
 
     def send(self, reply: object) -> Any:
         if self.held is None:
