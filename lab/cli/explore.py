@@ -14,7 +14,7 @@ from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
 from stealtree.exploring.diagrams import diagrams
 from stealtree.exploring.states import check_protocol
-from stealtree.exploring.subjects import SMALL, usual_check, usual_strategy
+from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
 from stealtree.exploring.worst_case import OBJECTIVES
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
@@ -22,7 +22,6 @@ from stealtree.programs.outcome import prepare
 from stealtree.programs.own import load_function
 
 _UNCHECKED = "with no --check, only exceptions, exclusion, deadlocks and invariants can fail"
-_STEPS = 100_000  # the default --max-steps for a program
 
 
 def _search(name: str, metavar: str, help: str) -> Any:
@@ -98,7 +97,7 @@ def explore(
         workload = Workload.open(program, size, inputs, reading)
         workload = workload.set(f.assigned_values(assignments))
         sized = (size or (None if objective else SMALL), machine)
-        ticks = until if objective else max_steps or _STEPS
+        ticks = until if objective else max_steps or PROGRAM_STEPS
         (data,) = workload.inputs([sized], record=True, ticks=ticks)
         ready = prepare(workload.program, data, machine, flags, {"until": until})
         if check is not None:

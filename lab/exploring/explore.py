@@ -13,11 +13,11 @@ from stealtree.exploring.fences import overtakings
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.orders import ReadsEventsError, search_orders
 from stealtree.exploring.rerunning import search_runs
-from stealtree.exploring.subjects import SMALL, usual_check, usual_strategy
+from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
 from stealtree.exploring.trees import NotAloneError
 from stealtree.exploring.trials import Terms
 from stealtree.exploring.undoing import checkpoint
-from stealtree.exploring.verdict import Check
+from stealtree.exploring.verdict import NOT_A_CHECK, Check
 from stealtree.exploring.worst_case import OBJECTIVES, Search
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan
@@ -36,6 +36,7 @@ STRATEGIES = ("exhaustive", "random", "pct")
 LEVELS: dict[str, type[Execution]] = {kind.level: kind for kind in (ByAccesses, ByMessages)}
 
 _RUNS = {"exhaustive": 100_000, "random": 1000, "pct": 1000, "objective": 200}
+_SCRIPT_STEPS = 5000
 
 
 def explore(
@@ -99,7 +100,7 @@ def explore(
     if strategy not in STRATEGIES:
         raise InputError(f"strategy must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
     if check is not None and not _takes_a_result(check):
-        raise InputError("check must be a plain function of a result; define it with `def`")
+        raise InputError(NOT_A_CHECK)
     spins = whole_number("spins", spins, 0, 10**6)
     runs = _given("runs", runs, 1) or _RUNS["objective" if objective else strategy]
     seed = plan.machine.seed if seed is None else whole_number("seed", seed, 0)
@@ -121,7 +122,7 @@ def explore(
         raise InputError("the random strategy cannot bound preemptions; use exhaustive or pct")
     if seconds is not None and not (isinstance(seconds, Real) and 0 < seconds < math.inf):
         raise InputError(f"seconds must be a number above 0, not {seconds!r}")
-    steps = _given("max_steps", max_steps, 1) or (100_000 if plan.stealing else 5000)
+    steps = _given("max_steps", max_steps, 1) or (PROGRAM_STEPS if plan.stealing else _SCRIPT_STEPS)
     search = (strategy, _given("preemptions", preemptions, 0), seed, runs, seconds)
     with progress_bar("explore", None if strategy == "exhaustive" else runs, "run") as bar:
         shown = progress or (bar and (lambda done: bar(done, done)))

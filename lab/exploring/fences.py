@@ -12,6 +12,7 @@ import attrs
 
 from stealtree.actors.actor import NEVER
 from stealtree.analysis.events import Events
+from stealtree.exploring.closure import closure
 from stealtree.memory.events import Access, Buffered
 
 _MOST_NAMED, _MOST_TRIED = 4, 200
@@ -45,7 +46,7 @@ def overtakings(events: Events) -> tuple[Overtaking, ...]:
     following = _following(steps)
     found: dict[tuple[int, str], Overtaking] = {}
     for read, writes in [*_candidates(steps)][:_MOST_TRIED]:
-        reached = _reached(read, following)
+        reached = closure([read], following)
         if write := next((write for write in reversed(writes) if write in reached), None):
             named = (
                 f"{events.layout.place(s.address, s.issued)} at {s.source}" for s in (write, read)
@@ -94,13 +95,3 @@ def _candidates(steps: Sequence[_Step]) -> Iterator[tuple[_Step, list[_Step]]]:
         seen = max((n for n, w in enumerate(buffer) if w.address == step.address), default=-1)
         if passed := buffer[seen + 1 :]:
             yield step, passed
-
-
-def _reached(start: _Step, following: dict[_Step, list[_Step]]) -> set[_Step]:
-    found: set[_Step] = set()
-    stack = [start]
-    while stack:
-        new = {*following[stack.pop()]} - found
-        found |= new
-        stack += new
-    return found

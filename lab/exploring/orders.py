@@ -60,7 +60,7 @@ class _Search:
             new = end is not None and self._needs_a_run(end) and self._is_new(end)
             if (new or not self._states % _BOUNDED_TURN) and trials.must_stop(for_a_run=new):
                 break
-            if new and end is not None and self._try(end).kind not in ("", "cut"):
+            if new and end is not None and self._try(end).fails:
                 break
         if trials.failed and not self._is_fewest:
             trials.failed = self._shrunk(trials.failed)
@@ -73,12 +73,8 @@ class _Search:
             and (cores := trials.failed.execution.plan.machine.cores) > found.machine.cores
         ):
             notes.append(f"This order needs more branches under way, so it ran on {cores} cores.")
-        return attrs.evolve(
-            found, states=self._states, exhaustive_to=self._reached(), notes=tuple(notes)
-        )
-
-    def _reached(self) -> int | None:
-        return None if self._trials.failed else self._bounded.reached
+        reached = None if trials.failed else self._bounded.reached
+        return attrs.evolve(found, states=self._states, exhaustive_to=reached, notes=tuple(notes))
 
     def _ends(self) -> Iterator[End | None]:
         if self._terms.preemptions is not None:

@@ -38,6 +38,16 @@ _HIDDEN = object()  # the look of an iterator that does not tell how far it has 
 
 def picture(*roots: object, hidden: Hashable = None) -> int:
     """A hash of all that can be reached from `roots`, with `hidden` for what cannot be seen."""
+    return hash(tuple(_survey(roots, hidden)[0]))
+
+
+def reachable(*roots: object) -> list[object]:
+    """The objects that a picture of `roots` looks into."""
+    return _survey(roots, None)[1]
+
+
+def _survey(roots: Iterable[object], hidden: Hashable) -> tuple[list[Hashable], list[object]]:
+    """The parts of a picture, and the objects that were opened for them."""
     parts: list[Hashable] = []
     numbers: dict[int, int] = {}
     kept: list[object] = []
@@ -54,19 +64,7 @@ def picture(*roots: object, hidden: Hashable = None) -> int:
             look, inside = _open(thing)
             parts.append(hidden if look is _HIDDEN else look)
             stack += inside
-    return hash(tuple(parts))
-
-
-def reachable(*roots: object) -> list[object]:
-    """The objects that a picture of `roots` looks into."""
-    found: dict[int, object] = {}
-    stack = [*roots]
-    while stack and len(found) < _MOST_OBJECTS:
-        thing = stack.pop()
-        if type(thing) not in _ATOMS and id(thing) not in found:
-            found[id(thing)] = thing
-            stack += _open(thing)[1]
-    return [*found.values()]
+    return parts, kept
 
 
 def given_to(steps: Any) -> list[object]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
+from stealtree.exploring.closure import closure
 from stealtree.exploring.graph import Graph, State, is_finished
 from stealtree.exploring.nodes import Node, Strand
 
@@ -94,19 +95,10 @@ def reduced(graph: Graph) -> Iterator[End | None]:
                     ways[move.state] = (ways[state], move.steps)
                     stack.append(move.state)
         if graph.forest.growth == growth:
-            can_end = _reaching(ends, sources)
+            can_end = closure(ends, sources)
             yield from (End(s, way, "stuck") for s, way in ways.items() if s not in can_end)
             return
 
 
 def _dead_end(state: State, way: Way) -> End:
     return End(state, way, "finished" if is_finished(state) else "stuck")
-
-
-def _reaching(ends: list[State], sources: dict[State, list[State]]) -> set[State]:
-    found, stack = {*ends}, [*ends]
-    while stack:
-        new = {*sources[stack.pop()]} - found
-        found |= new
-        stack += new
-    return found

@@ -13,9 +13,7 @@ from stealtree.steering.execution import Chooser, Execution
 
 class Strategy:
     exhausted = False  # it has run out of runs to try
-    bounded = (
-        False  # it left some out for the bound on preemptions, or among a scheduler's messages
-    )
+    bounded = False  # it left some out, for their preemptions or among a scheduler's messages
     shared_prefix = 0  # how many choices the latest run has in common with the one before
 
     def choosers(self) -> Iterator[Chooser]:

@@ -10,6 +10,7 @@ from stealtree.result import Result
 from stealtree.scenario import plan_of
 
 SMALL = 4  # the default size: interleavings multiply with every access
+PROGRAM_STEPS = 100_000  # the default max_steps
 
 
 def usual_strategy(ready: Ready, level: str | None) -> str:

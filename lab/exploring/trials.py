@@ -61,7 +61,7 @@ class Trials:
         self.loops |= dict.fromkeys(line for _, line in execution.loops)
         if verdict.kind == "cut":
             self._endless.append(verdict)
-        if verdict.kind not in ("", "cut"):
+        if verdict.fails:
             self.failed = verdict
         elif verdict.kind or cut or execution.held_back:
             self._counts["cut"] += 1

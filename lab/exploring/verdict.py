@@ -31,6 +31,7 @@ from stealtree.text import Printed, harmless, table
 
 Check: TypeAlias = Callable[[Result], object]
 
+NOT_A_CHECK = "check must be a plain function of a result; define it with `def`"
 _MOST_ROWS = 40
 
 
@@ -42,6 +43,11 @@ class Verdict:
     kind: str = ""  # check, exception, exclusion, invariant, deadlock or cut
     error: BaseException | None = None
     read_events: bool = False  # The check passed it, having looked at more than its sections.
+
+    @property
+    def fails(self) -> bool:
+        """A run that was cut has not passed, but is no failure."""
+        return self.kind not in ("", "cut")
 
     def is_like(self, other: "Verdict") -> bool:
         return self.kind == other.kind and type(self.error) is type(other.error)
@@ -90,7 +96,7 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
             return Verdict(execution, "check", raised)
         if inspect.iscoroutine(returned):
             returned.close()
-            raise InputError("check must be a plain function of a result; define it with `def`")
+            raise InputError(NOT_A_CHECK)
         if returned is not None and not np.all(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
