@@ -147,7 +147,9 @@ def _first_tick(repeat: Repeat) -> int:
 def _by_core(accesses: Iterable[Access], repeats: Iterable[Repeat]) -> dict[int, _Done]:
     cores: dict[int, tuple[list[int], list[Repeat]]] = defaultdict(lambda: ([], []))
     for access in accesses:
-        cores[access.core][0].extend([access.tick] * (access.outcome != "unserved"))
+        ticks, _ = cores[access.core]  # A core that completed nothing is there all the same.
+        if access.outcome != "unserved":
+            ticks.append(access.tick)
     for repeat in repeats:
         cores[repeat.hits[0].core][1].append(repeat)
     return {core: _Done(*its) for core, its in cores.items()}

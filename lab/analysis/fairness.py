@@ -120,7 +120,7 @@ def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
         block for block, waits in by_block.items() if is_contended(w.access for w in waits)
     }
     found = _contests({block: block for block in contended}, events)
-    whole = _contests({block: 0 for block in found if found[block]}, events).get(0)
+    whole = _as_one({block: each for block, each in found.items() if each}, events)
     blocks = {
         block: BlockWaits(
             **attrs.asdict(_summary(waits)),
@@ -136,6 +136,12 @@ def fairness(events: Events, by_block: Mapping[int, list[Wait]]) -> Fairness:
         starved=tuple(starved for waits in by_block.values() for starved in _starved(waits)),
         coverage=whole.coverage if whole else 0,
     )
+
+
+def _as_one(contests: Mapping[int, Contest], events: Events) -> Contest | None:
+    if len(contests) < 2:
+        return next(iter(contests.values()), None)
+    return _contests(dict.fromkeys(contests, 0), events).get(0)
 
 
 def _contests(groups: Mapping[int, int], events: Events) -> dict[int, Contest | None]:

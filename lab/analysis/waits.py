@@ -1,14 +1,19 @@
 """Each request's journey, pieced together from the events of its core and of its block."""
 
+from bisect import bisect
 from collections import defaultdict, deque
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Iterator
+from heapq import heappop, heappush
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
+from numpy.typing import NDArray
 
 from stealtree.actors.actor import NEVER
 from stealtree.analysis.events import Events
-from stealtree.memory.events import Access, Message, Service, Transition
+from stealtree.memory.events import Access, Event, Message, Service, Transition
 from stealtree.memory.vocabulary import DEMANDS, FORWARDS, PERMITS, REPLIES, REQUESTS
 
 
@@ -66,60 +71,13 @@ class Wait:
 
 def waits_by_block(events: Events) -> dict[int, list[Wait]]:
     """Each block's waits in the order it took them up, followed by any that it never did."""
-    # A core has one access waiting for a block at a time, and that sends at most one request.
     every = [Wait(access) for access in events.waited()]
-    unsent: dict[tuple[int, int], deque[Wait]] = defaultdict(deque)
-    for wait in every:
-        unsent[wait.core, wait.access.block].append(wait)
-    current: dict[tuple[int, int], Wait] = {}
-    serving: dict[int, Wait] = {}
-    blocks: dict[int, list[Wait]] = defaultdict(list)
-    stable = events.machine.tables.stable
-
-    def start(wait: Wait, tick: int) -> None:
-        if wait.started == NEVER:
-            wait.started = tick
-            blocks[wait.access.block].append(wait)
-
-    def on_message(message: Message) -> None:
-        kind, key = message.kind, (message.core, message.block)
-        if kind in ("GetS", "GetM"):
-            while (wait := unsent[key].popleft()).access.tick < message.tick:
-                pass  # It waited for an update.
-            wait.asked, wait.arrived, current[key] = True, message.arrival, wait
-        elif kind in REPLIES:
-            current[key].replies.append(message)
-        elif kind in DEMANDS:
-            serving[message.block].demands.append(message)
-        elif kind == "Lookup":
-            start(current[key], message.tick)
-        elif kind == "Fetch":
-            current[key].to_memory = message.tick
-        elif kind == "Fetched":
-            current[key].from_memory = message.arrival
-
-    def on_transition(step: Transition) -> None:
-        if step.side == "cache":
-            if step.event == "Freeze" and step.state != step.next_state:
-                serving[step.block].frozen.append(step.core)
-            return
-        if step.event in REQUESTS:
-            wait = serving[step.block] = current[step.core, step.block]
-            start(wait, step.tick)
-            wait.found = step.tick
-        if step.next_state in stable:
-            serving[step.block].freed = min(serving[step.block].freed, step.tick)
-
-    def on_service(service: Service) -> None:
-        current[service.core, service.block].service = service
-
-    # Matching on classes would take several times as long.
-    handlers: dict[Any, Any] = {Message: on_message, Transition: on_transition, Service: on_service}
-    for event in events.merged(*handlers):
-        handlers[type(event)](event)
-    for wait in sorted(every, key=lambda wait: (wait.arrived, wait.core)):
-        if wait.started == NEVER:
-            blocks[wait.access.block].append(wait)
+    journeys = _Journeys(every, events.machine.tables.stable)
+    _follow(_feeds(events, journeys))
+    blocks = journeys.blocks
+    unstarted = (wait for wait in every if wait.started == NEVER)
+    for wait in sorted(unstarted, key=attrgetter("arrived", "core")):
+        blocks[wait.access.block].append(wait)
     for waits in blocks.values():
         _compare_with_rivals(waits, events.end)
     return dict(sorted(blocks.items()))
@@ -130,16 +88,121 @@ def transfers(waits: Iterable[Wait]) -> int:
     return sum(wait.served and wait.service is not None and wait.service.transfer for wait in waits)
 
 
+class _Journeys:
+    """Fills the waits in, as it is told what happened in order of time."""
+
+    def __init__(self, waits: Iterable[Wait], stable: Container[str]) -> None:
+        self.blocks: dict[int, list[Wait]] = defaultdict(list)
+        self._stable = stable
+        self._serving: dict[int, Wait] = {}
+        # A core has one access waiting for a block at a time, and that sends at most one request.
+        self._current: dict[tuple[int, int], Wait] = {}
+        self._unsent: dict[tuple[int, int], deque[Wait]] = defaultdict(deque)
+        for wait in waits:
+            self._unsent[wait.access.core, wait.access.block].append(wait)
+
+    def request(self, tick: int, core: int, block: int, arrival: int) -> None:
+        while (wait := self._unsent[core, block].popleft()).access.tick < tick:
+            pass  # It waited for an update.
+        wait.asked, wait.arrived, self._current[core, block] = True, arrival, wait
+
+    def freeze(self, tick: int, core: int, block: int, state: str, next_state: str) -> None:
+        if state != next_state:
+            self._serving[block].frozen.append(core)
+
+    def step(self, tick: int, core: int, block: int, event: str, next_state: str) -> None:
+        """Of a directory."""
+        if event in REQUESTS:
+            wait = self._serving[block] = self._current[core, block]
+            self._start(wait, tick)
+            wait.found = tick
+        if next_state in self._stable and tick < self._serving[block].freed:
+            self._serving[block].freed = tick
+
+    def lookup(self, tick: int, core: int, block: int, kind: str, arrival: int) -> None:
+        wait = self._current[core, block]
+        if kind == "Lookup":
+            self._start(wait, tick)
+        elif kind == "Fetch":
+            wait.to_memory = tick
+        else:
+            wait.from_memory = arrival
+
+    def demand(self, message: Message) -> None:
+        self._serving[message.block].demands.append(message)
+
+    def reply(self, message: Message) -> None:
+        self._current[message.core, message.block].replies.append(message)
+
+    def service(self, service: Service) -> None:
+        self._current[service.core, service.block].service = service
+
+    def _start(self, wait: Wait, tick: int) -> None:
+        if wait.started == NEVER:
+            wait.started = tick
+            self.blocks[wait.access.block].append(wait)
+
+
+class _Feed(NamedTuple):
+    """Some events of one class. Each item that is drawn from `told` tells one to its method."""
+
+    ticks: NDArray[Any]
+    told: Iterator[None]
+
+
+def _feeds(events: Events, journeys: _Journeys) -> list[_Feed]:
+    """In their order within a tick: the caches, the directories' steps, and what those sent.
+
+    Records cost most of the time, so only the events that a wait keeps are made into them.
+    """
+
+    def having(kind: type[Event], name: str, values: Iterable[str]) -> NDArray[np.bool_]:
+        return np.fromiter(map({*values}.__contains__, events.column(kind, name)), bool)
+
+    def rows(method: Callable[..., None], kind: type[Event], wanted: Any, *more: str) -> _Feed:
+        columns = [events.column(kind, name)[wanted] for name in ("tick", "core", "block", *more)]
+        return _Feed(columns[0], map(method, *(column.tolist() for column in columns)))
+
+    def records(method: Callable[..., None], found: list[Any]) -> _Feed:
+        return _Feed(np.array([event.tick for event in found], np.int64), map(method, found))
+
+    def messages(*kinds: str) -> NDArray[np.bool_]:
+        return having(Message, "kind", kinds)
+
+    freezes = having(Transition, "event", ["Freeze"])
+    steps = having(Transition, "side", ["directory"])
+    return [
+        rows(journeys.request, Message, messages("GetS", "GetM"), "arrival"),
+        rows(journeys.freeze, Transition, freezes, "state", "next_state"),
+        rows(journeys.step, Transition, steps, "event", "next_state"),
+        rows(journeys.lookup, Message, messages("Lookup", "Fetch", "Fetched"), "kind", "arrival"),
+        records(journeys.demand, events.where(Message, messages(*DEMANDS))),
+        records(journeys.reply, events.where(Message, messages(*REPLIES))),
+        records(journeys.service, events.of(Service)),
+    ]
+
+
+def _follow(feeds: list[_Feed]) -> None:
+    """Tell all their events by tick, and within a tick feed by feed."""
+    order = np.argsort(np.concatenate([feed.ticks for feed in feeds]), kind="stable")
+    for number in np.repeat(range(len(feeds)), [len(feed.ticks) for feed in feeds])[order].tolist():
+        next(feeds[number].told)
+
+
 def _compare_with_rivals(waits: list[Wait], end: int) -> None:
-    turn = {wait: number for number, wait in enumerate(waits)}
-    granted = {wait: wait.granted for wait in waits}
-    present: list[Wait] = []
-    for wait in sorted(waits, key=lambda wait: (wait.arrived, turn[wait])):
+    """`waits` are in the order of their turns, and are gone through in that of their arrival."""
+    grants: list[int] = []  # a heap, of those still to come
+    turns: list[int] = []  # sorted, of those that have arrived
+    for turn in sorted(range(len(waits)), key=lambda turn: waits[turn].arrived):
+        wait = waits[turn]
         if wait.arrived >= end:
             break
-        present = [rival for rival in present if granted[rival] >= wait.arrived]
-        wait.queue = sum(granted[rival] > wait.arrived for rival in present)
-        for rival in present:
-            if wait.started < NEVER and turn[wait] < turn[rival]:
-                rival.overtakers.append(wait.core)
-        present.append(wait)
+        while grants and grants[0] <= wait.arrived:
+            heappop(grants)
+        wait.queue = len(grants)
+        heappush(grants, wait.granted)
+        place = bisect(turns, turn)
+        if wait.started < NEVER:
+            for later in turns[place:]:
+                waits[later].overtakers.append(wait.core)
+        turns.insert(place, turn)
