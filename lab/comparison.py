@@ -7,7 +7,7 @@ import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.comparing.columns import Columns
-from stealtree.comparing.table import side_by_side
+from stealtree.comparing.table import caveats, side_by_side
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
@@ -17,7 +17,7 @@ from stealtree.programs.registry import ProgramLike
 from stealtree.programs.requests import Request, run_options
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import Result
-from stealtree.runs.tables import describe_machine, section_caveats
+from stealtree.runs.tables import describe_machine
 from stealtree.text import cell, table
 
 
@@ -61,8 +61,8 @@ class Comparison(Reportable):
 
     def __str__(self) -> str:
         common = describe_machine(next(iter(self.runs.values())), but=self.differing())
-        caveats = dict.fromkeys(text for run in self.runs.values() for text in section_caveats(run))
-        return "\n\n".join([common, table([self.varied, *self.labels], self.rows()), *caveats])
+        figures = table([self.varied, *self.labels], self.rows())
+        return "\n\n".join([common, figures, *caveats(self.runs.values())])
 
     def _page(self) -> Page:
         from stealtree.comparing.page import comparison_page

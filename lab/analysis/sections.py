@@ -2,14 +2,14 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import groupby
 
 import attrs
 
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit
-from stealtree.text import harmless, ranges, table
+from stealtree.text import counted, harmless, ranges, table
 
 _COLUMNS = ("completed", "open", "per 1,000 ticks", "mean", "median", "p99", "max", "overtaken")
 
@@ -48,17 +48,31 @@ class SectionVisits(Visits):
     jain: float | None  # of those cores' counts; None if no visit was completed
     starved: list[int]
     cores: list[Visits] = attrs.field(repr=False)
+    # By section, the cores that were held up there and never entered this one. Not in the JSON.
+    held_up: dict[str, list[int]] = attrs.field(factory=dict, repr=False, eq=False)
+
+    @property
+    def scope(self) -> str:
+        """To follow the index wherever it stands, if it leaves out cores that were held up."""
+        return f" ({len(self.entered):,} of {len(self.cores):,} cores)" if self.held_up else ""
 
     @property
     def verdict(self) -> str:
         """The index and the starved in a sentence."""
         if self.jain is None:
             return harmless(f"No core got through {self.name}.")
-        among = f"{len(self.entered):,} core{'s' * (len(self.entered) > 1)}"
-        starved = f"core{'s' * (len(self.starved) > 1)} {ranges(self.starved)}"
-        return harmless(
+        index = (
             f"Jain's index of {self.name} is {self.jain:.3f}, over {self.completions:,} "
-            f"completions by {among}; {starved if self.starved else 'no core'} starved."
+            f"completions by {counted(len(self.entered), 'core')}"
+        )
+        if not self.held_up:
+            return harmless(f"{index}; {_cores(self.starved)} starved.")
+        absent = " and ".join(
+            f"{_cores(cores)}, held up in {n}" for n, cores in self.held_up.items()
+        )
+        starved = f" Inside it, {_cores(self.starved)} starved." if self.starved else ""
+        return harmless(
+            f"{index}. It does not show fairness, since it leaves out {absent}.{starved}"
         )
 
     def table(self) -> tuple[list[str], list[tuple[object, ...]]]:
@@ -74,12 +88,31 @@ def sections(visits: Iterable[Visit], cores: int, end: int) -> dict[str, Section
     by_name: dict[str, list[Visit]] = defaultdict(list)
     for visit in sorted(visits, key=lambda visit: visit.tick):
         by_name[visit.section].append(visit)
-    return {name: _section(name, its, cores, end) for name, its in by_name.items()}
+    measured = {name: _section(name, its, cores, end) for name, its in by_name.items()}
+    stuck = {name: its for name, each in measured.items() if (its := _stuck(each))}
+    return {
+        name: attrs.evolve(each, held_up=_absent(stuck, {*each.entered}))
+        for name, each in measured.items()
+    }
 
 
 def least_fair(measured: Mapping[str, SectionVisits]) -> SectionVisits:
     """The one that gives a run its headline: by cores starved, and then by Jain's index."""
     return min(measured.values(), key=lambda each: (-len(each.starved), each.jain or 2))
+
+
+def _cores(cores: Sequence[int]) -> str:
+    return f"core{'s' * (len(cores) > 1)} {ranges(cores)}" if cores else "no core"
+
+
+def _stuck(section: SectionVisits) -> list[int]:
+    """The cores that starved in it, or never got through it."""
+    return sorted({*section.starved, *(c for c in section.entered if not section.counts[c])})
+
+
+def _absent(stuck: Mapping[str, list[int]], entered: Container[int]) -> dict[str, list[int]]:
+    absent = {name: [c for c in cores if c not in entered] for name, cores in stuck.items()}
+    return {name: cores for name, cores in absent.items() if cores}
 
 
 def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> SectionVisits:

@@ -6,7 +6,7 @@ from typing import Any
 import altair as alt
 
 from stealtree.analysis.sections import SectionVisits, least_fair
-from stealtree.comparing.table import section_figures
+from stealtree.comparing.table import caveats, section_figures
 from stealtree.reports import style
 from stealtree.reports.page import Figure, Section, Table
 from stealtree.result import Result
@@ -24,8 +24,8 @@ def lead(runs: Mapping[str, Result], name: str) -> str:
     having = _having(runs, name)
     rates = {label: 1000 * visits.throughput for label, visits in having.items()}
     sentences = [_spread(f"The throughput of {name}, per 1,000 ticks,", rates)]
-    indices = {label: each.jain for label, each in having.items() if each.jain is not None}
-    if indices and not all(section_caveats(runs[label]) for label in indices):
+    indices = {label + v.scope: v.jain for label, v in having.items() if v.jain is not None}
+    if indices and not all(section_caveats(runs[label]) for label in having):
         sentences.append(_spread("Its Jain's index", indices))
     starving = [f"{len(v.starved):,} with {label}" for label, v in having.items() if v.starved]
     sentences.append(f"Starved cores: {'; '.join(starving)}." if starving else "No core starved.")
@@ -56,7 +56,7 @@ def page_sections(runs: Mapping[str, Result], first: str) -> Iterator[Section]:
     for n, name in enumerate(names, 1):
         having = _having(runs, name)
         rates = [(label, 1000 * visits.throughput) for label, visits in having.items()]
-        indices = [(label, visits.jain) for label, visits in having.items()]
+        indices = [(label + visits.scope, visits.jain) for label, visits in having.items()]
         charts = {
             f"throughput-{n}": _bars(f"Throughput of {name}", "completions per 1,000 ticks", rates),
             f"fairness-{n}": _bars(f"Jain's index of {name}", "1 is equal shares", indices, 1),
@@ -64,8 +64,8 @@ def page_sections(runs: Mapping[str, Result], first: str) -> Iterator[Section]:
         cells = {label: section_figures(visits) for label, visits in having.items()}
         headings = ["run", *next(iter(cells.values()))]
         table = Table(headings, [[label, *row.values()] for label, row in cells.items()])
-        caveats = dict.fromkeys(text for label in having for text in section_caveats(runs[label]))
-        yield Section(f"Section {name}", "", charts, [table], [*caveats])
+        warnings = caveats((runs[label] for label in having), [name])
+        yield Section(f"Section {name}", "", charts, [table], warnings)
 
 
 def _having(runs: Mapping[str, Result], name: str) -> dict[str, SectionVisits]:

@@ -1,17 +1,19 @@
 """The figures of several runs, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from stealtree.analysis.sections import SectionVisits
 from stealtree.result import Result
 from stealtree.runs.tables import (
     has_spun,
     miss_rows,
+    section_caveats,
     shared_cache_rows,
     stealing_rows,
     time_rows,
     total_rows,
 )
+from stealtree.text import harmless
 
 
 def side_by_side(results: Sequence[Result], *, waits: bool) -> list[list[object]]:
@@ -45,6 +47,23 @@ def side_by_side(results: Sequence[Result], *, waits: bool) -> list[list[object]
     return [[name, *(column[name] for column in columns)] for name in columns[0]]
 
 
+def caveats(results: Iterable[Result], names: Container[str] | None = None) -> list[str]:
+    """What would make the index of these sections, or of any, mislead in some run."""
+    found = []
+    for result in results:
+        found += section_caveats(result)
+        found += (
+            harmless(
+                f"Where the index of {name} is over only some cores, others were held up in "
+                f"{other} and never entered it; judge fairness by {other}."
+            )
+            for name, visits in result.sections.items()
+            if visits.jain and (names is None or name in names)
+            for other in visits.held_up
+        )
+    return [*dict.fromkeys(found)]
+
+
 def _section(result: Result, name: str) -> dict[str, object]:
     figures = section_figures(result.sections.get(name))
     return {f"{name}: {label}": value for label, value in figures.items()}
@@ -52,7 +71,7 @@ def _section(result: Result, name: str) -> dict[str, object]:
 
 def section_figures(visits: SectionVisits | None) -> dict[str, object]:
     return {
-        "Jain's index": visits and visits.jain and f"{visits.jain:.3f}",
+        "Jain's index": visits and visits.jain and f"{visits.jain:.3f}{visits.scope}",
         "starved cores": visits and len(visits.starved),
         "completed": visits and visits.completions,
         "per 1,000 ticks": visits and f"{1000 * visits.throughput:,.3f}",

@@ -13,15 +13,15 @@ from stealtree.runs.charts import completions_chart, durations_chart, steals_cha
 from stealtree.runs.headline import figures, largest_cost
 from stealtree.runs.measures import Measures
 from stealtree.runs.tables import section_caveats, time_table
+from stealtree.text import counted
 
 ZOOMING = "Hold Ctrl or Shift and scroll to zoom, drag to pan, and double-click to reset."
 _MOST_BLOCKS = 3
 
 
 def run_page(result: Measures) -> Page:
-    cores = result.machine.cores
     return Page(
-        title=f"{result.program} on {cores:,} core{'s' * (cores > 1)}",
+        title=f"{result.program} on {counted(result.machine.cores, 'core')}",
         lead=largest_cost(result),
         figures=figures(result),
         sections=[*run_sections(result)],

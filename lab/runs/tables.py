@@ -54,7 +54,7 @@ def summarise(result: Measures) -> str:
 
 
 def section_caveats(result: Measures) -> list[str]:
-    """What would make a section's index mislead."""
+    """What would make every section's index mislead."""
     shared = [each for each in result.sections.values() if len(each.entered) > 1]
     if result.finished and shared and all(each.jain == 1 for each in shared):
         return [FIXED_COUNTS]

@@ -173,3 +173,30 @@ def test_sections_are_compared_drawn_and_traced(tmp_path):
 def test_a_name_must_be_text(name):
     with pytest.raises(st.ProgramError, match="non-empty string"):
         st.section(name)
+
+
+def test_an_index_that_leaves_out_cores_held_up_elsewhere_says_so():
+    async def worker(lock):
+        async with st.section("acquire"):
+            await st.spin(lambda: lock.swap(0, 0))
+        while True:  # The first to get the lock keeps it.
+            async with st.section("critical"):
+                await st.compute(100)
+
+    def run(cores):
+        scenario = st.Scenario(cores=cores)
+        lock = scenario.array("lock", [1])
+        for core in range(cores):
+            scenario.script(core, worker, lock)
+        return scenario.run(until=1000)
+
+    alone, crowded = run(1), run(3)
+    critical = crowded.sections["critical"]
+    assert (critical.jain, critical.entered, critical.starved) == (1, [0], [])
+    assert "leaves out cores 1-2, held up in acquire" in str(critical)
+    assert "no core starved" not in str(critical)
+    assert "leaves out" not in str(alone) + str(crowded.sections["acquire"])
+    assert "held_up" not in crowded.to_dict()["sections"]["critical"]
+    both = st.Comparison({"alone": alone, "crowded": crowded})
+    assert ["critical: Jain's index", "1.000", "1.000 (1 of 3 cores)"] in both.rows()
+    assert "judge fairness by acquire" in str(both)
