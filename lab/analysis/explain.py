@@ -64,7 +64,8 @@ class Explanation(Printed):
     def __str__(self) -> str:
         access, stall = self.access, self.stall
         if stall is None:
-            what = f"{access.operation} of {self.place} at tick {access.start:,}"
+            place = self.place + " in a fork's frame" * access.in_frame
+            what = f"{access.operation} of {place} at tick {access.start:,}"
             how = _OUTCOMES[access.outcome] + " in the store buffer" * (access.buffered >= 0)
         else:
             what, how = f"{_STALLS[stall.reason]} at tick {stall.tick:,}", "the store buffer"

@@ -7,6 +7,7 @@ import attrs
 
 from stealtree.analysis.contests import ENOUGH, Contest, contest, is_contended
 from stealtree.analysis.events import Events
+from stealtree.analysis.places import block_in_words
 from stealtree.analysis.shares import STARVING_ROUNDS, percentile
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access, Repeat
@@ -97,7 +98,8 @@ class Fairness:
         worst = sorted(contended, key=lambda item: -item[0].total)[:_MOST_ROWS]
         if worst:
             rows = [
-                (w.place, *columns_of(w), f"{c.jain:.3f}", f"{c.coverage:.0%}") for w, c in worst
+                (block_in_words(w.place), *columns_of(w), f"{c.jain:.3f}", f"{c.coverage:.0%}")
+                for w, c in worst
             ]
             title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
             parts.append(f"{title}\n{table(['block', *COLUMNS, 'Jain', 'of the run'], rows)}")

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from stealtree.analysis.events import Events
+from stealtree.analysis.places import block_in_words
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access
 from stealtree.text import ranges, table
@@ -56,7 +57,7 @@ class Sharing(tuple[SharedBlock, ...]):
 
 
 def rows_of(block: SharedBlock) -> Iterable[Sequence[object]]:
-    yield block.place, block.kind, block.wait, block.transfers, "", "", ""
+    yield block_in_words(block.place), block.kind, block.wait, block.transfers, "", "", ""
     groups = [[*run] for _, run in groupby(block.words, lambda word: (word.readers, word.writers))]
     for words in groups[:_MOST_WORDS]:
         first, last = words[0], words[-1]

@@ -7,6 +7,7 @@ from typing import Any
 import altair as alt
 
 from stealtree.analysis.events import Events
+from stealtree.analysis.places import block_in_words
 from stealtree.memory.events import Access, Transition
 from stealtree.reports import style
 
@@ -38,7 +39,7 @@ def writes_chart(events: Events, block: int, accesses: Sequence[Access]) -> Any:
     layers = [base.mark_rect(color=style.ACCENT, stroke="white")]
     if len(words) <= 16 and len(cores) <= 24 and max(writes.values(), default=0) < 1000:
         layers.append(base.mark_text(color="white", fontSize=10).encode(text="writes:Q"))
-    title = f"Writes to {events.layout.name_block(block)}"
+    title = f"Writes to {block_in_words(events.layout.name_block(block))}"
     return style.finish(layers, title, style.HALF, style.rows_height(len(cores)))
 
 
@@ -46,7 +47,7 @@ def ownership_chart(
     events: Events, block: int, accesses: Sequence[Access], transitions: Sequence[Transition]
 ) -> tuple[Any, list[str]]:
     """From when a second core first wanted the block to when it last changed hands."""
-    name, notes = events.layout.name_block(block), []
+    name, notes = block_in_words(events.layout.name_block(block)), []
     holdings = sorted(_holdings(transitions, events))
     misses = [access for access in accesses if access.outcome != "hit"]
     first = next((a for a in misses if a.core != misses[0].core), misses[0])

@@ -6,6 +6,7 @@ from typing import Any
 import altair as alt
 
 from stealtree.analysis.events import Events
+from stealtree.analysis.places import block_in_words
 from stealtree.memory.events import Access, Message
 from stealtree.memory.vocabulary import REPLIES
 from stealtree.reports import style
@@ -53,7 +54,7 @@ def sequence_chart(
     lanes += sorted({m.receiver for m in messages}.union(m.sender for m in messages) - {*lanes})[
         ::-1
     ]
-    names = {f"block {n}": events.layout.name_block(n) for n in blocks}
+    names = {f"block {n}": block_in_words(events.layout.name_block(n)) for n in blocks}
 
     x = alt.X("lane:Q", scale=alt.Scale(domain=[-0.7, len(lanes) - 0.45], nice=False), axis=None)
     y = alt.Y("row:Q", scale=alt.Scale(domain=[len(row), -2.5], nice=False), axis=None)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stealtree.analysis.fairness import COLUMNS, columns_of
+from stealtree.analysis.places import block_in_words
 from stealtree.analysis.sharing import HEADINGS, rows_of
 from stealtree.memory.events import Access, Message, Transition
 from stealtree.reports import blocks, sequence
@@ -108,7 +109,8 @@ def _hottest_block(result: Measures) -> Section:
         if access.outcome not in ("hit", "unserved")
         if shown[0].tick <= access.tick <= max(message.arrival for message in shown)
     ]
-    chart = sequence.sequence_chart(events, shown, misses, f"Messages of {hottest.place}", "tick")
+    title = f"Messages of {block_in_words(hottest.place)}"
+    chart = sequence.sequence_chart(events, shown, misses, title, "tick")
     part = "All its" if len(shown) == len(every) else f"The busiest {len(shown)} of its"
     text = (
         f"{part} {len(every):,} messages. Each is named where it leaves "

@@ -260,3 +260,13 @@ def test_an_arrays_name_stays_text():
     for printed in map(str, (result.sharing, result.fairness, result.explain(), result.log())):
         assert "[red]\\x1b[2J" in printed
         assert "\x1b" not in printed
+
+
+def test_a_block_of_frames_is_called_so_in_print_and_keeps_its_place():
+    async def halves():
+        await st.fork(st.compute(5000), st.compute(5000))
+
+    result = st.run(halves, cores=2, record=True)  # The one frame is all that it touches.
+    assert result.to_dict()["sharing"][0]["place"] == "stack 0.0[0:16]"
+    assert "fork frames, stack 0.0[0:16]" in str(result.sharing)
+    assert "] in a fork's frame at tick" in str(result.explain())
