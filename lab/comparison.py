@@ -12,7 +12,13 @@ from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
 from stealtree.programs.outcome import ProgramResult
-from stealtree.programs.parameters import parameter_lists, unrounded, with_values
+from stealtree.programs.parameters import (
+    Value,
+    as_settings,
+    parameter_lists,
+    unrounded,
+    with_values,
+)
 from stealtree.programs.registry import ProgramLike
 from stealtree.programs.requests import Request, run_options
 from stealtree.reports.page import Page, Reportable, Table
@@ -73,16 +79,22 @@ class Comparison(Reportable):
             for label, (value, run) in zip(self.labels, self.runs.items(), strict=True)
         }
         settings = next(iter(self.runs.values())).machine.to_dict()
-        common = {name: settings[name] for name in settings if name not in self.differing()}
+        common = as_settings(self._shared_parameters())
+        common |= {name: settings[name] for name in settings if name not in self.differing()}
         figures = Table([self.varied, *self.labels], self.rows())
         return comparison_page(self._title(), named, figures, common)
+
+    def _shared_parameters(self) -> dict[str, Value]:
+        """Those with one value in all the runs that have them."""
+        values = [r.parameters for r in self.runs.values() if isinstance(r, ProgramResult)]
+        named = (item for each in values for item in each.items())
+        return {k: v for k, v in named if all(each.get(k, v) == v for each in values)}
 
     def _title(self) -> str:
         results = [*self.runs.values()]
         programs = dict.fromkeys(result.program for result in results)
-        values = [r.parameters if isinstance(r, ProgramResult) else {} for r in results]
-        named = (item for each in values for item in each.items())
-        shared = {k: v for k, v in named if all(each.get(k, v) == v for each in values)}
+        chosen = {name for r in results if isinstance(r, ProgramResult) for name in r.chosen}
+        shared = {k: v for k, v in self._shared_parameters().items() if k in chosen}
         if len(programs) > 1 and self.varied.startswith("program"):
             return with_values(" against ".join(programs), shared)
         return f"{with_values(results[0].program, shared)}: {self.varied} {', '.join(self.labels)}"

@@ -88,7 +88,7 @@ def _heading(columns: Columns, data: list[tuple[Data, ...]]) -> str:
         title(
             column.program.name,
             () if varied == "n" else arrays,
-            {k: value for k, value in column.program.values.items() if COLUMN + k != varied},
+            {k: value for k, value in column.program.chosen.items() if COLUMN + k != varied},
         )
         for column, arrays in zip(columns.each, data, strict=True)
     )

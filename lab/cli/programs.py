@@ -110,7 +110,7 @@ def run(
     if result.verified is not False:
         report.save(output, lambda path: write_table(path, _as_table(outcome.output)))
     lines = (
-        title(result.program, data, result.parameters),
+        title(result.program, data, result.chosen),
         describe_machine(result),
         _describe_output(outcome, by_vertex=workload.files.is_renumbered),
     )

@@ -51,8 +51,8 @@ class Report:
 
         Give the `program` if the subject knows nothing of its parameters.
         """
-        if program and program.values:
-            heading = f"{harmless(with_values(program.name, program.values))}\n"
+        if program and program.chosen:
+            heading = f"{harmless(with_values(program.name, program.chosen))}\n"
         if as_json:
             print_json(subject.to_dict() | ({"parameters": program.values} if program else {}))
         else:

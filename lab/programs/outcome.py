@@ -9,7 +9,7 @@ import numpy as np
 from stealtree.actors.machine import Machine
 from stealtree.programs.demand import Demand, check_room, tick_limit
 from stealtree.programs.guards import faithful_scenario, warnings_as_notes
-from stealtree.programs.parameters import Value, with_values
+from stealtree.programs.parameters import Value, as_settings, with_values
 from stealtree.programs.program import Data, Job, Program, matches
 from stealtree.reports.page import Page
 from stealtree.result import Result
@@ -21,10 +21,12 @@ class ProgramResult(Result):
     """The result of a program that was run by name, with the value of each of its parameters."""
 
     parameters: dict[str, Value]
+    chosen: Mapping[str, Value] = attrs.field(factory=dict, repr=False, eq=False)  # by the user
 
     def _page(self) -> Page:
         page = super()._page()
-        return attrs.evolve(page, title=with_values(page.title, self.parameters))
+        settings = {**as_settings(self.parameters), **page.settings}
+        return attrs.evolve(page, title=with_values(page.title, self.chosen), settings=settings)
 
 
 @attrs.frozen(eq=False)
@@ -85,7 +87,8 @@ class Ready:
             if result.finished and (expected := program.expected(self.inputs)):
                 verified = matches(output, expected)
         fields = {str(field.alias): getattr(result, field.name) for field in attrs.fields(Result)}
-        fields |= {"program": program.name, "verified": verified, "parameters": program.values}
+        fields |= {"program": program.name, "verified": verified}
+        fields |= {"parameters": program.values, "chosen": program.chosen}
         return Outcome(ProgramResult(**fields), output, self.job.notes)
 
     def result(self, result: Result) -> Result:

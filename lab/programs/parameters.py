@@ -194,6 +194,11 @@ def short_name(column: str, *, sized: bool) -> str:
     return column if name in attrs.fields_dict(Machine) or (sized and name == "n") else name
 
 
+def as_settings(values: Mapping[str, object]) -> dict[str, object]:
+    """For the foot of a page, which has the defaults too: a later release's may differ."""
+    return {COLUMN + name: spelled(value) for name, value in values.items()}
+
+
 def with_values(title: str, values: Mapping[str, object]) -> str:
     """As in "fib with n=10, cutoff=2"."""
     terms = ", ".join(f"{name}={spelled(value)}" for name, value in values.items())
