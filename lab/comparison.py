@@ -6,11 +6,13 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.comparing.columns import Columns
+from stealtree.comparing.columns import Columns, sameness
 from stealtree.comparing.table import caveats, side_by_side
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
+from stealtree.programs.demand import tick_limit
+from stealtree.programs.inputs import check_runs
 from stealtree.programs.outcome import ProgramResult
 from stealtree.programs.parameters import (
     Value,
@@ -24,7 +26,7 @@ from stealtree.programs.requests import Request, run_options
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import Result
 from stealtree.runs.tables import describe_machine
-from stealtree.text import cell, table
+from stealtree.text import cell, table, with_notes
 
 
 def _runs(runs: Mapping[Any, Result]) -> dict[Any, Result]:
@@ -65,10 +67,14 @@ class Comparison(Reportable):
         first, *others = (result.machine.to_dict() for result in self.runs.values())
         return [name for name in first if any(other[name] != first[name] for other in others)]
 
+    @property
+    def notes(self) -> list[str]:
+        """How the inputs were taken, and whether the runs are identical."""
+        results = [*self.runs.values()]
+        return [*dict.fromkeys(note for r in results for note in r.notes), *sameness(results)]
+
     def __str__(self) -> str:
-        common = describe_machine(next(iter(self.runs.values())), but=self.differing())
-        figures = table([self.varied, *self.labels], self.rows())
-        return "\n\n".join([common, figures, *caveats(self.runs.values())])
+        return with_notes(summarise(self), self.notes)
 
     def _page(self) -> Page:
         from stealtree.comparing.page import comparison_page
@@ -82,7 +88,7 @@ class Comparison(Reportable):
         common = as_settings(self._shared_parameters())
         common |= {name: settings[name] for name in settings if name not in self.differing()}
         figures = Table([self.varied, *self.labels], self.rows())
-        return comparison_page(self._title(), named, figures, common)
+        return comparison_page(self._title(), named, figures, common, self.notes)
 
     def _shared_parameters(self) -> dict[str, Value]:
         """Those with one value in all the runs that have them."""
@@ -98,6 +104,14 @@ class Comparison(Reportable):
         if len(programs) > 1 and self.varied.startswith("program"):
             return with_values(" against ".join(programs), shared)
         return f"{with_values(results[0].program, shared)}: {self.varied} {', '.join(self.labels)}"
+
+
+def summarise(comparison: Comparison) -> str:
+    """All that it prints but its notes."""
+    results = [*comparison.runs.values()]
+    common = describe_machine(results[0], but=comparison.differing())
+    figures = table([comparison.varied, *comparison.labels], comparison.rows())
+    return "\n\n".join([common, figures, *caveats(results)])
 
 
 def compare(
@@ -123,6 +137,9 @@ def compare(
         raise InputError(f"{name} is the same for every run; give it one value")
     own = {COLUMN + name: values for name, values in parameter_lists(parameters or {}).items()}
     columns = Columns.of([r.program for r in requests], parameter_lists(options) | own, machine)
+    runs = [(c.program, requests[c.source].inputs, c.size, c.machine) for c in columns.each]
+    ticks = tick_limit(limits.get("until"), limits.get("max_ticks"))
+    check_runs(runs, record=limits.get("record", False), ticks=ticks)
     results = []
     for column in columns.each:
         request = attrs.evolve(requests[column.source], program=column.program)

@@ -13,7 +13,7 @@ from stealtree.reports.page import Page, Reportable
 from stealtree.reports.perfetto import write_perfetto
 from stealtree.runs.measures import CoreCounts, Measures, Misses, SharedCounts, Ticks
 from stealtree.runs.tables import summarise
-from stealtree.text import harmless
+from stealtree.text import with_notes
 
 # Those that are defined elsewhere are in this module's released surface all the same.
 __all__ = ["FORMAT", "CoreCounts", "Misses", "Result", "SharedCounts", "Ticks", "plain"]
@@ -48,7 +48,7 @@ class Result(Measures, Reportable):
         return {key: plain(value) for key, value in document.items()}
 
     def __str__(self) -> str:
-        return "\n".join([summarise(self), *(f"note: {harmless(note)}" for note in self.notes)])
+        return with_notes(summarise(self), self.notes)
 
     def _repr_html_(self) -> str:
         from stealtree.runs.headline import notebook_summary

@@ -44,6 +44,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str 
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
+def with_notes(text: str, notes: Iterable[str]) -> str:
+    return "\n".join([text, *(f"note: {harmless(note)}" for note in notes)])
+
+
 class Printed:
     """For a class whose repr is what `print` shows, so that it can be an `assert`'s message."""
 

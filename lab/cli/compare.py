@@ -9,10 +9,10 @@ import typer
 from stealtree.cli import flags as f
 from stealtree.cli.reading import with_reading
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_notes
+from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes
 from stealtree.cli.workload import Workload, inputs_for, title
-from stealtree.comparing.columns import Columns
-from stealtree.comparison import Comparison
+from stealtree.comparing.columns import Columns, sameness
+from stealtree.comparison import Comparison, summarise
 from stealtree.files.tables import Reading
 from stealtree.memory.dialect import COLUMN
 from stealtree.programs.demand import tick_limit
@@ -75,9 +75,12 @@ def compare(
             for c, (workload, _, _), arrays in zip(columns.each, runs, data, strict=True)
         ]
     comparison = Comparison(*columns.labelled(results))
-    if len({result.digest for result in results}) == 1:
-        print_notes(["these runs are identical, tick for tick"])
-    report.present(comparison, as_json=as_json, heading=_heading(columns, data))
+    print_notes(sameness(results))  # Each run's own were printed before it began.
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print(_heading(columns, data) + summarise(comparison))
+    report.write(comparison)
     return int(any(result.verified is False for result in results))
 
 

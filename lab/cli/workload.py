@@ -12,8 +12,8 @@ from stealtree.cli.reading import check_reading
 from stealtree.cli.terminal import print_notes, run_progress
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
-from stealtree.programs.demand import Demand, check_room
-from stealtree.programs.inputs import Files, file_inputs, generated_demand, generated_inputs
+from stealtree.programs.demand import Demand
+from stealtree.programs.inputs import Files, check_runs, file_inputs, generated_inputs
 from stealtree.programs.outcome import Outcome, run_program
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Data, Program
@@ -69,11 +69,7 @@ def inputs_for(
     sized = [
         (w.program, w.files.arrays, f.number_if_any(size), machine) for w, size, machine in runs
     ]
-    demands = [
-        (Demand.given(program, files) if files else generated_demand(program, n), machine.block)
-        for program, files, n, machine in sized
-    ]
-    check_room(demands, record=record, ticks=ticks)
+    check_runs(sized, record=record, ticks=ticks)
     return [files or generated_inputs(program, n, m.seed) for program, files, n, m in sized]
 
 

@@ -68,14 +68,19 @@ class Columns:
     def labelled(self, results: Sequence[Result]) -> tuple[dict[Any, Result], str]:
         """The results by label, and the name of what differs."""
         first = self.each[0].program
-        identical = len({result.digest for result in results}) == 1
-        if identical and self.varied == "padded" and not first.inputs:
+        if sameness(results) and self.varied == "padded" and not first.inputs:
             raise _nothing_to_vary(first, "has no forks that padding moves")
         name = short_name(self.varied, sized=any(column.program.inputs for column in self.each))
         if not self.each[-1].source:
             return {c.value: result for c, result in zip(self.each, results, strict=True)}, name
         labels = (c.program.name + f", {spelled(c.value)}" * bool(name) for c in self.each)
         return dict(zip(labels, results, strict=True)), "program" + f", {name}" * bool(name)
+
+
+def sameness(results: Sequence[Result]) -> list[str]:
+    """A note, if there is no difference to see."""
+    identical = len(results) > 1 and len({result.digest for result in results}) == 1
+    return ["these runs are identical, tick for tick"] if identical else []
 
 
 def _varied(lists: Mapping[str, Sequence[Any]], *, is_alone: bool) -> tuple[str, Sequence[Any]]:

@@ -15,7 +15,11 @@ from stealtree.runs.page import ZOOMING, contended_blocks
 
 
 def comparison_page(
-    title: str, runs: dict[str, Result], table: Table, common: Mapping[str, object]
+    title: str,
+    runs: dict[str, Result],
+    table: Table,
+    common: Mapping[str, object],
+    notes: list[str],
 ) -> Page:
     first = next(iter(runs.values()))
     overview = {"time": time_chart(runs), "misses": misses_chart(runs)}
@@ -42,6 +46,8 @@ def comparison_page(
         lead = f"{measured.lead(runs, name)} {lead}"
         if not all(run.finished for run in runs.values()):
             figures = measured.figures(runs, name)
+    if notes:
+        sections.insert(0, Section("Notes", warnings=notes))
     return Page(
         title=title,
         lead=lead,

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stealtree.actors.machine import Machine
 from stealtree.algorithms.fetching import NIL
 from stealtree.files.limits import Limits
 from stealtree.files.reading import Wanted
@@ -31,6 +32,20 @@ def generated_inputs(program: Program, size: int | None, seed: int) -> tuple[Dat
 
 def generated_demand(program: Program, size: int | None) -> Demand:
     return Demand.of(program, program.shapes(_size(program, size)))
+
+
+def check_runs(
+    runs: Sequence[tuple[Program, tuple[Data, ...], int | None, Machine]],
+    *,
+    record: bool,
+    ticks: int | None,
+) -> None:
+    """Refuse runs that memory cannot hold together. Each has its inputs, or a size to generate."""
+    demands = [
+        (Demand.given(program, given) if given else generated_demand(program, n), machine.block)
+        for program, given, n, machine in runs
+    ]
+    check_room(demands, record=record, ticks=ticks)
 
 
 def _size(program: Program, size: int | None) -> int:

@@ -35,7 +35,7 @@ class Outcome:
 
     result: ProgramResult
     output: Any
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # the result's, and then any warnings from the run
 
 
 def run_program(
@@ -87,7 +87,7 @@ class Ready:
             if result.finished and (expected := program.expected(self.inputs)):
                 verified = matches(output, expected)
         fields = {str(field.alias): getattr(result, field.name) for field in attrs.fields(Result)}
-        fields |= {"program": program.name, "verified": verified}
+        fields |= {"program": program.name, "verified": verified, "notes": self.job.notes}
         fields |= {"parameters": program.values, "chosen": program.chosen}
         return Outcome(ProgramResult(**fields), output, self.job.notes)
 
@@ -97,7 +97,7 @@ class Ready:
             return result
         outcome = self.finish(result)
         value = outcome.output if self.job.is_fork_join else result.value
-        return attrs.evolve(outcome.result, value=value, notes=outcome.notes)
+        return attrs.evolve(outcome.result, value=value)
 
 
 def prepare(

@@ -73,6 +73,34 @@ def test_python_and_the_command_line_agree(cli, mine):
     assert cli("compare sum -n 64 --cores 2,4 --json").json == compared.to_dict()
 
 
+def test_python_and_the_command_line_give_the_same_notes(cli):
+    assert cli("run transpose -n 3 --json").json["notes"] == [*st.run("transpose", n=3).notes]
+    compared = st.compare("transpose", n=3, cores=1)  # Nothing is stolen, whoever schedules.
+    padded, identical = compared.notes
+    assert "padded side 3 to 4" in padded
+    assert "identical" in identical
+    lines = [f"note: {padded}", f"note: {identical}"]
+    assert str(compared).splitlines()[-2:] == lines
+    printed = cli("compare transpose -n 3 --cores 1")
+    assert (printed.err.splitlines()[-2:], "note:" in printed.out) == (lines, False)
+    assert st.compare("sum", n=4, miss_cost=[10, 20]).notes == []
+
+
+def test_a_comparison_is_refused_before_its_first_run():
+    ticks = []
+    with pytest.raises(st.InputError, match="n must be"):
+        st.compare("sum", n=[4, 0], progress=ticks.append)
+    assert not ticks
+
+
+def test_a_title_has_only_the_parameters_that_were_set(cli):
+    assert cli("run sum -n 4").out.splitlines()[0] == "sum on 4 values"
+    assert cli("compare sum -n 4 --set grain=1").out.startswith("sum on 4 values with grain=1\n")
+    page = st.run("lock", cores=1, parameters={"kind": "tas"}, record=True)._page()
+    assert page.title == "lock on 1 core with kind=tas"
+    assert page.settings["parameters.critical"] == "100"
+
+
 def test_a_function_may_build_a_scenario_or_return_a_call(mine):
     careless = runpy.run_path(str(ROOT / "examples" / "lost_update.py"))["careless"]
     assert len(st.run(careless, cores=2).cores) == 2
