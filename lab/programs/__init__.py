@@ -1,1 +1,1 @@
-"""The programs that the command line runs: the library's by name, and users' by file."""
+"""Programs: the library's by name, and users' by function or by file."""

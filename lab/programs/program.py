@@ -69,9 +69,7 @@ class Program:
     shuffled: bool = False  # `generate` draws nothing, so any seed but 0 shuffles its arrays
     parameters: tuple[Parameter, ...] = ()
     chosen: Mapping[str, Value] = attrs.field(factory=dict, hash=False)  # by `set`
-    is_bare: bool = (
-        False  # It is a function with its arguments, and has nothing to add to a result.
-    )
+    is_bare: bool = False  # It is a function with its arguments, and adds nothing to a result.
     takes_tree: bool = False  # Its edges join all the vertices.
     takes_lengths: bool = False  # Its matrix is a graph, with inf for no edge.
     takes_until: bool = False  # Its function is told the run's `until`.

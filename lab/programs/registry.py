@@ -8,7 +8,8 @@ from stealtree import algorithms
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
 from stealtree.programs import dynamic, graphs, matrices, scans, synchronising, vectors
-from stealtree.programs.own import is_own, load_function, own_program
+from stealtree.programs.functions import own_program
+from stealtree.programs.own import is_own, load_function
 from stealtree.programs.program import Program
 from stealtree.scenario import Scenario
 

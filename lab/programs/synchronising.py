@@ -7,7 +7,8 @@ from typing import Any
 
 from stealtree.actors.machine import Machine
 from stealtree.memory.errors import InputError
-from stealtree.programs.own import blaming, is_own, load_class, scenario_program
+from stealtree.programs.functions import scenario_program
+from stealtree.programs.own import blaming, is_own, load_class
 from stealtree.scenario import Scenario
 from stealtree.sync import BARRIERS, LOCKS, barrier_scenario, lock_scenario
 
