@@ -85,8 +85,8 @@ class Comparison(Reportable):
             for label, (value, run) in zip(self.labels, self.runs.items(), strict=True)
         }
         settings = next(iter(self.runs.values())).machine.to_dict()
-        common = as_settings(self._shared_parameters())
-        common |= {name: settings[name] for name in settings if name not in self.differing()}
+        common = {name: settings[name] for name in settings if name not in self.differing()}
+        common |= as_settings(self._shared_parameters())
         figures = Table([self.varied, *self.labels], self.rows())
         return comparison_page(self._title(), named, figures, common, self.notes)
 

@@ -25,7 +25,7 @@ class ProgramResult(Result):
 
     def _page(self) -> Page:
         page = super()._page()
-        settings = {**as_settings(self.parameters), **page.settings}
+        settings = {**page.settings, **as_settings(self.parameters)}
         return attrs.evolve(page, title=with_values(page.title, self.chosen), settings=settings)
 
 

@@ -7,8 +7,9 @@ import pytest
 
 import stealtree as st
 from stealtree.programs import registry
+from stealtree.programs.functions import scenario_program
 from stealtree.programs.outcome import run_program
-from stealtree.programs.own import load_function, scenario_program
+from stealtree.programs.own import load_function
 from stealtree.programs.parameters import parameters_of
 
 MINE = """
