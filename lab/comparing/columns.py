@@ -78,8 +78,9 @@ class Columns:
 
 
 def sameness(results: Sequence[Result]) -> list[str]:
-    """A note, if there is no difference to see."""
-    identical = len(results) > 1 and len({result.digest for result in results}) == 1
+    """A note, if there is no difference to see. A digest does not cover the sections."""
+    first, *others = ((result.digest, result.sections) for result in results)
+    identical = others and all(other == first for other in others)
     return ["these runs are identical, tick for tick"] if identical else []
 
 

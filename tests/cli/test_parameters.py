@@ -155,6 +155,12 @@ def test_a_comparison_of_sections_leads_with_them():
     assert [figure.value for figure in page.figures] == [200, 1, 20, 1]
 
 
+def test_runs_that_differ_only_in_their_sections_are_not_called_identical(cli):
+    printed = cli("compare m.py:rest --cores 2 --set ticks=10,100 --until 1005 --json")
+    assert len({run["digest"] for run in printed.json["runs"]}) == 1  # Both only ever compute.
+    assert "identical" not in printed.err
+
+
 def test_a_users_policy_acts_as_the_built_in_one(cli):
     runs = cli("compare m.py:crowd --arbitration m.py:newest,lifo,fifo --json").json["runs"]
     assert runs[0]["digest"] == runs[1]["digest"] != runs[2]["digest"]
