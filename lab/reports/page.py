@@ -1,6 +1,7 @@
 """What a report is made of, and how it becomes one self-contained file."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,6 @@ import attrs
 from stealtree.files.output import replacing
 from stealtree.release import VERSION
 from stealtree.text import cell
-
-_EXPORTS = "window.vegaEmbed = vegaEmbed;"
 
 
 @attrs.frozen
@@ -57,15 +56,13 @@ class Reportable:
 
     def report(self, path: str | PathLike[str], *, command: str | None = None) -> None:
         """Write one HTML page that works with no network. It names `command` as its source."""
-        import vl_convert
-
         page = self._page()
         specs = {name: _for_page(chart) for name, chart in _charts(page).items()}
         html = render(
             "page.html",
             page=page,
             specs=specs,
-            library=vl_convert.javascript_bundle(_EXPORTS) if specs else "",
+            library=_library() if specs else "",
             command=command,
             version=VERSION,
         )
@@ -93,6 +90,14 @@ def render(template: str, **values: object) -> str:
     )
     environment.filters["cell"] = cell
     return environment.get_template(template).render(values)
+
+
+@cache
+def _library() -> str:
+    """The script that draws the charts. Bundling it takes longer than most pages do."""
+    import vl_convert
+
+    return vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
 
 
 def _charts(page: Page) -> dict[str, Any]:
