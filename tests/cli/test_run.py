@@ -237,6 +237,7 @@ def test_list_version_and_help(cli):
     assert "stealtree run sum" in cli("run --help").out
 
 
+@pytest.mark.slow
 def test_a_long_run_on_a_terminal_shows_progress_and_stops_at_ctrl_c(mine):
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "stealtree", "run", "mine.py:spin"]
@@ -307,6 +308,7 @@ def test_a_run_of_over_ten_minutes_says_so_first(cli):
     assert cli("run sum -n 10").err == ""
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_costs_no_file(cli):
     line = "-m stealtree run sum -n 9 --log all --output o.csv"
     command = [sys.executable, *line.split()]

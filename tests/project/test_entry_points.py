@@ -152,6 +152,7 @@ def test_a_script_may_sweep_its_own_function_and_resume_another_day(mine):
     ]
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_function_takes_along_the_modules_that_it_uses(mine, monkeypatch):
     monkeypatch.syspath_prepend(".")
     Path("its_helper.py").write_text(

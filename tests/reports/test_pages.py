@@ -43,7 +43,12 @@ def test_the_charts_hold_the_runs_figures():
 
 
 @pytest.mark.parametrize(
-    ("suffix", "magic"), [("svg", b"<svg"), ("png", b"\x89PNG"), ("pdf", b"%PDF")]
+    ("suffix", "magic"),
+    [
+        ("svg", b"<svg"),
+        pytest.param("png", b"\x89PNG", marks=pytest.mark.slow),
+        pytest.param("pdf", b"%PDF", marks=pytest.mark.slow),
+    ],
 )
 def test_a_chart_saves(tmp_path, suffix, magic):
     ping_pong().charts()["timeline"].save(tmp_path / f"chart.{suffix}")
@@ -75,7 +80,10 @@ def test_even_an_empty_or_cut_run_has_charts(scripts, until):
     assert timed(*scripts).run(until=until).charts()["timeline"].to_dict()["layer"]
 
 
-def test_the_page_names_its_command_and_loads_nothing(cli):
+@pytest.mark.parametrize("bundled", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_page_names_its_command_and_loads_nothing(cli, monkeypatch, bundled):
+    if not bundled:
+        monkeypatch.setattr("stealtree.reports.page._library", lambda: "")
     assert cli("run sum -n 40 --cores 3 --report 'a b.html'").code == 0
     page = Path("a b.html").read_text()
     assert "stealtree run sum -n 40 --cores 3 --report &#39;a b.html&#39;" in page
