@@ -22,7 +22,8 @@ from stealtree.programs.registry import PROGRAMS
 
 @pytest.fixture
 def room(monkeypatch):
-    """Sets how many megabytes are left."""
+    """Sets how many megabytes are left. Collecting garbage cannot add to them, and is slow."""
+    monkeypatch.setattr("gc.collect", lambda: 0)
     return lambda size: monkeypatch.setattr(headroom, "headroom", lambda: size * 10**6)
 
 

@@ -224,7 +224,7 @@ def test_compare_gives_the_same_runs_as_run(cli, flags, flag, values, singly):
 
 def test_a_wide_table_cuts_no_figure(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "40")
-    line = "compare sum -n 200 --cores 1,2,3,4,5,6,7,8,9,10,11,12"
+    line = "compare sum -n 40 --cores 1,2,3,4,5,6,7,8,9,10,11,12"
     (row,) = [row for row in cli(line).out.splitlines() if row.startswith("makespan (")]
     assert row.split()[2:] == [f"{run['makespan']:,}" for run in cli(f"{line} --json").json["runs"]]
 

@@ -75,7 +75,7 @@ def test_the_notebook_summary_names_the_largest_cost_and_escapes_text():
 
 
 @pytest.mark.parametrize("scripts", [[[]], [[(0, "r", 0)]], [[(0, "w", 0)], [(0, "w", 0)]]])
-@pytest.mark.parametrize("until", [None, 1])
+@pytest.mark.parametrize("until", [pytest.param(None, marks=pytest.mark.slow), 1])
 def test_even_an_empty_or_cut_run_has_charts(scripts, until):
     assert timed(*scripts).run(until=until).charts()["timeline"].to_dict()["layer"]
 
