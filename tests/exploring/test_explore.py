@@ -17,6 +17,7 @@ LOST_UPDATE = ROOT / "examples" / "lost_update.py"
 lost = runpy.run_path(str(LOST_UPDATE))
 peterson = runpy.run_path(str(ROOT / "examples" / "peterson.py"))["peterson"]
 TWO = st.Machine(cores=2)
+slow = pytest.mark.slow
 
 
 def on_two_cores(script, words=1):
@@ -28,7 +29,15 @@ def on_two_cores(script, words=1):
 
 
 @pytest.mark.parametrize("strategy", ["random", "pct"])
-@pytest.mark.parametrize(("seed", "level"), [*enumerate(["accesses", "messages"] * 2)])
+@pytest.mark.parametrize(
+    ("seed", "level"),
+    [
+        pytest.param(0, "accesses", marks=slow),
+        pytest.param(1, "messages", marks=slow),
+        (2, "accesses"),
+        (3, "messages"),
+    ],
+)
 def test_sampled_failures_shrink_to_the_fewest_preemptions(strategy, seed, level):
     async def count_to_four(a, _):
         for _ in range(4):
@@ -44,13 +53,20 @@ def test_sampled_failures_shrink_to_the_fewest_preemptions(strategy, seed, level
     assert len(broken.schedule) < 50
 
 
-def test_a_schedule_replays_in_another_process():
+def test_a_schedule_replays_and_its_time_adds_up():
     scenario = lost["careless"](TWO)
     schedule = st.explore(scenario, lost["check"], "random").failure.schedule
     result = scenario.run(schedule=schedule)
     assert (result.arrays["counter"][0], result.timed) == (1, False)
     assert time_adds_up(result)
     assert sum(part.ticks for part in result.explain().parts) == result.explain().wait
+
+
+@slow
+def test_a_schedule_replays_in_another_process():
+    scenario = lost["careless"](TWO)
+    schedule = st.explore(scenario, lost["check"], "random").failure.schedule
+    result = scenario.run(schedule=schedule)
     line = f"-m stealtree run {LOST_UPDATE}:careless --cores 2 --schedule {schedule} --json"
     assert (
         json.loads(subprocess.check_output([sys.executable, *line.split()]))["digest"]
@@ -149,7 +165,7 @@ def test_a_spin_that_never_ends_is_cut_and_never_passes(strategy):
         on_two_cores(both_locks, 2).run(schedule=found.unfinished.schedule)
 
 
-@pytest.mark.parametrize("level", ["accesses", pytest.param("messages", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("level", ["accesses", pytest.param("messages", marks=slow)])
 def test_petersons_lock_with_a_plain_loop_has_no_failure(level):
     async def visit(a, me):
         await a.write(me, 1)
@@ -231,7 +247,7 @@ def test_the_worst_case_is_never_better_than_the_machines_own():
 
 
 @pytest.mark.parametrize("scheduler", ["pws", "rws"])
-@pytest.mark.parametrize("strategy", ["exhaustive", "random", "pct"])
+@pytest.mark.parametrize("strategy", ["exhaustive", pytest.param("random", marks=slow), "pct"])
 def test_a_race_between_forked_tasks_is_found(scheduler, strategy):
     async def racy(counter):
         await st.fork(lost["read_then_write"](counter), lost["read_then_write"](counter))
@@ -244,7 +260,7 @@ def test_a_race_between_forked_tasks_is_found(scheduler, strategy):
     assert scenario.run(schedule=failure.schedule).steals == 1
 
 
-@pytest.mark.parametrize("runs", [33, pytest.param(1100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [33, pytest.param(1100, marks=slow)])
 @pytest.mark.parametrize("strategy", ["random", "pct"])
 def test_pws_on_three_cores_runs_each_task_once_and_keeps_observation_4_3(runs, strategy):
     async def visit(visits):

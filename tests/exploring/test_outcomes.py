@@ -59,23 +59,28 @@ FAMILIES = {
     "waits in spans": ({"kinds": ACCESSES + WAITS + ("span",) * 6, "length": 2}, BOTH),
     "forks": ({"kinds": (*ACCESSES, "fork"), "threads": [2], "length": 2}, {"complete"}),
 }
-SEEDS = [range(12), pytest.param(range(12, 60), marks=pytest.mark.slow)]
 
 
-@pytest.mark.parametrize("seeds", SEEDS)
+def seeded(quick, every):
+    """The first few seeds are in the quick tier, and the rest in the slow."""
+    rest = pytest.param(range(quick, every), marks=pytest.mark.slow)
+    return pytest.mark.parametrize("seeds", [range(quick), rest])
+
+
+@seeded(12, 60)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_access_level_finds_what_the_enumerator_does(family, seeds):
     shape, endings = FAMILIES[family]
     assert {agrees(random_program(seed, **shape)) for seed in seeds} == endings
 
 
-@pytest.mark.parametrize("seeds", SEEDS)
+@seeded(12, 60)
 def test_the_order_of_time_stamps_survives_the_reduction(seeds):
     for seed in seeds:
         agrees(random_program(seed, **FAMILIES["spans"][0], threads=[2]), marking="now")
 
 
-@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 30), marks=pytest.mark.slow)])
+@seeded(5, 30)
 def test_the_message_level_has_the_same_outcomes(seeds):
     for seed in seeds:
         program = random_program(seed, ACCESSES + WAITS[:3], threads=[2], length=2)
@@ -139,11 +144,11 @@ def test_an_operation_that_a_spin_repeats_is_seen_between_any_two_others(step):
     assert st.explore(scripts([0, 0], *both), st.linearizable(Register)).failure.kind == "check"
 
 
-@pytest.mark.parametrize("seeds", SEEDS)
+@seeded(5, 36)
 @pytest.mark.parametrize("more", [(), WAITS[:3], ("section",) * 4, ("fork",)])
 def test_under_tso_the_access_level_finds_what_the_enumerator_does(more, seeds):
     weaker = 0
-    for seed in seeds[:24]:
+    for seed in seeds:
         program = relaxed_program(seed, more, length=1 if "fork" in more else 2)
         agrees(program, capacity=1 + seed % 3)
         weaker += enumerate_outcomes(program, 1 + seed % 3) != enumerate_outcomes(program)
@@ -156,7 +161,7 @@ def test_under_tso_the_message_level_does_too():
         agrees(relaxed_program(seed, length=1), level="messages", capacity=2, block=1 + seed % 2)
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 24), marks=pytest.mark.slow)])
+@seeded(3, 24)
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_timed_runs_under_tso_give_only_its_outcomes(protocol, seeds):
     for seed in seeds:

@@ -93,9 +93,10 @@ def contention(protocol="mesi"):
     )
 
 
-def test_the_scenarios_pass_without_a_bug():
-    assert st.explore(contention(), strategy="random", level="messages", runs=100)
-    assert st.explore(forks(), strategy="random", runs=10)
+@pytest.mark.parametrize("runs", [2, pytest.param(10, marks=pytest.mark.slow)])
+def test_the_scenarios_pass_without_a_bug(runs):
+    assert st.explore(contention(), strategy="random", level="messages", runs=10 * runs)
+    assert st.explore(forks(), strategy="random", runs=runs)
 
 
 @pytest.mark.parametrize("name", TABLE_BUGS)
@@ -231,5 +232,5 @@ def ranks_not_added_up(monkeypatch):
 )
 def test_the_explorer_catches_in_pws(monkeypatch, bug):
     bug(monkeypatch)
-    monkeypatch.setattr("stealtree.exploring.shrink._BUDGET_STEPS", 3000)
+    monkeypatch.setattr("stealtree.exploring.shrink._BUDGET_STEPS", 1)
     assert st.explore(forks(), strategy="random", runs=200).failure

@@ -1,12 +1,20 @@
 """Every lock and barrier of the library in every interleaving of three cores."""
 
+from itertools import product
+
 import pytest
 
 import stealtree as st
 from stealtree import sync
 from stealtree.sync.locks import FREE, HELD, LOCKED, NEXT, NOBODY
 
-MEMORIES = pytest.mark.parametrize("memory", ["sc", "tso"])
+LARGEST = {("mcs", "tso"), ("backoff", "tso"), ("ttas", "tso"), ("central", "tso")}
+
+
+def under_each_memory(names):
+    pairs = product(names, ["sc", "tso"])
+    cases = [pytest.param(*pair, marks=[pytest.mark.slow] * (pair in LARGEST)) for pair in pairs]
+    return pytest.mark.parametrize(("name", "memory"), cases)
 
 
 def locking(kind, rounds=(1, 1, 1), memory="sc"):
@@ -38,16 +46,14 @@ def meeting(kind, memory="sc"):
     return st.explore(scenario)
 
 
-@MEMORIES
 @pytest.mark.parametrize("rounds", [(1, 1, 1), pytest.param((2, 1, 1), marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", sync.LOCKS)
+@under_each_memory(sync.LOCKS)
 def test_a_lock_excludes_and_lets_every_core_through(name, rounds, memory):
     found = locking(sync.LOCKS[name], rounds, memory)
     assert found.complete, found
 
 
-@MEMORIES
-@pytest.mark.parametrize("name", sync.BARRIERS)
+@under_each_memory(sync.BARRIERS)
 def test_a_barrier_holds_every_core_back_and_then_lets_it_go(name, memory):
     found = meeting(sync.BARRIERS[name], memory)
     assert found.complete, found
