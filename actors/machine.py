@@ -11,6 +11,7 @@ from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.actors.schedulers.interface import Installer
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.memory.arbitration import POLICIES, Policy
+from stealtree.memory.dialect import as_typed, typed_with
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import PROTOCOLS, Protocol
 from stealtree.memory.words import WORD_BYTES
@@ -221,7 +222,7 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
     built = attrs.evolve(machine or Machine(), **settings) if settings else machine or Machine()
     for name, fix in idle_settings(built, settings):
         if getattr(built, name) != fields[name].default:
-            raise InputError(f"{name} would do nothing on this machine; add {fix}")
+            raise InputError(f"{as_typed(name)} would do nothing on this machine; add {fix}")
     return built
 
 
@@ -229,7 +230,7 @@ def idle_settings(machine: Machine, given: Collection[str]) -> list[tuple[str, s
     """Those `given` that need another, which is neither given nor on; and how to give that."""
     fields = attrs.fields_dict(Machine)
     return [
-        (name, f"{needed}={example}")
+        (name, typed_with(needed, example))
         for name, (needed, example) in _NEEDS.items()
         if name in given and needed not in given
         if getattr(machine, needed) == fields[needed].default

@@ -9,6 +9,7 @@ from stealtree.actors.calendar import Calendar
 from stealtree.actors.diagnosis import Watchdog, can_progress, who_waits
 from stealtree.actors.kernel import Kernel, open_kernel
 from stealtree.actors.multicore import Multicore
+from stealtree.memory.dialect import as_typed
 from stealtree.memory.errors import StuckError
 
 
@@ -62,6 +63,7 @@ async def simulate(
             return until
         problem = "the run is stuck"
         if alive and max_ticks is not None:
-            problem = f"the run did not finish within {max_ticks:,} ticks (raise --max-ticks)"
+            fix = f"raise {as_typed('max_ticks')}"
+            problem = f"the run did not finish within {max_ticks:,} ticks ({fix})"
         raise StuckError(f"{problem}: {who_waits(multicore, kernel.actors())}")
     raise AssertionError("open_kernel raises whatever cancelled its nursery")

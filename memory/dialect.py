@@ -31,10 +31,10 @@ def as_typed(field: str) -> str:
 
 
 def typed_with(field: str, *values: object) -> str:
-    """As in `--cores 2,4` or `cores=[2, 4]`."""
+    """As in `--cores 2,4` or `cores=[2, 4]`. Only Python gets a value's quotes."""
     name, texts = as_typed(field), [*map(str, values)]
     if _in_flags.get():
-        return name + ("=" if field.startswith(COLUMN) else " ") + ",".join(texts)
+        return name + ("=" if field.startswith(COLUMN) else " ") + ",".join(texts).replace('"', "")
     value = texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
     return f"parameters={{{name!r}: {value}}}" if field.startswith(COLUMN) else f"{name}={value}"
 

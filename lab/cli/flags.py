@@ -92,17 +92,6 @@ def with_machine_flags(command: Callable[..., int]) -> Callable[..., int]:
     def gathered(**arguments: Any) -> int:
         typed = {name: arguments.pop(name) for name in _MACHINE_FLAGS}
         flags = {name: value for name, value in typed.items() if value not in (None, False)}
-        for name in ("shared_cost", "partitioned"):
-            if name in flags and "shared_cache" not in flags:
-                raise InputError(f"{flag_name(name)} needs a shared cache; add --shared-cache SIZE")
-        buffered = "tso" in flags.get("memory", "").lower() or "memory" in (
-            arguments.get("vary") or ""
-        )
-        if (
-            number_if_any(flags.get("store_buffer")) not in (None, Machine().store_buffer)
-            and not buffered
-        ):
-            raise InputError("--store-buffer needs store buffers; add --memory tso")
         return command(flags=flags, **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
@@ -177,7 +166,5 @@ def lists_in(given: Flags, vary: Iterable[str]) -> dict[str, list[str] | list[bo
             )
         if name in given:
             raise InputError(f"--vary {name} sets --{name} itself; drop one of the two")
-        if name == "partitioned" and "shared_cache" not in given:
-            raise InputError("--vary partitioned needs a shared cache; add --shared-cache SIZE")
         lists[name] = CHOICES[name]
     return lists

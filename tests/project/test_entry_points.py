@@ -249,6 +249,13 @@ def test_a_wrong_call_names_its_fix(call, message):
         call()
 
 
+def test_a_limit_and_an_idle_setting_are_named_as_their_reader_types_them(cli):
+    with pytest.raises(st.StuckError, match=r"\(raise max_ticks\)"):
+        st.run("sum", n=4, max_ticks=1)
+    assert "(raise --max-ticks)" in cli("run sum -n 4 --max-ticks 1").err
+    assert "add --shared-cache SIZE" in cli("compare sum -n 4 --vary partitioned").error
+
+
 def test_rows_given_to_a_bi_algorithm_get_a_warning_at_the_callers_line():
     with pytest.warns(UserWarning, match=r'st.run\("transpose", a\)') as caught:
         st.run(algorithms.transpose, A, np.zeros_like(A))
