@@ -98,9 +98,8 @@ def sweep(
     failed = sum(group.failed for group in found.summary)
     rows = failed + sum(group.runs for group in found.summary)
     kept = f", {found.resumed:,} of them there already" if found.resumed else ""
-    heading = harmless(
-        f"{with_values(found.program, found.parameters)}: {rows:,} rows in {output}{kept}"
-    )
+    chosen = {k: v for k, v in found.parameters.items() if k in f.assigned_lists(assignments)}
+    heading = harmless(f"{with_values(found.program, chosen)}: {rows:,} rows in {output}{kept}")
     report.present(found, as_json=as_json, heading=f"{heading}\n\n")
     if short := failed and sum(row["status"] == NO_ROOM for row in found.failures):
         complain(f"{short:,} of the points ran out of memory; sweep again where there is more")

@@ -131,6 +131,7 @@ def measure_profile(
     row = ROWS.get(program.name)
     return Profile(
         parameters={**program.values, **({varied: sizes} if varied else {})},
+        chosen=tuple(name for name in program.chosen if name != varied),
         notes=program.job(largest_inputs).notes if sets else (),
         input="generated" if not sets else "given" if varied or len(sets) > 1 else "leading parts",
         program=program.name,

@@ -93,6 +93,7 @@ class Profile(Reportable):
 
     program: str
     parameters: dict[str, Any]  # the program's own; a list is the one taken as the size
+    chosen: tuple[str, ...] = attrs.field(default=(), kw_only=True)  # those that the user fixed
     settings: dict[str, Any]
     sizes: tuple[int, ...]
     measures: tuple[Measure, ...]
@@ -170,8 +171,7 @@ class Profile(Reportable):
 
     @property
     def _title(self) -> str:
-        fixed = {k: v for k, v in self.parameters.items() if not isinstance(v, list)}
-        return with_values(self.program, fixed)
+        return with_values(self.program, {name: self.parameters[name] for name in self.chosen})
 
     def _measures(self, x_name: str) -> Table:
         measures = [m for m in self.measures if m.series[0].x_name == x_name]
