@@ -33,7 +33,10 @@ def side_of(name: str, *matrices: Array) -> int:
 
 
 def quadrants(a: Array) -> tuple[Array, ...]:
-    """Views of a BI matrix's top-left, top-right, bottom-left and bottom-right quadrants."""
+    """Views of a BI matrix's top-left, top-right, bottom-left and bottom-right quadrants.
+
+    They are the quarters of `a` in turn. For a matrix in rows, call `rm_to_bi` first.
+    """
     if side_of("quadrants", a) == 1:
         raise ProgramError("a matrix of one word has no quadrants; make it the base case")
     return parts(a, 4)

@@ -16,6 +16,9 @@ FEWEST_POINTS = 3
 # Halfway between a constant (0) and a stray factor of lg x (1).
 _STEEPEST_BOUNDED = 0.5
 
+# As a power of the range of x. Shapes lie about twice this far apart, so more could be either.
+_MOST_BEND = 0.15
+
 
 def lg(x: float) -> float:
     """The logarithm of asymptotic notation, which is never below 1."""
@@ -25,6 +28,13 @@ def lg(x: float) -> float:
 def slope(xs: Sequence[float], ys: Sequence[float]) -> float:
     """The k of the least-squares fit y = c·x^k."""
     return statistics.linear_regression([*map(math.log, xs)], [*map(math.log, ys)]).slope
+
+
+def bends(xs: Sequence[float], ys: Sequence[float]) -> bool:
+    """Whether y strays too far from every c·x^k for one shape to describe it."""
+    k = slope(xs, ys)
+    left = [math.log(y) - k * math.log(x) for x, y in zip(xs, ys, strict=True)]
+    return max(left) - min(left) > _MOST_BEND * math.log(max(xs) / min(xs))
 
 
 def rises(xs: Sequence[float], ys: Sequence[float]) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import wraps
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.memory.dialect import as_typed
@@ -16,6 +17,9 @@ from stealtree.programs.program import Data, Program
 from stealtree.programs.registry import ProgramLike, find_program
 
 Inputs: TypeAlias = tuple[Data, ...]
+
+_NO_OUT = "none for `out`, which is made for you"
+AS_INPUTS = f"list one array for each input, as in inputs=[a], and {_NO_OUT}"
 
 
 def taking_inputs(given: ProgramLike) -> Program:
@@ -39,6 +43,19 @@ def taking_inputs(given: ProgramLike) -> Program:
     return awaited if awaited.inputs else found
 
 
+def refuse_misplaced(study: str, arguments: Sequence[object]) -> None:
+    """`st.run` takes arrays by place, so the others are often given them that way."""
+    if arguments:
+        raise InputError(f"a {study} takes no array by place; {AS_INPUTS}")
+
+
+def miscounted(program: Program, given: Sequence[object]) -> InputError:
+    fix = AS_INPUTS if program.inputs else "leave inputs out"
+    return InputError(
+        f"{program.name} takes {len(program.inputs)} input(s), not {len(given)}; {fix}"
+    )
+
+
 def in_sets(program: Program, count: int) -> list[slice]:
     """Where each set of the program's inputs lies among so many."""
     each = len(program.inputs)
@@ -50,6 +67,8 @@ def in_sets(program: Program, count: int) -> list[slice]:
 
 def input_sets(program: Program, given: Sequence[ArrayLike]) -> list[Inputs]:
     arrays = [*given]
+    if any(map(np.isscalar, arrays)):
+        raise miscounted(program, arrays)
     sets = [array_inputs(program, arrays[where]) for where in in_sets(program, len(arrays))]
     if not all(array.size for inputs in sets for array in inputs):
         raise InputError("an input is empty, and so has no size; give one that has numbers")
@@ -75,7 +94,8 @@ def each_at_its_size(
         )
     sized = {size_of(program, inputs): inputs for inputs in sets}
     if len(sized) < len(sets):
-        raise InputError("two of the inputs have one size; give each size once")
+        own = f", and {_NO_OUT}" * ("any" in program.inputs)
+        raise InputError(f"two of the inputs have one size; give each size once{own}")
     return dict(sorted(sized.items()))
 
 
@@ -83,8 +103,13 @@ def leading_parts(program: Program, inputs: Inputs, sizes: Sequence[int]) -> dic
     """The first n words, or the top-left n by n, for each size; by default, up to the whole."""
     is_matrix, whole = "matrix" in program.inputs, size_of(program, inputs)
     if program.linked or not (is_matrix or all(array.ndim == 1 for array in inputs)):
+        why = (
+            "a part of a list or a graph would point outside itself"
+            if program.linked or "edges" in program.inputs
+            else f"it cannot tell how to cut a table down for {program.name}"
+        )
         raise InputError(
-            f"a part of this input is no input for {program.name}; "
+            f"a profile needs smaller inputs too, and {why}; "
             "give an input once for each of three or more sizes"
         )
     if sizes and max(sizes) > whole:

@@ -2,8 +2,8 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Never
 
 import attrs
 import numpy as np
@@ -18,8 +18,14 @@ from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.conditions import CONDITIONS, Condition, least_balanced
 from stealtree.profiling.dag import Dag, Ints, changes, locate
 from stealtree.profiling.footprints import task_sizes
-from stealtree.profiling.growth import Point, Series, slope
-from stealtree.profiling.inputs import Inputs, input_sets, taking_inputs
+from stealtree.profiling.growth import Point, Series, bends, slope
+from stealtree.profiling.inputs import (
+    AS_INPUTS,
+    Inputs,
+    input_sets,
+    refuse_misplaced,
+    taking_inputs,
+)
 from stealtree.profiling.locality import measure_footprints
 from stealtree.profiling.profile import Finding, Measure, Profile
 from stealtree.profiling.races import find_races
@@ -59,7 +65,7 @@ def block_stream(run: SequentialRun, block: int) -> list[int]:
 def profile(
     program: ProgramLike,
     sizes: Sequence[int] = (),
-    *,
+    *misplaced: Never,
     cache: int | str | None = None,
     block: int | str | None = None,
     offset: int | str | None = None,
@@ -80,6 +86,7 @@ def profile(
         inputs: An array for each of the program's, whose leading parts give the sizes; or such a
             set for each size, one after another.
     """
+    refuse_misplaced("profile", misplaced)
     machine_with(machine, others)
     for name in others:
         raise InputError(f"a profile runs on one core, with no time; leave {name} out")
@@ -89,7 +96,13 @@ def profile(
     if machine.ways is not None:
         raise InputError("a profile's cache is fully associative; leave the machine's ways out")
     every = [size for x in (sizes, n) for size in (x if isinstance(x, Iterable) else [x])]
+    if isinstance(sizes, np.ndarray | list) and not all(map(_is_a_size, sizes)):
+        raise InputError(f"the sizes must be whole numbers from 2 up; for data, {AS_INPUTS}")
     return measure_profile(taking_inputs(program), every, machine, parameters, inputs)
+
+
+def _is_a_size(size: object) -> bool:
+    return isinstance(size, int | np.integer) and int(size) >= 2
 
 
 def measure_profile(
@@ -128,16 +141,17 @@ def measure_profile(
     sample = _Sample(program.name, machine, settings, dags, words, bool(varied))
     footprints = measure_footprints(program.name, dags[sizes[-1]], {**settings, "n": sizes[-1]})
     races = (found for n, dag in dags.items() if (found := find_races(dag, n)))
-    row = ROWS.get(program.name)
+    row, costs = ROWS.get(program.name), sample.costs()
+    notes = program.job(largest_inputs).notes if sets else _on_order(program, machine.seed)
     return Profile(
         parameters={**program.values, **({varied: sizes} if varied else {})},
         chosen=tuple(name for name in program.chosen if name != varied),
-        notes=program.job(largest_inputs).notes if sets else (),
+        notes=(*notes, *sample.doubts(costs)),
         input="generated" if not sets else "given" if varied or len(sets) > 1 else "leading parts",
         program=program.name,
         settings=settings,
         sizes=tuple(sizes),
-        measures=(*sample.costs(), *footprints),
+        measures=(*costs, *footprints),
         conditions=tuple(map(sample.finding, CONDITIONS)),
         balance=least_balanced(dags[sizes[-1]], words[sizes[-1]].tolist()),
         races=tuple(next(races, ())),
@@ -145,6 +159,12 @@ def measure_profile(
         stated_type=row.hbp_type if row else None,
         source="bound" if program.name in BEYOND_TABLE_ONE else "Table 1",
     )
+
+
+def _on_order(program: Program, seed: int) -> tuple[str, ...]:
+    if seed or not (program.shuffled and program.inputs):
+        return ()
+    return (f"each input is 0 to n - 1, already sorted; {typed_with('seed', 1)} shuffles it",)
 
 
 @attrs.frozen
@@ -167,17 +187,36 @@ class _Sample:
             work, span = row.work, row.span
             bound = Formula(row.misses.text, lambda n: row.misses.value(n, cache, block))
         # While everything fits in the cache, misses only count the input.
-        spills = [len(set(stream)) > cache // block for stream in streams]
+        large = [n >= self._least for n in self.dags]
+        spills = [n and len(set(s)) > cache // block for n, s in zip(large, streams, strict=True)]
         lru = [lru_misses(stream, cache // block) for stream in streams]
         optimal = [optimal_misses(stream, cache // block) for stream in streams]
-        always = [True] * len(runs)
         climbs = bool(bound and row and row.climbs)
         return [
-            self._cost("work", [run.work for run in runs], work, always),
-            self._cost("span", [run.span for run in runs], span, always),
+            self._cost("work", [run.work for run in runs], work, large),
+            self._cost("span", [run.span for run in runs], span, large),
             attrs.evolve(self._cost("LRU misses", lru, bound, spills), climbs=climbs),
             attrs.evolve(self._cost("optimal misses", optimal, bound, spills), climbs=climbs),
         ]
+
+    def doubts(self, costs: Sequence[Measure]) -> Iterator[str]:
+        """Why these sizes cannot tell how a cost grows."""
+        if min(self.dags) < (least := self._least):
+            yield (
+                f"below n = {least:,} the sort's cheap base case does much of the work, so costs "
+                "there are not judged, and a condition that seems broken may hold at larger sizes"
+            )
+        bent = (m for m in costs if not m.fit and all(p.admissible for p in m.series[0].points))
+        if names := ", ".join(measure.name for measure in bent):
+            yield (
+                f"no shape is near {names}: the rate of growth changes between these sizes, as it "
+                "does past a base case; try larger ones"
+            )
+
+    @property
+    def _least(self) -> int:
+        row = ROWS.get(self.program)
+        return row.least if row and not self.by_parameter else 0
 
     def finding(self, condition: Condition) -> Finding:
         worst = {n: condition.worst(dag, self.words[n].tolist()) for n, dag in self.dags.items()}
@@ -201,7 +240,8 @@ class _Sample:
             Point(n, count, formula.value(n), self.settings, admitted)
             for n, count, admitted in zip(sizes, counts, admissible, strict=True)
         )
-        fit = nearest.text if all(admissible) else None
+        is_near = all(admissible) and not bends(sizes, _ratios(nearest, sizes, counts))
+        fit = nearest.text if is_near else None
         return Measure(name, fit, formula.text, bool(bound), (Series(name, "n", tuple(points)),))
 
 

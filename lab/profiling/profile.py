@@ -1,5 +1,6 @@
 """What a profile found. docs/profiles.md defines every figure."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -72,10 +73,10 @@ class Finding:
 
     @property
     def verdict(self) -> str:
-        """Unclear for a zigzag that ends high, and for a steady rise too slow for the rule."""
+        """Unclear for a zigzag, a rise that has stopped, or one too slow for the rule."""
         steps = [b / a for a, b in pairwise(max(p.ratio or 0, 1) for p in self.series.points)]
         if self.series.verdict == GROWS:
-            return "broken" if min(steps) >= 1 else "unclear"
+            return "broken" if min(steps) >= 1 and steps[-1] > 1 else "unclear"
         return "unclear" if min(steps) > _A_RISE else "met"
 
     @property
@@ -104,7 +105,7 @@ class Profile(Reportable):
     stated_type: int | None  # for a library program
     source: str  # of its formulas, as a heading
     input: Literal["generated", "given", "leading parts"]
-    notes: tuple[str, ...]  # on a given input
+    notes: tuple[str, ...]  # on the input, and on what these sizes cannot tell
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -163,9 +164,12 @@ class Profile(Reportable):
             if m.series[0].points
         }
         source = "its bound" if self.measures[0].from_paper else "the nearest simple one"
+        remarks = [*self._remarks()]
+        facts = [text for text, warns in remarks if not warns]
+        warnings = [text for text, warns in remarks if warns]
         sections = [
             Section("Growth", f"Each dashed line is a formula: {source}.", charts),
-            Section("Figures", tables=self.tables(), warnings=self.remarks()),
+            Section("Figures", " ".join(facts), tables=self.tables(), warnings=warnings),
         ]
         return Page(f"Profile of {self._title}", lead, figures, sections, self.settings)
 
@@ -189,26 +193,30 @@ class Profile(Reportable):
         return Table(headings, rows, "ll" + "r" * len(self.sizes) + "l")
 
     def remarks(self) -> list[str]:
-        varied = (name for name, value in self.parameters.items() if isinstance(value, list))
+        return [text for text, _ in self._remarks()]
+
+    def _remarks(self) -> Iterator[tuple[str, bool]]:
+        """Each with whether it is a warning."""
         held = f", on an input of size {self.settings['n']:,}" if "n" in self.settings else ""
-        remarks = [f"The size n is the parameter {name}{held}." for name in varied]
-        broken = (f for f in self.conditions if f.broken)
-        remarks += [f"Breaks {f.name} ({f.source}): {f.where}." for f in broken]
-        unclear = (f for f in self.conditions if f.verdict == "unclear")
-        remarks += [f"May break {f.name} ({f.source}): {f.where}. Try more sizes." for f in unclear]
-        remarks += [_climb(measure) for measure in self.measures if measure.limits]
-        remarks.append(self._type())
+        for name, value in self.parameters.items():
+            if isinstance(value, list):
+                yield f"The size n is the parameter {name}{held}.", False
+        for f in (f for f in self.conditions if f.broken):
+            yield f"Breaks {f.name} ({f.source}): {f.where}.", True
+        for f in (f for f in self.conditions if f.verdict == "unclear"):
+            yield f"May break {f.name} ({f.source}): {f.where}. Try more sizes.", True
+        yield from ((_climb(measure), False) for measure in self.measures if measure.limits)
+        yield self._type(), False
         if tree := self.balance:
             constants = f"alpha = {tree.alpha:.2f}, c1 = {tree.c1:.3g}, c2 = {tree.c2:.3g}"
-            remarks.append(f"The least balanced fork tree, at {tree.line}, has {constants}.")
+            yield f"The least balanced fork tree, at {tree.line}, has {constants}.", False
         if self.input == "leading parts":
-            remarks.append("Each size is the leading part of the input.")
-        remarks += [f"Note: {note}." for note in self.notes]
-        others = f"; {as_typed('seed')} draws others" * (self.input == "generated")
-        return remarks + (
-            [f"Race: {race}." for race in self.races]
-            or [f"No determinacy race on these inputs{others}."]
-        )
+            yield "Each size is the leading part of the input.", False
+        yield from ((f"Note: {note}.", True) for note in self.notes)
+        yield from ((f"Race: {race}.", True) for race in self.races)
+        if not self.races:
+            others = f"; {as_typed('seed')} draws others" * (self.input == "generated")
+            yield f"No determinacy race on these inputs{others}.", False
 
     def _type(self) -> str:
         number, recursions = self.hbp_type.number, self.hbp_type.recursions

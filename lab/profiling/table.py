@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 
@@ -73,9 +74,13 @@ class Row:
     dimensions: int = 1  # its input has n to this power words
     hbp_type: int = 1
     climbs: bool = False  # Its misses are their bound times c - c'/n, with a large c'.
+    least: int = 0  # Below this n, its costs show its base case and not its bounds.
 
 
 _LENGTHS, _SIDES, _PRODUCTS = (256, 1024, 4096), (16, 32, 64), (8, 16, 32)
+
+# The sort's base case is far cheaper per record than a partition, and does much of a smaller sort.
+_sorting = partial(Row, least=1024)
 
 
 def _matrix_pass(friendliness: str, sharing: str) -> Row:
@@ -96,10 +101,12 @@ TABLE_ONE = {
     "bi-to-rm-gapped": _matrix_pass("√r", "gap"),
     "bi-to-rm-fft": Row("√r", "1", _TILE_WORK, LOG, _TILES, _SIDES, 2, hbp_type=2),
     "fft": Row("√r", "1", N_LOG, _log_span(1), _SORT, (64, 256, 1024), hbp_type=2),
-    "sort": Row("√r", "1", N_LOG, _log_span(1), _SORT, (512, 1024, 2048), hbp_type=2),
-    "list-rank": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (16, 32, 64), hbp_type=3),
-    "euler-tour": Row("√r", "gap", N_LOG, _log_span(2), _SORT, (8, 16, 32), hbp_type=3),
-    "components": Row("√r", "gap", N_LOG_SQUARED, _log_span(3), _SORTS, (8, 16, 32), hbp_type=4),
+    "sort": _sorting("√r", "1", N_LOG, _log_span(1), _SORT, (512, 1024, 2048), hbp_type=2),
+    "list-rank": _sorting("√r", "gap", N_LOG, _log_span(2), _SORT, (16, 32, 64), hbp_type=3),
+    "euler-tour": _sorting("√r", "gap", N_LOG, _log_span(2), _SORT, (8, 16, 32), hbp_type=3),
+    "components": _sorting(
+        "√r", "gap", N_LOG_SQUARED, _log_span(3), _SORTS, (8, 16, 32), hbp_type=4
+    ),
 }
 
 # The paper's conclusion says that these keep the work and cache bounds of their in-place versions.

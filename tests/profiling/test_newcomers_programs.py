@@ -35,6 +35,13 @@ async def waiting(a):
         while not await a.read(0):
             pass
     await st.fork(wait(), a.write(0, 1))
+
+async def stepping(a):
+    await st.compute(len(a) * (1 if len(a) <= 24 else 10))
+
+async def levelling(a):
+    for _ in range(1 if len(a) <= 24 else 10):
+        await a.read(0)
 """
 
 
@@ -76,3 +83,37 @@ def test_what_cannot_be_profiled_is_refused(monkeypatch, program, sizes, message
     monkeypatch.setattr("stealtree.profiling.sequential._SPIN", 1000)
     with pytest.raises(st.StealtreeError, match=message):
         st.profile(program, sizes)
+
+
+def test_sorted_input_is_noted():
+    sizes = (4, 8, 16)
+    assert "already sorted; seed=1 shuffles it" in str(st.profile("p.py:smoothing", sizes))
+    assert st.profile("p.py:smoothing", sizes, seed=1).notes == ()
+    assert st.profile("sum", sizes).notes == ()
+
+
+def test_sizes_on_both_sides_of_a_base_case_have_no_shape():
+    # The work is 16, 320 and 640; or 320, 640 and 1,280.
+    across, past = (st.profile("p.py:stepping", s, seed=1) for s in ((16, 32, 64), (32, 64, 128)))
+    assert (across.measures[0].fit, past.measures[0].fit) == (None, "n")
+    assert ["no shape is near work" in str(each) for each in (across, past)] == [True, False]
+
+
+def test_a_rise_that_has_stopped_is_unclear():
+    # The one task takes 1, 10 and 10 steps.
+    verdicts = {f.name: f.verdict for f in st.profile("p.py:levelling", (16, 32, 64)).conditions}
+    assert verdicts["constant steps"] == "unclear"
+
+
+def test_a_small_sort_is_not_judged():
+    profile = st.profile("sort", (16, 32, 64))
+    assert {(m.fit, m.verdict) for m in profile.measures[:4]} == {(None, "out of reach")}
+    assert "below n = 1,024 the sort's cheap base case" in str(profile)
+
+
+@pytest.mark.parametrize(("seed", "warning"), [(0, "Note: each input"), (1, "Race: ")])
+def test_a_page_warns_only_of_what_is_amiss(seed, warning):
+    figures = st.profile("p.py:smoothing", (4, 8, 16), seed=seed)._page().sections[1]
+    assert figures.warnings[-1].startswith(warning)
+    assert "HBP type 1" in figures.text
+    assert ("No determinacy race" in figures.text) == (not seed)

@@ -189,7 +189,8 @@ def test_it_is_the_files_values_that_run(cli):
         ("lcs", [np.ones(16)], "takes 2 input(s), not 1"),
         ("list-rank", [chain(16)], "once for each of three or more sizes"),
         ("components", [np.ones((16, 2), int)], "once for each of three or more sizes"),
-        ("p.py:one_pass", [np.ones((8, 8))], "once for each of three or more sizes"),
+        ("p.py:one_pass", [np.ones((8, 8))], "how to cut a table down for p.py:one_pass; give"),
+        ("p.py:one_pass", [np.ones(8), np.ones(8)], "none for `out`"),
     ],
 )
 def test_refusals(cli, arguments, arrays, words):
