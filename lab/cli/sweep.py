@@ -19,7 +19,6 @@ from stealtree.cli.workload import Workload
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.inputs import file_inputs
-from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Data
 from stealtree.progress import progress_bar
 from stealtree.sweeping.grid import Every, input_name
@@ -98,8 +97,7 @@ def sweep(
     failed = sum(group.failed for group in found.summary)
     rows = failed + sum(group.runs for group in found.summary)
     kept = f", {found.resumed:,} of them there already" if found.resumed else ""
-    chosen = {k: v for k, v in found.parameters.items() if k in f.assigned_lists(assignments)}
-    heading = harmless(f"{with_values(found.program, chosen)}: {rows:,} rows in {output}{kept}")
+    heading = harmless(f"{found.title}: {rows:,} rows in {output}{kept}")
     report.present(found, as_json=as_json, heading=f"{heading}\n\n")
     if short := failed and sum(row["status"] == NO_ROOM for row in found.failures):
         complain(f"{short:,} of the points ran out of memory; sweep again where there is more")

@@ -15,6 +15,7 @@ from stealtree.reports import style
 from stealtree.reports.series import HEIGHT, key, size_axis
 from stealtree.sweeping.rows import Row, shown_name
 from stealtree.sweeping.sections import FIGURES, column
+from stealtree.sweeping.speed_up import SPEED_UP
 from stealtree.text import cell, harmless
 
 
@@ -25,6 +26,7 @@ class _Plot:
     bound: Callable[[Row], float] | None = None
     about_bound: str = ""
     scale: int = 1
+    loosest: Callable[[Iterable[float]], float] = max  # of the seeds' bounds, so that all meet it
 
 
 _PLOTS = {
@@ -33,6 +35,7 @@ _PLOTS = {
         "ticks",
         lambda r: max(r["work"] / r["cores"], r["span"]),
         "the floor, max(work / p, span)",
+        loosest=min,
     ),
     "steals": _Plot(
         "Steals", "tasks", lambda r: (r["cores"] - 1) * r["priorities"], "PWS's bound, (p − 1) D′"
@@ -51,6 +54,7 @@ _PLOTS = {
     "max_wait": _Plot("Longest wait", "ticks"),
     "spinning_ticks": _Plot("Spinning", "ticks, over all cores"),
 }
+_SPEED_UP = _Plot("Speed-up", "times as fast as one core", lambda r: r["cores"], "linear, p")
 _MOST_IN_A_PANEL = 12
 _PALE_GREY = "#D5D5D5"
 _SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross")
@@ -61,7 +65,8 @@ _POINT, _WIDEST_HEAP = 7, 32  # pixels
 
 def measure_charts(rows: Sequence[Row], varied: Sequence[str]) -> dict[str, Any]:
     """Charts of each measure that is not zero throughout."""
-    return _charts(rows, varied, {name: (name, plot) for name, plot in _PLOTS.items()})
+    charts = _charts(rows, varied, {name: (name, plot) for name, plot in _PLOTS.items()})
+    return _charts(rows, varied, {SPEED_UP: (SPEED_UP, _SPEED_UP)}, "cores") | charts
 
 
 def section_charts(
@@ -78,10 +83,13 @@ def section_charts(
 
 
 def _charts(
-    rows: Sequence[Row], varied: Sequence[str], plots: Mapping[str, tuple[str, _Plot]]
+    rows: Sequence[Row],
+    varied: Sequence[str],
+    plots: Mapping[str, tuple[str, _Plot]],
+    across: str = "",
 ) -> dict[str, Any]:
     """`plots` has a column and its plot, by the chart's name. Further panels add -2, -3 to that."""
-    across = _across(varied, rows)
+    across = across or _across(varied, rows)
     coloured, panels = _panels(rows, [name for name in varied if name != across])
     charts = {}
     for name, (measure, plot) in plots.items():
@@ -157,8 +165,9 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
         groups[label(row, frame.coloured) or "runs", at].append(row)
     values = {at: [plot.scale * row[measure] for row in group] for at, group in groups.items()}
     shifts = _shifts([(x, fmean(each) / (frame.top or 1)) for (_, x), each in values.items()])
+    bounds = {at: plot.loosest(map(plot.bound, its)) for at, its in groups.items() if plot.bound}
     points = [
-        (*at, fmean(each), min(each), max(each), plot.bound and max(map(plot.bound, groups[at])), n)
+        (*at, fmean(each), min(each), max(each), bounds.get(at), n)
         for (at, each), n in zip(values.items(), shifts, strict=True)
     ]
     title = f"{across.removeprefix(COLUMN)} (parameter)" if across.startswith(COLUMN) else across

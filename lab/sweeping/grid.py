@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -17,7 +17,7 @@ from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
-from stealtree.profiling.inputs import taking_inputs
+from stealtree.profiling.inputs import miscounted, taking_inputs
 from stealtree.programs.inputs import array_inputs
 from stealtree.programs.own import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
@@ -212,10 +212,7 @@ def _parameter_axes(program: Program, given: Mapping[str, object]) -> dict[str, 
 def _size(program: Program, settings: Mapping[str, object], inputs: Sequence[object]) -> Row:
     """The default size, where the program's input is generated."""
     if len(inputs) not in (0, len(program.inputs)):
-        raise InputError(
-            f"{program.name} takes {len(program.inputs)} input(s), not {len(inputs)}; "
-            "give a list with one array for each but `out`"
-        )
+        raise miscounted(program, inputs)
     if program.inputs and not len(inputs):
         return {"n": program.default_size}
     if "n" in settings:
@@ -228,9 +225,24 @@ def _size(program: Program, settings: Mapping[str, object], inputs: Sequence[obj
 def _arrays(program: Program, inputs: Sequence[ArrayLike]) -> tuple[Data, ...]:
     """In the shapes that they were given in, since a stored sweep's name covers those."""
     arrays = tuple(checked_array(f"input {n}", array) for n, array in enumerate(inputs, 1))
-    if arrays and "vector" not in program.inputs:  # Any shape is taken row by row as a vector.
-        array_inputs(program, arrays)
+    if arrays:
+        shaped(program, arrays)
     return arrays
+
+
+def shaped(program: Program, arrays: Sequence[Data]) -> tuple[Data, ...]:
+    """As a run takes them. But sweeps of a table as a vector are stored, so it is not refused."""
+    pairs = zip(arrays, program.inputs, strict=True)
+    return array_inputs(program, [a.ravel() if shape == "vector" else a for a, shape in pairs])
+
+
+def flattened(grid: Grid) -> Iterator[str]:
+    """A note for each table that is taken as a vector."""
+    shapes = library()[grid.program].inputs if grid.program in library() else ()
+    for n, (array, shape) in enumerate(zip(grid.inputs, shapes, strict=False), 1):
+        if shape == "vector" and array.size > max(array.shape):
+            sides = " by ".join(map(str, array.shape))
+            yield f"Input {n} is {sides}, and {grid.program} takes it row by row as one vector."
 
 
 def _axis(name: str, given: object, packed: dict[str, Source]) -> Sequence[Any]:

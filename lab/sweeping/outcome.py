@@ -13,19 +13,28 @@ from stealtree.analysis.sections import FIXED_COUNTS
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
-from stealtree.programs.parameters import unrounded, with_values
+from stealtree.programs.parameters import as_settings, unrounded, with_values
+from stealtree.programs.registry import library
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.sweeping import format_one
 from stealtree.sweeping.grid import Extent
 from stealtree.sweeping.groups import Group, Spread, summarise
-from stealtree.sweeping.rows import COLUMNS, MEASURES, SETTINGS, Row, shown_name
+from stealtree.sweeping.rows import COLUMNS, MEASURES, SETTINGS, Row, defaults, shown_name
 from stealtree.sweeping.sections import FIGURES, column, sections_in
 from stealtree.sweeping.sheet import read_sheet
-from stealtree.text import harmless, table
+from stealtree.sweeping.speed_up import SPEED_UP, with_speed_ups, work_changes
+from stealtree.text import cell, harmless, table
 
 __all__ = ["Group", "Spread", "Sweep"]
 
 _MOST_FAILURES_SHOWN = 5
+_PAGE, _CHARACTER, _PADDING = 1080, 9, 20  # pixels, at their widest
+
+_SORTED = "The input is the numbers 0 to n - 1, already sorted; any seed but 0 shuffles them."
+_SORTED_AND_SHUFFLED = (
+    "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; "
+    "to keep to shuffled input, list seeds from 1."
+)
 
 
 @attrs.frozen
@@ -84,9 +93,14 @@ class Sweep(Reportable):
             )
         if self._shares_are_scripted():
             notes.append(FIXED_COUNTS)
+        if self._has(SPEED_UP) and work_changes(self._rows, self.varied):
+            notes.append("The work changes with the cores, so speed-up may compare unlike jobs.")
         if patchy := self._summarised[1]:
             notes.append(f"Some runs have no {', '.join(patchy)}; the figures cover the rest.")
         return notes
+
+    def _has(self, measure: str) -> bool:
+        return any(measure in group.measures for group in self.summary)
 
     def _shares_are_scripted(self) -> bool:
         names = [column(section, "jain") for section in sections_in(self._first)]
@@ -94,12 +108,15 @@ class Sweep(Reportable):
         return indices == {1} and not any(group.unfinished for group in self.summary)
 
     def _notes_on_rows(self) -> Iterator[str]:
-        notes, releases, unchecked = {}, set(), 0
+        notes, releases, shuffled, unchecked = {}, set(), set(), 0
         for row in self._rows:
             notes[row.get("notes")] = True
             releases.add(row.get("version"))
+            shuffled.add(row["seed"] != 0)
             unchecked += row["status"] in ("ok", "wrong") and row.get("digest") is None
         yield from map(str, filter(None, notes))
+        if False in shuffled and self._first.get("n") and self.program not in library():
+            yield _SORTED_AND_SHUFFLED if True in shuffled else _SORTED
         if len(releases) > 1:
             yield f"The rows come from {' and '.join(sorted(map(str, releases)))}."
         if unchecked:
@@ -117,7 +134,8 @@ class Sweep(Reportable):
     def _summarised(self) -> tuple[list[Group], list[str]]:
         """Any column that is neither ours nor a setting is a measure of the program's own."""
         others = [name for name in self._first if name not in (*COLUMNS, *self._settings)]
-        return summarise(self._rows, self.varied, [*MEASURES, *others])
+        rows = with_speed_ups(self._rows, self.varied)
+        return summarise(rows, self.varied, [*MEASURES, *others, SPEED_UP])
 
     @cached_property
     def _settings(self) -> list[str]:
@@ -128,6 +146,22 @@ class Sweep(Reportable):
     @cached_property
     def _first(self) -> Row:
         return next(iter(self._rows), {})
+
+    @property
+    def title(self) -> str:
+        """The program, the parameters that were fixed, and n and any unusual setting if fixed."""
+        # A scenario may choose its own settings, which only the rows that ran can show.
+        ran = (row for row in self._rows if row["makespan"] is not None)
+        first = next(ran, self._first)
+        names = (n for n in (*SETTINGS, "until", "max_ticks") if n not in self.varied)
+        fixed = {name: first[name] for name in names if first.get(name) != defaults().get(name)}
+        for row in ran:
+            fixed = {name: value for name, value in fixed.items() if row[name] == value}
+        given = (name for name in Extent.parse(first.get("grid")).sizes if name not in self.varied)
+        own = {
+            shown_name(name, first): first.get(name) for name in given if name.startswith(COLUMN)
+        }
+        return with_values(self.program, own | fixed)
 
     @property
     def _headings(self) -> list[str]:
@@ -159,12 +193,12 @@ class Sweep(Reportable):
     def _page(self) -> Page:
         from stealtree.sweeping.charts import label, measure_charts, section_charts
 
-        good = [row for row in self.rows if row["status"] == "ok"]
+        good = [row for row in with_speed_ups(self.rows, self.varied) if row["status"] == "ok"]
         sections = [
             Section(
                 "Summary",
                 "Mean +- standard deviation over seeds.",
-                tables=[Table(*self.table(), "")],
+                tables=self._fitted(*self.table()),
                 warnings=[] if good else self.notes,
             )
         ]
@@ -179,7 +213,7 @@ class Sweep(Reportable):
                     f"Section {name}",
                     text,
                     section_charts(good, self.varied, name, n),
-                    [Table(*self._section_table(name), "")],
+                    self._fitted(*self._section_table(name)),
                 )
                 for n, name in enumerate(sections_in(self._first), 1)
             ]
@@ -204,8 +238,23 @@ class Sweep(Reportable):
             for name in self._settings
             if name not in (*self.varied, "seed") and not name.startswith(COLUMN)
         }
-        title = with_values(f"Sweep of {self.program}", self.parameters)
-        return Page(title, lead, figures, sections, fixed)
+        settled = fixed | as_settings(self.parameters)
+        return Page(f"Sweep of {self.title}", lead, figures, sections, settled)
+
+    def _fitted(self, headings: list[str], rows: list[list[object]]) -> list[Table]:
+        """A table in as few parts as fit a page. Each starts with the varied settings."""
+        columns = zip(headings, *rows, strict=True)
+        widths = [_PADDING + _CHARACTER * max(len(cell(v)) for v in each) for each in columns]
+        keys = [*range(len(self.varied))]
+        parts: list[list[int]] = []
+        for n in range(len(keys), len(headings)):
+            if not parts or sum(widths[k] for k in (*parts[-1], n)) > _PAGE:
+                parts.append([*keys])
+            parts[-1].append(n)
+        return [
+            Table([headings[n] for n in part], [[row[n] for n in part] for row in rows], "")
+            for part in parts
+        ]
 
     def _extremes(self) -> Iterator[tuple[str, int, float]]:
         """The fastest group and the slowest, by place and makespan, if every run can be timed."""
@@ -223,7 +272,7 @@ class Sweep(Reportable):
             *(n for n in ("failed", "unfinished") if any(getattr(g, n) for g in groups)),
         ]
         shown = ["makespan", "steals", "cold_misses", "capacity_misses", "block_misses"]
-        if any("shared_cache_misses" in group.measures for group in groups):
+        if self._has("shared_cache_misses"):
             shown.append("shared_cache_misses")
         if any(
             g.measures["spinning_ticks"].maximum for g in groups if "spinning_ticks" in g.measures
@@ -233,7 +282,12 @@ class Sweep(Reportable):
             [*_setting_cells(g), *(getattr(g, n) for n in counts), *map(g.measures.get, shown)]
             for g in groups
         ]
-        return [name.replace("_", " ") for name in (*self._headings, *counts, *shown)], rows
+        headings = [name.replace("_", " ") for name in (*self._headings, *counts, *shown)]
+        if self._has(SPEED_UP):
+            headings.append("speed-up")
+            for row, group in zip(rows, groups, strict=True):
+                row.append((spread := group.measures.get(SPEED_UP)) and spread.text(2))
+        return headings, rows
 
     def _section_table(self, name: str) -> tuple[list[str], list[list[object]]]:
         def cells(group: Group) -> Iterator[object]:

@@ -19,7 +19,7 @@ from stealtree.programs.outcome import run_program
 from stealtree.programs.own import LOADERS, is_own, load_class
 from stealtree.programs.program import Program
 from stealtree.programs.registry import find_program
-from stealtree.sweeping.grid import Grid
+from stealtree.sweeping.grid import Grid, shaped
 from stealtree.sweeping.rows import NO_ROOM, Row, measured
 
 
@@ -62,7 +62,8 @@ def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
             settings[name] = load(files[settings[name]])
     machine = Machine(**settings)
     program = _program(grid, places)
-    inputs = grid.inputs or generated_inputs(program, size, machine.seed)
+    given = grid.inputs and shaped(program, grid.inputs)
+    inputs = given or generated_inputs(program, size, machine.seed)
     named = attrs.evolve(program, name=grid.program)
     limits: dict[str, Any] = grid.limits
     outcome = run_program(named, inputs, machine, own, given=settings, **limits)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Never
 
 import attrs
 from numpy.typing import ArrayLike
@@ -12,11 +13,11 @@ from numpy.typing import ArrayLike
 from stealtree.actors.machine import Machine, idle_settings, machine_with
 from stealtree.files.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.profiling.inputs import taking_inputs
+from stealtree.profiling.inputs import refuse_misplaced, taking_inputs
 from stealtree.programs.demand import Demand, check_room, tick_limit
 from stealtree.programs.inputs import generated_demand
 from stealtree.programs.registry import ProgramLike
-from stealtree.sweeping.grid import Grid, make_grid
+from stealtree.sweeping.grid import Grid, flattened, make_grid
 from stealtree.sweeping.outcome import Sweep
 from stealtree.sweeping.packed import PackedRows
 from stealtree.sweeping.resuming import (
@@ -45,7 +46,7 @@ def _print(notes: Sequence[str]) -> None:
 def sweep(
     program: ProgramLike,
     /,
-    *,
+    *misplaced: Never,
     machine: Machine | None = None,
     output: str | PathLike[str] | None = None,
     seeds: int | None = None,
@@ -76,6 +77,7 @@ def sweep(
     """
     from stealtree.sweeping.processes import run_here, run_on_dask
 
+    refuse_misplaced("sweep", misplaced)
     base, usual = (attrs.asdict(m, recurse=False) for m in (machine_with(machine, {}), Machine()))
     changed = {name: base[name] for name in base if base[name] != usual[name]}
     if seeds is not None:
@@ -105,7 +107,7 @@ def sweep(
         grid = recognise(path, sheet, asked) if path else asked
         if path and sheet.unchecked:
             restore_digests(path, sheet, grid, run)
-        rows, remarks = sheet.rows, [*kept_choices(asked, grid)]
+        rows, remarks = sheet.rows, [*kept_choices(asked, grid), *flattened(grid)]
         idle = idle_settings(machine or Machine(), settings)
         remarks += [f"{name} matters only with {fix}, which was not given." for name, fix in idle]
         crashed = [row["point"] for row in rows if row["status"] in RETRIED]
