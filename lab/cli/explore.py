@@ -12,6 +12,7 @@ from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for, print_notes
 from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
+from stealtree.exploring.checks import unchecked
 from stealtree.exploring.diagrams import diagrams
 from stealtree.exploring.states import check_protocol
 from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
@@ -20,8 +21,6 @@ from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.outcome import prepare
 from stealtree.programs.own import load_function
-
-_UNCHECKED = "with no --check, only exceptions, exclusion, deadlocks and invariants can fail"
 
 
 def _search(name: str, metavar: str, help: str) -> Any:
@@ -107,7 +106,7 @@ def explore(
             options["check"] = load_function(check if ":" in check else f"{file}:{check}")
         elif objective is None:
             options["check"] = usual_check(ready)
-            print_notes([_UNCHECKED] * (options["check"] is None))
+            print_notes([unchecked()] * (as_json and options["check"] is None))
         if objective is None:
             options.setdefault("strategy", usual_strategy(ready, level))
         found = exploring.explore(ready.scenario, **options)

@@ -1,6 +1,5 @@
 """Running a scenario under many schedules."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +8,7 @@ from numbers import Real
 import attrs
 
 from stealtree.actors.machine import MAX_TICKS, Machine
+from stealtree.exploring.checks import Check, vet
 from stealtree.exploring.fences import overtakings
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.orders import ReadsEventsError, search_orders
@@ -17,7 +17,6 @@ from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usua
 from stealtree.exploring.trees import NotAloneError
 from stealtree.exploring.trials import Terms
 from stealtree.exploring.undoing import checkpoint
-from stealtree.exploring.verdict import NOT_A_CHECK, Check
 from stealtree.exploring.worst_case import OBJECTIVES, Search
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan
@@ -25,7 +24,7 @@ from stealtree.programs.registry import ProgramLike
 from stealtree.programs.requests import Request
 from stealtree.progress import progress_bar
 from stealtree.runs.loops import run_in_trio
-from stealtree.scenario import Scenario, plan_of
+from stealtree.scenario import RunOptions, Scenario, plan_of
 from stealtree.steering.by_accesses import ByAccesses
 from stealtree.steering.by_messages import ByMessages
 from stealtree.steering.execution import Bounds, Execution
@@ -83,6 +82,7 @@ def explore(
         progress: Called now and then with the number of runs so far. By default a long search
             shows a bar on a terminal.
     """
+    _refuse_run_options(settings, objective)
     if not isinstance(scenario, Scenario):
         request = Request.of(scenario, inputs)
         size = SMALL if n is None and request.generates and not objective else n
@@ -99,8 +99,8 @@ def explore(
     strategy = "exhaustive" if strategy is None else strategy
     if strategy not in STRATEGIES:
         raise InputError(f"strategy must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
-    if check is not None and not _takes_a_result(check):
-        raise InputError(NOT_A_CHECK)
+    if check is not None:
+        vet(check)
     spins = whole_number("spins", spins, 0, 10**6)
     runs = _given("runs", runs, 1) or _RUNS["objective" if objective else strategy]
     seed = plan.machine.seed if seed is None else whole_number("seed", seed, 0)
@@ -171,14 +171,15 @@ def _search(terms: Terms, level: str | None) -> Exploration:
     return attrs.evolve(found, notes=(*found.notes, note))
 
 
-def _takes_a_result(check: Check) -> bool:
-    try:
-        inspect.signature(check).bind(None)
-    except TypeError:
-        return False
-    except ValueError:  # a built-in that keeps its signature to itself
-        pass
-    return not inspect.iscoroutinefunction(check)
+def _refuse_run_options(settings: Mapping[str, object], objective: str | None) -> None:
+    """They would be taken for settings of the machine, and refused for the wrong reason."""
+    cures = {
+        "max_ticks": f"bound each run with {'until' if objective else 'max_steps'}",
+        "schedule": "replay it with run(schedule=...)",
+    }
+    for name in settings:
+        if name in RunOptions.__annotations__:
+            raise InputError(f"{name} is for run, not explore; {cures.get(name, 'leave it out')}")
 
 
 def _given(name: str, value: int | None, least: int) -> int | None:

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
+from stealtree.exploring.checks import unchecked
 from stealtree.exploring.fences import Overtaking
 from stealtree.exploring.verdict import Failure
 from stealtree.exploring.worst_case import Worst
@@ -26,6 +27,8 @@ class Exploration(Printed, Reportable):
     passed: int = 0
     cut: int = 0  # runs in which a spin was cut short, or which did not end
     merged: int = 0  # runs that were given up on reaching a state that another had been in
+    endless: int = 0  # those of the cut runs that did not end
+    checked: bool = False  # There was a check.
     states: int = 0  # visited by a search of the accesses
     exhaustive_to: int | None = None  # Every order with at most so many preemptions was covered.
     limits: tuple[str, ...] = ()  # why it is not complete
@@ -49,15 +52,23 @@ class Exploration(Printed, Reportable):
         if self.worst is not None:
             every = ", which is every sequence of choices" if self.complete else ""
             return f"{self.worst}\nArbitration searched in {self.runs:,} runs{every}."
-        if self.failure is not None:
-            lines = [f"FAILED ({self._counts()})", str(self.failure)]
-        elif self.complete:
-            lines = [f"Passed in every interleaving ({self._counts()})."]
-        else:
-            lines = [f"No failure found, but the search is incomplete ({self._counts()})"]
+        lines = [self._headline()]
+        if self.failure is None:
             lines += [harmless(f"- {limit}") for limit in self.limits]
-            lines += [str(self.unfinished)] * (self.unfinished is not None)
+        if story := self.failure or self.unfinished:
+            lines.append(str(story))
         return "\n".join([*lines, *map(harmless, self._remarks())])
+
+    def _headline(self) -> str:
+        if self.failure is not None:
+            return f"FAILED ({self._counts()})"
+        if self.unfinished is not None:
+            runs = f"{self.endless:,} of {counted(self.runs, 'run')}"
+            cause = "a livelock, a deadlock, or too low a bound on steps"
+            return f"UNFINISHED: {runs} did not end, which means {cause} ({self._counts()})"
+        found = "No failure found, but the search is incomplete"
+        found = "Passed in every interleaving" if self.complete else found
+        return f"{found} ({self._counts()})." + f" {unchecked()}" * (not self.checked)
 
     def _counts(self) -> str:
         failed = int(self.failure is not None)
@@ -104,7 +115,8 @@ class Exploration(Printed, Reportable):
         else:
             figures += [Figure("passed", "passed", self.passed), Figure("cut", "cut", self.cut)]
         if failure is not None:
-            lead, settings["schedule"] = failure.headline, failure.schedule
+            lead = failure.headline if self.failure else f"{lead}. In the first, {failure.headline}"
+            settings["schedule"] = failure.schedule
             sections += counterexample(failure)
         if self.limits and self.failure is None:
             sections.append(Section("Why the search is incomplete", warnings=self.limits))

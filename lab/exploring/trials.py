@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import attrs
 
+from stealtree.exploring.checks import Check
 from stealtree.exploring.findings import Exploration
-from stealtree.exploring.verdict import Check, Failure, Verdict, check_same, judge
+from stealtree.exploring.verdict import Failure, Verdict, check_same, judge
 from stealtree.plan import Plan
 from stealtree.steering.execution import Bounds, Execution
 from stealtree.text import counted
@@ -88,16 +89,22 @@ class Trials:
             passed=self._counts["passed"],
             cut=self._counts["cut"],
             merged=self._counts["merged"],
+            endless=len(endless),
+            checked=terms.check is not None,
             limits=("it stopped at the first failure",) if failed else reasons,
             failure=Failure.of(failed) if failed else None,
             unfinished=Failure.of(endless[0]) if endless else None,
         )
 
     def _cuts(self) -> list[str]:
-        cuts = [
-            f"the loop at {line} was cut short as a spin; write it with wait_until or st.spin"
-            for line in self.loops
-        ]
+        cuts = []
+        # One loop may be cut at each of its lines, so the advice is not given line by line.
+        if lines := ", ".join(self.loops):
+            loops, them = ("loop", "it") if len(self.loops) == 1 else ("looping", "each loop")
+            cuts.append(
+                f"the {loops} at {lines} was cut short as a spin; "
+                f"write {them} with wait_until or st.spin"
+            )
         if self._held_back and not cuts:
             cuts.append(
                 f"spinning or polling was cut short after {self._terms.bounds.spins} repeats"

@@ -1,23 +1,20 @@
 """Judging one explored run, and telling its story."""
 
-import inspect
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
-from operator import itemgetter
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import NDArray
 
 from stealtree.actors.actor import NEVER
 from stealtree.actors.interleaver import STEP
 from stealtree.analysis.events import Events
+from stealtree.exploring.checks import Check, passes
+from stealtree.exploring.story import HEADINGS, abridged, accesses_of, folded
 from stealtree.files.documents import plain
 from stealtree.memory.errors import (
     ExclusionError,
-    InputError,
     ProgramError,
     ProtocolError,
     StuckError,
@@ -25,14 +22,10 @@ from stealtree.memory.errors import (
 )
 from stealtree.memory.events import Access, Buffered, Event, Stream, TaskEvent, Visit
 from stealtree.plan import name_of
-from stealtree.result import Result
 from stealtree.steering.execution import Execution
 from stealtree.text import Printed, harmless, table
 
-Check: TypeAlias = Callable[[Result], object]
-
-NOT_A_CHECK = "check must be a plain function of a result; define it with `def`"
-_MOST_ROWS = 40
+_MOST_DETAILS = 40
 
 
 @attrs.frozen(eq=False)
@@ -89,15 +82,12 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         watched = _Watched(execution.stream())
         result = execution.result(watched)
         try:
-            returned: Any = check(result)
+            returned = check(result)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as raised:  # pytest.fail raises no Exception
             return Verdict(execution, "check", raised)
-        if inspect.iscoroutine(returned):
-            returned.close()
-            raise InputError(NOT_A_CHECK)
-        if returned is not None and not np.all(returned):
+        if not passes(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
         return Verdict(execution, read_events=watched.was_read)
@@ -155,10 +145,13 @@ class Failure(Printed):
         )
 
     def __str__(self) -> str:
-        rows = self.story()
+        shared = {access.address for access in self.accesses} | {s.address for s in self.stores}
+        rows, lacking = abridged(accesses_of(self.events), shared)
         lines = [
             *map(harmless, [self.headline, *self.details]),
-            table(["core", "access", "at"], rows, "rll") if rows else "",
+            table(HEADINGS, rows, "rll") if rows else "",
+            lacking
+            and f"{lacking} To see all, write the page with --report or found.report(path).",
         ]
         lines.append(f"preemptions: {self.preemptions}, schedule: {self.schedule}")
         return "\n".join(filter(None, lines))
@@ -171,25 +164,11 @@ class Failure(Printed):
     @property
     def details(self) -> list[str]:
         """The rest of what a check had to say, such as a history."""
-        return str(self.error).splitlines()[1:_MOST_ROWS] if self.kind == "check" else []
+        return str(self.error).splitlines()[1:_MOST_DETAILS] if self.kind == "check" else []
 
     def story(self) -> list[tuple[object, str, str]]:
-        """The accesses as rows of core, deed and line, repeats folded and a long middle cut."""
-        place = self.events.layout.place
-        timed = [
-            (a.tick, a.core, a.describe(place(a.address, a.start)), a.source) for a in self.accesses
-        ]
-        timed += [
-            (s.tick, s.core, s.describe(place(s.address, s.tick)), s.source) for s in self.stores
-        ]
-        deeds = (row[1:] for row in sorted(timed, key=itemgetter(0)))
-        rows: list[tuple[object, str, str]] = []
-        for (core, deed, source), repeats in groupby(deeds):
-            times = len([*repeats])
-            rows.append((core, deed, source + f", {times:,} times" * (times > 1)))
-        if len(rows) > _MOST_ROWS:
-            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [("...", "", "")]
-        return rows
+        """Every access as a row of core, deed and line, with repeats folded."""
+        return [row.cells() for row in folded(accesses_of(self.events))]
 
     def to_dict(self) -> dict[str, Any]:
         place = self.events.layout.place

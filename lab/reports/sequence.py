@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
+import attrs
 
 from stealtree.analysis.events import Events
 from stealtree.analysis.places import block_in_words
@@ -13,7 +14,18 @@ from stealtree.reports import style
 
 MOST_MESSAGES = 24
 _ROW_PIXELS, _LANE_PIXELS = 13, 150
-_MOST_CHARACTERS = 36
+_MOST_CHARACTERS = 44
+
+
+@attrs.frozen
+class Caption:
+    """Something that a core did, written on its lane."""
+
+    tick: int
+    core: int
+    text: str
+    remark: str = ""  # follows the text, and is never cut
+    heading: bool = False
 
 
 def busiest(messages: Sequence[Message]) -> Sequence[Message]:
@@ -26,10 +38,15 @@ def busiest(messages: Sequence[Message]) -> Sequence[Message]:
 
 
 def sequence_chart(
-    events: Events, messages: Sequence[Message], accesses: Sequence[Access], title: str, unit: str
+    events: Events,
+    messages: Sequence[Message],
+    deeds: Sequence[Access | Caption],
+    title: str,
+    unit: str,
 ) -> Any:
-    """Each send, arrival and access gets a row of its own, so time runs down but not to scale."""
+    """Each send, arrival and deed gets a row of its own, so time runs down but not to scale."""
     messages = [message for message in messages if message.arrival <= events.end]
+    captions = [_caption(deed, events) for deed in deeds]
     last = len(messages)
     # A miss takes effect between its grant and whatever arrives behind it in the same tick.
     ends = (*REPLIES, "Update")
@@ -37,8 +54,8 @@ def sequence_chart(
     moments = sorted(
         [(m.arrival, n, "arrives", n) for n, m in enumerate(messages)]
         + [
-            (a.tick, grants.get((a.tick, a.core), last), "happens", n)
-            for n, a in enumerate(accesses)
+            (c.tick, grants.get((c.tick, c.core), last), "happens", n)
+            for n, c in enumerate(captions)
         ]
         + [(m.tick, last, "leaves", n) for n, m in enumerate(messages)]
     )
@@ -46,7 +63,7 @@ def sequence_chart(
     ticks = {moment[0]: number for number, moment in reversed([*enumerate(moments)])}
 
     suppliers = {int(m.sender.removeprefix("core ")) for m in messages if m.kind == "Supply"}
-    cores = sorted({m.core for m in messages} | {a.core for a in accesses} | suppliers)
+    cores = sorted({m.core for m in messages} | {c.core for c in captions} | suppliers)
     blocks = sorted({message.block for message in messages})
     half = (len(cores) + 1) // 2
     lanes = [f"core {n}" for n in cores]
@@ -77,14 +94,13 @@ def sequence_chart(
         )
         for n, m in enumerate(messages)
     ]
-    deeds = [
-        (
-            lanes.index(f"core {a.core}"),
-            row["happens", n],
-            _short(a.describe(events.layout.place(a.address, a.start))),
-        )
-        for n, a in enumerate(accesses)
-    ]
+    written: dict[bool, list[tuple[int, int, str]]] = {False: [], True: []}
+    for n, c in enumerate(captions):
+        place = lanes.index(f"core {c.core}"), row["happens", n]
+        written[c.heading].append((*place, _short(c.text) + c.remark))
+    plain, headings = (
+        style.chart("lane row name$", rows).encode(x=x, y=y) for rows in written.values()
+    )
     layers = [
         heads.mark_rule(color="#CCCCCC").encode(y2=alt.value("height")),
         heads.mark_text(fontWeight=600, dy=-10).encode(text="name:N"),
@@ -92,10 +108,18 @@ def sequence_chart(
             x=alt.value(0), y=y, text="name:N"
         ),
         *_arrows(arrows, x, y),
-        *_labels(style.chart("lane row name$", deeds).encode(x=x, y=y), color=style.SERIES[4]),
+        *_labels(plain, color=style.SERIES[4]),
+        *(_labels(headings, color=style.SERIES[6], weight=600) if written[True] else ()),
     ]
     least = _LANE_PIXELS * len(lanes) if len(lanes) < 7 else 100 * len(lanes)
     return style.finish(layers, title, max(style.FULL, least), _ROW_PIXELS * (len(row) + 3), least)
+
+
+def _caption(deed: Access | Caption, events: Events) -> Caption:
+    if isinstance(deed, Caption):
+        return deed
+    place = events.layout.place(deed.address, deed.start)
+    return Caption(deed.tick, deed.core, deed.describe(place))
 
 
 def _arrows(arrows: Sequence[tuple[object, ...]], x: alt.X, y: alt.Y) -> list[Any]:
@@ -110,13 +134,18 @@ def _arrows(arrows: Sequence[tuple[object, ...]], x: alt.X, y: alt.Y) -> list[An
     ]
 
 
-def _labels(base: Any, color: str) -> list[Any]:
+def _labels(base: Any, color: str, weight: int = 400) -> list[Any]:
     """Text on a white halo, so that a line behind it does not strike it out."""
     text = base.encode(text="name:N")
     halo = text.mark_text(
-        fontSize=11, stroke="white", strokeWidth=5, strokeJoin="round", aria=False
+        fontSize=11,
+        fontWeight=weight,
+        stroke="white",
+        strokeWidth=5,
+        strokeJoin="round",
+        aria=False,
     )
-    return [halo, text.mark_text(fontSize=11, color=color)]
+    return [halo, text.mark_text(fontSize=11, fontWeight=weight, color=color)]
 
 
 def _short(text: str) -> str:
