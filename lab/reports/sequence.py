@@ -13,7 +13,7 @@ from stealtree.memory.vocabulary import REPLIES
 from stealtree.reports import style
 
 MOST_MESSAGES = 24
-_ROW_PIXELS, _LANE_PIXELS = 13, 150
+_ROW_PIXELS, _LANE_PIXELS, _LETTER_PIXELS = 13, 150, 7
 _MOST_CHARACTERS = 44
 
 
@@ -111,7 +111,8 @@ def sequence_chart(
         *_labels(plain, color=style.SERIES[4]),
         *(_labels(headings, color=style.SERIES[6], weight=600) if written[True] else ()),
     ]
-    least = _LANE_PIXELS * len(lanes) if len(lanes) < 7 else 100 * len(lanes)
+    widest = _LETTER_PIXELS * max((len(_short(name)) for name in names.values()), default=0)
+    least = len(lanes) * max(_LANE_PIXELS if len(lanes) < 7 else 100, widest)
     return style.finish(layers, title, max(style.FULL, least), _ROW_PIXELS * (len(row) + 3), least)
 
 
