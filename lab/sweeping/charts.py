@@ -187,7 +187,7 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
         legend["symbolStrokeWidth"] = 0  # Otherwise its shapes get dashed outlines.
     layers = [
         coloured.mark_line(strokeWidth=1.5 * numeric).encode(
-            y=mean, strokeDash=dashes.legend(None)
+            y=mean, strokeDash=dashes.legend(legend)
         ),
         coloured.mark_rule(xOffset=shift).encode(y="least:Q", y2="most:Q"),
         coloured.mark_point(size=50, filled=True, opacity=1, xOffset=shift).encode(
