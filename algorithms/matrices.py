@@ -5,6 +5,8 @@ BI. Both sides are powers of two. The FFT also needs 2:1 rectangles, which are t
 """
 
 import math
+import sys
+import warnings
 from collections.abc import Callable
 
 import attrs
@@ -39,6 +41,15 @@ def quadrants(a: Array) -> tuple[Array, ...]:
     """
     if side_of("quadrants", a) == 1:
         raise ProgramError("a matrix of one word has no quadrants; make it the base case")
+    shape = a.region.shape
+    is_in_rows = len(shape) == 2 and len(a) == math.prod(shape) and not layouts_agree(*shape)
+    # The library's own algorithms warn before they start, and name a better cure.
+    if is_in_rows and sys._getframe(1).f_globals.get("__package__") != __package__:
+        warnings.warn(
+            f"quadrants takes {a.region.name} in bit-interleaved order, but a 2-D array is stored "
+            "row by row, so these are not its quadrants; convert it with algorithms.rm_to_bi",
+            stacklevel=2,
+        )
     return parts(a, 4)
 
 

@@ -29,6 +29,7 @@ class Region:
     name: str
     born: int = BEFORE_TIME
     uses: int = 1  # the runs in which it is valid now
+    shape: tuple[int, ...] = ()  # of the values that it was made from, if any
 
     def misuse(self) -> ProgramError:
         if self.born == BEFORE_TIME:

@@ -31,7 +31,9 @@ class Arrays:
         if name in self._initial:
             raise InputError(f"there is an array named {name!r} already; choose another name")
         self._initial[name] = initial = checked_array(name, values)
-        return self.layout.allocate(name, initial.size)
+        array = self.layout.allocate(name, initial.size)
+        array.region.shape = initial.shape
+        return array
 
     def unused_name(self, stem: str) -> str:
         names = (f"{stem}{n}" if n > 1 else stem for n in range(1, len(self._initial) + 2))

@@ -94,3 +94,23 @@ def test_misuse_is_a_program_error(function, arrays, message):
 
     with pytest.raises(st.ProgramError, match=message):
         run(program, *arrays)
+
+
+async def corner(a):
+    return await alg.quadrants(a)[1].read(0)
+
+
+def test_quadrants_warns_of_a_matrix_in_rows(cli, recwarn):
+    square = np.arange(16).reshape(4, 4)
+    # The two orders agree up to 2 by 2, and a vector may be in either.
+    assert [run(corner, a).value for a in (square[:2, :2], square.ravel())] == [1, 4]
+    assert not recwarn
+    run(corner, square)
+    assert [(w.filename, "rm_to_bi" in str(w.message)) for w in recwarn] == [(__file__, True)]
+    np.savetxt("a.csv", square, "%d", ",")
+    assert "quadrants takes a in bit-interleaved" in cli(f"run {__file__}:corner --input a.csv").err
+
+
+def test_a_library_algorithm_warns_of_rows_only_once(recwarn):
+    run(alg.strassen, *np.ones((3, 4, 4), int))
+    assert [str(warning.message).split()[0] for warning in recwarn] == ["strassen"]
