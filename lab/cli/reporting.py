@@ -20,14 +20,17 @@ from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Program
-from stealtree.reports.page import Reportable
+from stealtree.reports.page import PICTURES, Reportable, save_chart
 from stealtree.text import harmless
 
 # The parameters that name a file to write. Any other path that a command is given is an input.
 _OUTPUTS = ("output", "export", "trace", "report")
 
 _PATH = Annotated[
-    Path | None, option("--report", metavar="FILE.html", help="Write a page that works offline.")
+    Path | None,
+    option(
+        "--report", metavar="FILE.html", help="Write an offline page, or one chart as CHART.svg."
+    ),
 ]
 
 
@@ -60,7 +63,13 @@ class Report:
         self.write(subject)
 
     def write(self, subject: Reportable) -> None:
-        if self.save(self.path, lambda path: subject.report(path, command=self.command)):
+        def write(path: Path) -> None:
+            if path.suffix.lower() in PICTURES:
+                save_chart(subject, path)
+            else:
+                subject.report(path, command=self.command)
+
+        if self.save(self.path, write):
             print_notes([f"wrote {self.path}"])
 
     def save(self, path: Path | None, write: Callable[[Path], object]) -> bool:
@@ -89,7 +98,7 @@ def with_report(command: Callable[..., int]) -> Callable[..., int]:
             _check_paths(arguments)
             report = Report(arguments.pop("report"), shlex.join(["stealtree", *context.obj]))
             if report.path is not None:
-                check_writable(report.path, (".html",))
+                check_writable(report.path, (".html", *PICTURES))
             code = command(report=report, **arguments)
         if lost := report.lost | unprinted():
             complain(str(WriteError(lost)))

@@ -1,16 +1,21 @@
 """What a report is made of, and how it becomes one self-contained file."""
 
+import io
 from collections.abc import Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 
 from stealtree.files.output import replacing
+from stealtree.memory.errors import InputError
 from stealtree.release import VERSION
 from stealtree.text import cell
+
+PICTURES = (".svg", ".png", ".pdf")
+_PPI = 216  # three times a screen's, so that a PNG can fill a slide
 
 
 @attrs.frozen
@@ -100,8 +105,29 @@ def _library() -> str:
     return vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
 
 
+class _Charts(dict[str, Any]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"there is no chart {name!r}; {_choices(self)}")
+
+
 def _charts(page: Page) -> dict[str, Any]:
-    return {name: chart for section in page.sections for name, chart in section.charts.items()}
+    return _Charts(each for section in page.sections for each in section.charts.items())
+
+
+def _choices(charts: Mapping[str, Any]) -> str:
+    return f"choose from {', '.join(charts)}" if charts else "this report has none"
+
+
+def save_chart(subject: Reportable, path: Path) -> None:
+    """Write the chart that `path` is named after, in the format of its suffix."""
+    charts, kind = subject.charts(), path.suffix.lower().removeprefix(".")
+    if path.stem not in charts:
+        raise InputError(f"a picture's file is named after its chart; {_choices(charts)}")
+    picture = io.StringIO() if kind == "svg" else io.BytesIO()
+    charts[path.stem].save(picture, format=kind, ppi=_PPI)
+    content = picture.getvalue()
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
 
 
 def _for_page(chart: Any) -> dict[str, Any]:

@@ -103,3 +103,22 @@ def test_the_page_names_its_command_and_loads_nothing(cli, monkeypatch, bundled)
 def test_a_bad_path_is_refused_before_the_run(cli, monkeypatch, line):
     monkeypatch.delattr(st.Scenario, "run")
     assert re.search("cannot write|end it in", cli(line).error)
+
+
+def test_a_missing_chart_lists_the_others():
+    with pytest.raises(KeyError, match="no chart 'wait'; choose from timeline, writes-1, "):
+        ping_pong().charts()["wait"]
+
+
+@pytest.mark.parametrize(
+    ("name", "magic"),
+    [
+        ("timeline.svg", b"<svg"),
+        pytest.param("timeline.PNG", b"\x89PNG", marks=pytest.mark.slow),
+        pytest.param("timeline.pdf", b"%PDF", marks=pytest.mark.slow),
+    ],
+)
+def test_a_report_may_be_one_chart(cli, name, magic):
+    assert "choose from timeline, " in cli("run sum -n 8 --report x.svg").error
+    assert cli(f"run sum -n 8 --report {name}").code == 0
+    assert [(p.name, p.read_bytes()[:4]) for p in Path().iterdir()] == [(name, magic)]
