@@ -37,12 +37,19 @@ def size_axis(title: str, values: Sequence[float]) -> alt.X:
 
 def key(names: Sequence[str]) -> Any:
     """A colour for each series, and a legend if there are several."""
-    widest = max(map(len, names))
-    columns = max(44 // (widest + 4), 1)
-    legend = alt.Legend(columns=columns, labelLimit=300, rowPadding=0, symbolLimit=0)
+    legend = alt.Legend(columns=_columns(names), labelLimit=300, rowPadding=0, symbolLimit=0)
     colours = [*islice(chain(style.SERIES, _FURTHER, _hues()), len(names))]
     scale = alt.Scale(domain=[*map(harmless, names)], range=colours)
     return alt.Color("series:N", scale=scale, legend=legend if names[1:] else None)
+
+
+def _columns(names: Sequence[str]) -> int:
+    """The most that fit. They fill row by row, and each is as wide as its own longest name."""
+
+    def width(columns: int) -> int:
+        return sum(4 + max(map(len, names[first::columns])) for first in range(columns))
+
+    return max((n for n in range(1, min(len(names), 9) + 1) if width(n) <= 44), default=1)
 
 
 def _hues() -> Iterator[str]:

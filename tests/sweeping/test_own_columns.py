@@ -127,3 +127,9 @@ def test_series_that_coincide_can_all_be_seen():
     assert [float(line.split(",")[-1]) for line in text.splitlines()[1:5]] == [-7, 0, 7, 0]
     for layer, look in ((0, "strokeDash"), (2, "shape")):
         assert len({*map(str, chart["layer"][layer]["encoding"][look]["scale"]["range"])}) == 4
+
+
+def test_one_long_name_widens_only_its_own_column_of_a_legend():
+    # Three columns take 10 + 8 + 24 characters of 44, and four 7 + 24 + 11 + 10.
+    names = ["tas", "ttas", "backoff", "ticket", "mcs", "anderson.py:Anderson"]
+    assert key(names).to_dict()["legend"]["columns"] == 3
