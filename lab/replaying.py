@@ -18,8 +18,8 @@ from stealtree.actors.tape import COMPUTING, KIND_BITS, KIND_MASK, Page, Records
 from stealtree.files.bundles import notes_on_order, read_each
 from stealtree.files.headroom import need_memory
 from stealtree.files.spool import Spool, open_spool
-from stealtree.files.trace_formats import typed_option
 from stealtree.files.traces import TraceReader, TraceReading
+from stealtree.memory.dialect import typed_option
 from stealtree.memory.errors import InputError
 from stealtree.memory.layout import RawLayout
 from stealtree.programs.own import load_machine

@@ -1,6 +1,7 @@
 """Figures and users' text, made fit to print."""
 
 import io
+import sys
 from collections.abc import Iterable, Sequence
 
 # Plain ASCII, so that a table survives any terminal, log file or e-mail.
@@ -48,6 +49,11 @@ def with_notes(text: str, notes: Iterable[str]) -> str:
     return "\n".join([text, *(f"note: {harmless(note)}" for note in notes)])
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        print(f"note: {harmless(note)}", file=sys.stderr)
+
+
 class Printed:
     """For a class whose repr is what `print` shows, so that it can be an `assert`'s message."""
 
@@ -66,9 +72,9 @@ class _Uncut(str):
         return min(super().__len__(), 1)
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str, plural: str = "") -> str:
     """As in "1 run" or "1,000 runs"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
 
 
 def name_cores(cores: Sequence[int]) -> str:

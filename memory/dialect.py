@@ -39,5 +39,12 @@ def typed_with(field: str, *values: object) -> str:
     return f"parameters={{{name!r}: {value}}}" if field.startswith(COLUMN) else f"{name}={value}"
 
 
+def typed_option(name: str, value: object) -> str:
+    """As in `--format cores` and `--split`, or `format='cores'` and `split=True`."""
+    if not _in_flags.get():
+        return f"{name}={value!r}"
+    return as_typed(name) if value is True else typed_with(name, value)
+
+
 def each_choice(field: str) -> str:
     return f"--vary {field}" if _in_flags.get() else f"{field}=[...]"

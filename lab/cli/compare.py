@@ -9,7 +9,7 @@ import typer
 from stealtree.cli import flags as f
 from stealtree.cli.reading import with_reading
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_json, print_notes
+from stealtree.cli.terminal import keeping_stdout_for, print_json
 from stealtree.cli.workload import Workload, inputs_for, title
 from stealtree.comparing.columns import Columns, sameness
 from stealtree.comparison import Comparison, summarise
@@ -17,6 +17,7 @@ from stealtree.files.tables import Reading
 from stealtree.memory.dialect import COLUMN
 from stealtree.programs.demand import tick_limit
 from stealtree.programs.program import Data
+from stealtree.text import print_notes
 
 
 @with_report

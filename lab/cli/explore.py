@@ -9,7 +9,7 @@ from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.reading import with_reading
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import keeping_stdout_for, print_notes
+from stealtree.cli.terminal import keeping_stdout_for
 from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
 from stealtree.exploring.checks import unchecked
@@ -21,6 +21,7 @@ from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.outcome import prepare
 from stealtree.programs.own import load_function
+from stealtree.text import print_notes
 
 
 def _search(name: str, metavar: str, help: str) -> Any:

@@ -10,8 +10,7 @@ import typer
 from stealtree.cli import flags as f
 from stealtree.cli import inquiry as ask
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import print_notes, run_progress
-from stealtree.files.reading import counted
+from stealtree.cli.terminal import run_progress
 from stealtree.files.trace_formats import NAMES
 from stealtree.files.traces import TraceReading
 from stealtree.memory.dialect import flag_name
@@ -19,6 +18,7 @@ from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 from stealtree.replaying import open_trace
 from stealtree.runs.tables import accesses_by_core, describe_machine
+from stealtree.text import counted, print_notes
 
 _NOT_FOR_TRACES = ("scheduler", "min_steal", "signal_cost", "offset", "padded")
 

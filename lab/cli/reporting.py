@@ -13,7 +13,7 @@ import typer
 
 from stealtree.cli.flags import option
 from stealtree.cli.streams import unprinted
-from stealtree.cli.terminal import BAD_INPUT, complain, print_json, print_notes
+from stealtree.cli.terminal import BAD_INPUT, complain, print_json
 from stealtree.files.output import WriteError, check_writable
 from stealtree.files.uses import keeping_files_apart, note_modules, note_output, note_source
 from stealtree.memory.dialect import flag_name
@@ -21,7 +21,7 @@ from stealtree.memory.errors import InputError
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Program
 from stealtree.reports.page import PICTURES, Reportable, save_chart
-from stealtree.text import harmless
+from stealtree.text import harmless, print_notes
 
 # The parameters that name a file to write. Any other path that a command is given is an input.
 _OUTPUTS = ("output", "export", "trace", "report")

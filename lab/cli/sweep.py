@@ -9,12 +9,7 @@ import attrs
 from stealtree.cli import flags as f
 from stealtree.cli.reading import flags_given, with_reading
 from stealtree.cli.reporting import Report, with_report
-from stealtree.cli.terminal import (
-    BAD_INPUT,
-    complain,
-    keeping_stdout_for,
-    print_notes,
-)
+from stealtree.cli.terminal import BAD_INPUT, complain, keeping_stdout_for
 from stealtree.cli.workload import Workload
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
@@ -25,7 +20,7 @@ from stealtree.sweeping.grid import Every, input_name
 from stealtree.sweeping.rows import NO_ROOM
 from stealtree.sweeping.sheet import read_sheet
 from stealtree.sweeping.sweep import sweep as run_sweep
-from stealtree.text import harmless
+from stealtree.text import harmless, print_notes
 
 
 @with_report

@@ -2,12 +2,12 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from typing import TYPE_CHECKING
 
 from stealtree.progress import progress_bar
-from stealtree.text import harmless
+from stealtree.text import harmless, print_notes
 
 if TYPE_CHECKING:
     from stealtree.actors.simulation import Progress
@@ -22,11 +22,6 @@ _ACCESSES_A_SECOND, _SLOW_ACCESSES_A_SECOND = 120_000, 20_000
 
 def complain(message: str) -> None:
     print(f"error: {harmless(message)}", file=sys.stderr)
-
-
-def print_notes(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
-        print(f"note: {harmless(note)}", file=sys.stderr)
 
 
 def print_json(document: object) -> None:

@@ -9,7 +9,7 @@ import attrs
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.reading import check_reading
-from stealtree.cli.terminal import print_notes, run_progress
+from stealtree.cli.terminal import run_progress
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.demand import Demand
@@ -18,7 +18,7 @@ from stealtree.programs.outcome import Outcome, run_program
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Data, Program
 from stealtree.programs.registry import find_program
-from stealtree.text import harmless
+from stealtree.text import harmless, print_notes
 
 
 @attrs.frozen

@@ -6,7 +6,8 @@ import re
 import attrs
 
 from stealtree.files.numbers import is_data, parse_number
-from stealtree.files.reading import InputFile, Line, counted, some_lines
+from stealtree.files.reading import InputFile, Line, some_lines
+from stealtree.text import counted
 
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]*(?:e[+-]?\d+)?[ij]\b)", re.IGNORECASE)
 _SPACE_BETWEEN_CELLS = re.compile(r"[\w.)\"] +[-+.(\"]*\d")

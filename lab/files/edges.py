@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from stealtree.files.cells import Row
 from stealtree.files.delimited import WIDEST_EDGE, Layout, named_ends, table_of
 from stealtree.files.numbers import whole_numbers
-from stealtree.files.reading import InputFile, Line, Table, counted, some_lines
+from stealtree.files.reading import InputFile, Line, Table, some_lines
 from stealtree.files.text import quoted
+from stealtree.text import counted
 
 KONECT = r"%[ \t]*(sym|asym|bip)(?=\s)(.*)\n(?:%[ \t]*(\d{1,30})[ \t]+(\d{1,30})\b)?"
 SNAP = r"(?:#.*\n)*?#\s*Nodes:\s*(\d{1,30}),?\s+Edges:\s*(\d{1,30})\b"

@@ -14,10 +14,11 @@ import numpy as np
 from stealtree.files.delimited import array_table
 from stealtree.files.edges import two_sides
 from stealtree.files.numbers import parse_number, whole_numbers
-from stealtree.files.reading import InputFile, Line, Table, counted
+from stealtree.files.reading import InputFile, Line, Table
 from stealtree.files.text import quoted
 from stealtree.memory.errors import InputError
 from stealtree.memory.words import to_numpy
+from stealtree.text import counted
 
 # Some collections write one % for the standard's two, or put comments first.
 MARKET = r"(?i)(?:[#%].*\n)*?%+\s*MatrixMarket\s+(?:matrix|vector)\b"

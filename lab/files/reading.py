@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from stealtree.files.limits import Gauge, Limits
 from stealtree.files.text import bad_line, first_bytes, lines_of, passages, quoted, without_comments
 from stealtree.memory.errors import InputError
+from stealtree.text import counted
 
 MAX_LINE = 2**28
 
@@ -147,10 +148,6 @@ class InputFile:
 
     def bad_line(self, number: int, problem: str) -> InputError:
         return bad_line(self.path, number, problem)
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
 
 
 def some_lines(count: int, noun: str, known: Sequence[Line]) -> str:

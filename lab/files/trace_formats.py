@@ -8,7 +8,7 @@ from typing import Final
 import attrs
 
 from stealtree.actors.tape import COMPUTING
-from stealtree.memory.dialect import as_typed, typed_with
+from stealtree.memory.dialect import typed_option
 from stealtree.memory.operations import READ, WRITE
 
 MODIFY: Final = 3  # a read and then a write
@@ -177,13 +177,6 @@ FORMATS: Final = (
 )
 
 NAMES: Final = tuple(dict.fromkeys(row.name for row in FORMATS if not row.either))
-
-
-def typed_option(name: str, value: object) -> str:
-    """As in `--format cores` and `--split`, or `format='cores'` and `split=True`."""
-    if as_typed(name) == name:
-        return f"{name}={value!r}"
-    return as_typed(name) if value is True else typed_with(name, value)
 
 
 def fitting(line: str, name: str | None) -> list[TraceFormat]:

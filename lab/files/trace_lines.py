@@ -30,9 +30,9 @@ from stealtree.files.trace_formats import (
     TraceFormat,
     fitting,
     settle,
-    typed_option,
 )
 from stealtree.files.trace_headings import Heading
+from stealtree.memory.dialect import typed_option
 from stealtree.memory.errors import InputError
 
 MAX_LINE = 65536

@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 
 from stealtree.actors.tape import COMPUTING, KIND_BITS, Records
 from stealtree.files.output import replacing
-from stealtree.files.reading import counted
 from stealtree.files.text import quoted
-from stealtree.files.trace_formats import MODIFY, NAMES, typed_option
+from stealtree.files.trace_formats import MODIFY, NAMES
 from stealtree.files.trace_lines import Columns, TraceLines
+from stealtree.memory.dialect import typed_option
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Access
 from stealtree.memory.operations import READ, WRITE
 from stealtree.memory.words import WORD_BYTES
+from stealtree.text import counted
 
 _MOST_PIECES = 2**17  # of split accesses, held at once
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from stealtree.files.reading import Table, counted
+from stealtree.files.reading import Table
 from stealtree.memory.errors import InputError
 from stealtree.programs.checks import refuse_any
 from stealtree.programs.graphs import MOST_ISOLATED, refuse_cycles
 from stealtree.programs.program import Data
+from stealtree.text import counted
 
 NUMBERINGS = ("from-0", "from-1", "named")
 

@@ -1,6 +1,5 @@
 """Running every point of a grid that its file does not have yet."""
 
-import sys
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
 from os import PathLike
@@ -36,11 +35,7 @@ from stealtree.sweeping.sheet import (
     sole_writer,
     write_rows,
 )
-from stealtree.text import harmless
-
-
-def _print(notes: Sequence[str]) -> None:
-    print(*(f"note: {harmless(note)}" for note in notes), sep="\n", file=sys.stderr)
+from stealtree.text import print_notes
 
 
 def sweep(
@@ -57,7 +52,7 @@ def sweep(
     jobs: int | None = None,
     dask: str | None = None,
     progress: Callable[[int, int], object] | None = None,
-    announce: Callable[[Sequence[str]], object] = _print,
+    announce: Callable[[Sequence[str]], object] = print_notes,
     **settings: object,
 ) -> Sweep:
     """Run a function, a library program or "file.py:function" at every combination of `settings`.
