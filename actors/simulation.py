@@ -28,9 +28,10 @@ async def simulate(
     until: int | None = None,
     max_ticks: int | None = None,
     progress: Callable[[Progress], object] | None = None,
-) -> int:
-    """Run until every root task has returned, or up to the tick `until`. Return the makespan.
+) -> tuple[int, str | None]:
+    """Run until every root task has returned, or up to the tick `until`.
 
+    Return the makespan, and who waits for whom if the run was stuck when `until` came.
     A finished run goes on until its last messages have landed, so that every actor ends at rest.
     """
     # A program may return at the very tick `max_ticks`, but nothing starts at the tick `until`.
@@ -38,9 +39,6 @@ async def simulate(
     watchdog = Watchdog(multicore.cores)
 
     def is_alive(kernel: Kernel) -> bool:
-        # A run with an end of its own goes on to it, or its counts would depend on when we looked.
-        if limit == until:
-            return True
         arriving = [letter[-1] for letter in calendar.in_flight() if letter[0] < NEVER]
         # A clerk's alarm says nothing: it may only be turning thieves away.
         arriving += [signal for clerk in multicore.clerks.values() for _, signal in clerk.inbox]
@@ -50,17 +48,20 @@ async def simulate(
 
     check = multicore.doorkeeper.check
     async with open_kernel(calendar, multicore.receivers(), multicore.summon, check) as kernel:
-        alive = True
-        while alive and await kernel.advance(NEVER if multicore.is_finished() else limit):
+        # A run with an end of its own goes on to it, or its counts would depend on when we looked.
+        alive, goes_on = True, limit == until
+        while (alive or goes_on) and await kernel.advance(
+            NEVER if multicore.is_finished() else limit
+        ):
             check()
             alive = multicore.is_finished() or is_alive(kernel)
             if progress is not None:
                 counts = [core.cache.counts for core in multicore.cores]
                 progress(Progress(calendar.now, sum(c.reads + c.writes for c in counts)))
         if multicore.is_finished():
-            return max(core.finish.tick for core in multicore.cores if core.finish)
-        if limit == until:
-            return until
+            return max(core.finish.tick for core in multicore.cores if core.finish), None
+        if goes_on:
+            return limit, None if is_alive(kernel) else who_waits(multicore, kernel.actors())
         problem = "the run is stuck"
         if alive and max_ticks is not None:
             fix = f"raise {as_typed('max_ticks')}"

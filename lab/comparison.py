@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.comparing.columns import Columns, sameness
-from stealtree.comparing.table import caveats, side_by_side
+from stealtree.analysis.caveats import gathered
+from stealtree.comparing.columns import Columns, sameness, unlike_inputs
+from stealtree.comparing.table import side_by_side
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
@@ -25,8 +26,9 @@ from stealtree.programs.registry import ProgramLike
 from stealtree.programs.requests import Request, run_options
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import Result
+from stealtree.runs.headline import under_protocol
 from stealtree.runs.tables import describe_machine
-from stealtree.text import cell, table, with_notes
+from stealtree.text import cell, harmless, table, with_notes
 
 
 def _runs(runs: Mapping[Any, Result]) -> dict[Any, Result]:
@@ -48,6 +50,7 @@ class Comparison(Reportable):
 
     runs: dict[Any, Result] = attrs.field(converter=_runs)
     varied: str = "run"
+    until: int | None = attrs.field(default=None, kw_only=True)  # that all the runs were given
 
     @property
     def labels(self) -> list[str]:
@@ -60,7 +63,8 @@ class Comparison(Reportable):
     def to_dict(self) -> dict[str, Any]:
         """The comparison as plain JSON values."""
         runs = [result.to_dict() for result in self.runs.values()]
-        return {**HEADER, "flag": self.varied, "values": plain([*self.runs]), "runs": runs}
+        about = {"flag": self.varied, "values": plain([*self.runs]), "until": plain(self.until)}
+        return {**HEADER, **about, "caveats": self.caveats, "runs": runs}
 
     def differing(self) -> list[str]:
         """The settings that are not the same in every run."""
@@ -73,22 +77,32 @@ class Comparison(Reportable):
         results = [*self.runs.values()]
         return [*dict.fromkeys(note for r in results for note in r.notes), *sameness(results)]
 
+    @property
+    def caveats(self) -> list[str]:
+        """How its figures could mislead, and in which runs."""
+        own = gathered((name, run.caveats) for name, run in self._named().items())
+        return [*unlike_inputs([*self.runs.values()]), *own]
+
     def __str__(self) -> str:
         return with_notes(summarise(self), self.notes)
 
     def _page(self) -> Page:
         from stealtree.comparing.page import comparison_page
 
-        # A name speaks for itself, but a bare 4 or "yes" does not.
-        named = {
-            label if isinstance(value, str) else f"{self.varied} {label}": run
-            for label, (value, run) in zip(self.labels, self.runs.items(), strict=True)
-        }
         settings = next(iter(self.runs.values())).machine.to_dict()
         common = {name: settings[name] for name in settings if name not in self.differing()}
         common |= as_settings(self._shared_parameters())
         figures = Table([self.varied, *self.labels], self.rows())
-        return comparison_page(self._title(), named, figures, common, self.notes)
+        common |= {} if self.until is None else {"until": self.until}
+        named = self._named()
+        return comparison_page(self._title(), named, figures, common, self.notes, self.caveats)
+
+    def _named(self) -> dict[str, Result]:
+        """A name speaks for itself, but a bare 4 or "yes" does not."""
+        return {
+            label if isinstance(value, str) else f"{self.varied} {label}": run
+            for label, (value, run) in zip(self.labels, self.runs.items(), strict=True)
+        }
 
     def _shared_parameters(self) -> dict[str, Value]:
         """Those with one value in all the runs that have them."""
@@ -101,9 +115,11 @@ class Comparison(Reportable):
         programs = dict.fromkeys(result.program for result in results)
         chosen = {name for r in results if isinstance(r, ProgramResult) for name in r.chosen}
         shared = {k: v for k, v in self._shared_parameters().items() if k in chosen}
+        under = under_protocol(results[0]) * ("protocol" not in self.differing())
         if len(programs) > 1 and self.varied.startswith("program"):
-            return with_values(" against ".join(programs), shared)
-        return f"{with_values(results[0].program, shared)}: {self.varied} {', '.join(self.labels)}"
+            return with_values(" against ".join(programs) + under, shared)
+        subject = with_values(results[0].program + under, shared)
+        return f"{subject}: {self.varied} {', '.join(self.labels)}"
 
 
 def summarise(comparison: Comparison) -> str:
@@ -111,7 +127,7 @@ def summarise(comparison: Comparison) -> str:
     results = [*comparison.runs.values()]
     common = describe_machine(results[0], but=comparison.differing())
     figures = table([comparison.varied, *comparison.labels], comparison.rows())
-    return "\n\n".join([common, figures, *caveats(results)])
+    return "\n\n".join([common, *map(harmless, comparison.caveats), figures])
 
 
 def compare(
@@ -144,7 +160,8 @@ def compare(
     for column in columns.each:
         request = attrs.evolve(requests[column.source], program=column.program)
         size = column.size if request.generates or "n" in options else None
-        ready = request.ready(machine, column.settings, limits, size)
-        columns.vet(column.program, ready.scenario)
-        results.append(ready.result(ready.scenario.run(**limits)))
-    return Comparison(*columns.labelled(results))
+        with columns.running(column):
+            ready = request.ready(machine, column.settings, limits, size)
+            columns.vet(column.program, ready.scenario)
+            results.append(ready.result(ready.scenario.run(**limits)))
+    return Comparison(*columns.labelled(results), until=limits.get("until"))

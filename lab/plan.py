@@ -47,6 +47,7 @@ class Plan:
     stealing: bool
     make_core: MakeCore
     title: str = ""
+    caveats: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -88,12 +89,13 @@ class Plan:
         multicore = self.assemble(calendar, recorder)
         try:
             with no_forgotten_await():
-                makespan = await simulate(
+                makespan, stuck = await simulate(
                     multicore, calendar, until=until, max_ticks=max_ticks, progress=progress
                 )
             multicore.flush(letter[-1] for letter in calendar.in_flight())
             traffic = (calendar.messages, calendar.checksum)
-            return add_up(self.name, multicore, self.arrays, makespan, traffic, recorder)
+            parts = (multicore, self.arrays, makespan, traffic, recorder)
+            return add_up(self.name, *parts, stuck=stuck, caveats=self.caveats)
         finally:
             multicore.abandon()
 

@@ -40,8 +40,8 @@ class Result(Measures, Reportable):
         document["parallelism"] = self.parallelism
         document["machine"] = self.machine.to_dict()
         document["value"] = None if isinstance(self.value, np.ndarray) else self.value
-        if self.notes:
-            document["notes"] = self.notes
+        remarks = {"notes": self.notes, "caveats": self.caveats, "stuck": self.stuck}
+        document |= {key: remark for key, remark in remarks.items() if remark}
         if self.recorded:
             document["fairness"] = {"jain": self.fairness.jain, **attrs.asdict(self.fairness)}
             document["sharing"] = [*map(attrs.asdict, self.sharing)]

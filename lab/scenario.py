@@ -48,6 +48,7 @@ class Scenario:
         self._stealing = False
         self._unevenness = Unevenness()
         self._make_core: MakeCore = Core
+        self._caveats: list[str] = []
 
     @property
     def machine(self) -> Machine:
@@ -210,7 +211,13 @@ def plan_of(scenario: Scenario) -> Plan:
         calls,
         scenario._stealing,
         scenario._make_core,
+        caveats=(*scenario._caveats,),
     )
+
+
+def add_caveat(scenario: Scenario, caveat: str) -> None:
+    """For a part of the library that makes some figure mislead, in any run that uses it."""
+    scenario._caveats.append(caveat)
 
 
 def _owner(values: NDArray[Any]) -> object:

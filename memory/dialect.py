@@ -46,5 +46,9 @@ def typed_option(name: str, value: object) -> str:
     return as_typed(name) if value is True else typed_with(name, value)
 
 
+def either(*, flags: str, python: str) -> str:
+    return flags if _in_flags.get() else python
+
+
 def each_choice(field: str) -> str:
-    return f"--vary {field}" if _in_flags.get() else f"{field}=[...]"
+    return either(flags=f"--vary {field}", python=f"{field}=[...]")

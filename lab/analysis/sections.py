@@ -2,21 +2,17 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 import attrs
 
+from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, cut_short, left_out, too_short
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit
 from stealtree.text import counted, harmless, ranges, table
 
 _COLUMNS = ("completed", "open", "per 1,000 ticks", "mean", "median", "p99", "max", "overtaken")
-
-FIXED_COUNTS = (
-    "Every core finished with the same count. If the scripts fix it, Jain's index is 1 whatever "
-    "the order; to measure shares, end the run sooner with until."
-)
 
 
 @attrs.frozen
@@ -48,8 +44,17 @@ class SectionVisits(Visits):
     jain: float | None  # of those cores' counts; None if no visit was completed
     starved: list[int]
     cores: list[Visits] = attrs.field(repr=False)
-    # By section, the cores that were held up there and never entered this one. Not in the JSON.
+    # The rest are not in the JSON.
+    # By section, the cores that were held up there and never entered this one.
     held_up: dict[str, list[int]] = attrs.field(factory=dict, repr=False, eq=False)
+    # By core, the ticks so far of an open visit that is of a usual length, yet counts as starving.
+    cut_short: dict[int, int] = attrs.field(factory=dict, repr=False, eq=False)
+    caveats: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)
+
+    @property
+    def never_through(self) -> list[int]:
+        """The cores that entered, and completed no visit."""
+        return [core for core in self.entered if not self.counts[core]]
 
     @property
     def scope(self) -> str:
@@ -62,11 +67,11 @@ class SectionVisits(Visits):
         if self.jain is None:
             return harmless(f"No core got through {self.name}.")
         index = (
-            f"Jain's index of {self.name} is {self.jain:.3f}, over {self.completions:,} "
-            f"completions by {counted(len(self.entered), 'core')}"
+            f"Jain's index of {self.name} is {self.jain:.3f}, over "
+            f"{counted(self.completions, 'completion')} by {counted(len(self.entered), 'core')}"
         )
         if not self.held_up:
-            return harmless(f"{index}; {_cores(self.starved)} starved.")
+            return harmless(f"{index}; {self._losers()}.{self._open_visits()}")
         absent = " and ".join(
             f"{_cores(cores)}, held up in {n}" for n, cores in self.held_up.items()
         )
@@ -75,25 +80,55 @@ class SectionVisits(Visits):
             f"{index}. It does not show fairness, since it leaves out {absent}.{starved}"
         )
 
+    def _losers(self) -> str:
+        starved = f"{_cores(self.starved)} starved"
+        if {*self.never_through} <= {*self.starved}:
+            return starved
+        never = f"{len(self.never_through):,} of them never got through"
+        if self.starved:
+            return f"{never}, and {starved}"
+        return f"{never}, though none was overtaken often enough to count as starved"
+
+    def _open_visits(self) -> str:
+        if not self.cut_short:
+            return ""
+        core = max(self.cut_short, key=self.cut_short.__getitem__)
+        return (
+            f" The open visit of core {core} has lasted {self.cut_short[core]:,} ticks, and it "
+            f"got through one of {self.cores[core].maximum:,}."
+        )
+
     def table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         rows = [(core, *self.cores[core].cells()) for core in self.entered]
         return ["core", *_COLUMNS], [*rows, ("all", *self.cells())]
 
-    def __str__(self) -> str:
+    def with_verdict(self) -> str:
+        """All that it prints but its caveats, which a whole run says once for all its sections."""
         return f"{harmless(f'Section {self.name} (ticks)')}\n{table(*self.table())}\n{self.verdict}"
 
+    def __str__(self) -> str:
+        return "\n".join([self.with_verdict(), *map(harmless, self.caveats)])
 
-def sections(visits: Iterable[Visit], cores: int, end: int) -> dict[str, SectionVisits]:
+
+def sections(
+    visits: Iterable[Visit], cores: int, end: int, *, finished: bool, stuck: bool
+) -> dict[str, SectionVisits]:
     """By name, in the order in which they were first entered."""
     by_name: dict[str, list[Visit]] = defaultdict(list)
     for visit in sorted(visits, key=lambda visit: visit.tick):
         by_name[visit.section].append(visit)
     measured = {name: _section(name, its, cores, end) for name, its in by_name.items()}
-    stuck = {name: its for name, each in measured.items() if (its := _stuck(each))}
-    return {
-        name: attrs.evolve(each, held_up=_absent(stuck, {*each.entered}))
-        for name, each in measured.items()
-    }
+    held = {name: its for name, each in measured.items() if (its := _held(each))}
+    shared = [each for each in measured.values() if len(each.entered) > 1]
+    is_fixed = finished and shared and all(each.jain == 1 for each in shared)
+    fixed = [FIXED_COUNTS] if is_fixed else []
+
+    def judged(section: SectionVisits) -> SectionVisits:
+        section = attrs.evolve(section, held_up=_absent(held, {*section.entered}))
+        caveats = [STUCK] if stuck else [*fixed, *_caveats(section, could_go_on=not finished)]
+        return attrs.evolve(section, caveats=(*caveats,))
+
+    return {name: judged(each) for name, each in measured.items()}
 
 
 def least_fair(measured: Mapping[str, SectionVisits]) -> SectionVisits:
@@ -105,14 +140,24 @@ def _cores(cores: Sequence[int]) -> str:
     return f"core{'s' * (len(cores) > 1)} {ranges(cores)}" if cores else "no core"
 
 
-def _stuck(section: SectionVisits) -> list[int]:
-    """The cores that starved in it, or never got through it."""
-    return sorted({*section.starved, *(c for c in section.entered if not section.counts[c])})
+def _held(section: SectionVisits) -> list[int]:
+    return sorted({*section.starved, *section.never_through})
 
 
-def _absent(stuck: Mapping[str, list[int]], entered: Container[int]) -> dict[str, list[int]]:
-    absent = {name: [c for c in cores if c not in entered] for name, cores in stuck.items()}
+def _absent(held: Mapping[str, list[int]], entered: Container[int]) -> dict[str, list[int]]:
+    absent = {name: [c for c in cores if c not in entered] for name, cores in held.items()}
     return {name: cores for name, cores in absent.items() if cores}
+
+
+def _caveats(section: SectionVisits, *, could_go_on: bool) -> Iterator[str]:
+    name, rivals = section.name, len(section.entered)
+    is_thin = rivals > 1 and section.completions < STARVING_ROUNDS * rivals
+    if could_go_on and is_thin and section.jain != 1 and not section.held_up:
+        yield too_short(name)
+    if could_go_on and section.cut_short:
+        yield cut_short(name)
+    if section.jain:
+        yield from (left_out(name, other) for other in section.held_up)
 
 
 def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> SectionVisits:
@@ -123,14 +168,20 @@ def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> Sectio
     each = [_summary(its, end) for its in by_core]
     entered = [core for core in range(cores) if by_core[core]]
     counts = [core.completions for core in each]
+    starving = {core: its for core in entered if (its := _starving(core, by_core, len(entered)))}
     return SectionVisits(
         **attrs.asdict(_summary(passed, end)),
         name=name,
         counts=counts,
         entered=entered,
         jain=jain([counts[core] for core in entered]) if any(counts) else None,
-        starved=[core for core in entered if _has_starved(core, by_core, len(entered))],
+        starved=[*starving],
         cores=each,
+        cut_short={
+            core: first.stop - first.tick
+            for core, (first, *_) in starving.items()
+            if _is_usual(first, by_core[core])
+        },
     )
 
 
@@ -165,14 +216,24 @@ def _leaving(visit: Visit) -> tuple[int, bool]:
     return visit.stop, not visit.finished
 
 
-def _has_starved(core: int, by_core: Sequence[Sequence[tuple[Visit, int]]], rivals: int) -> bool:
+def _starving(
+    core: int, by_core: Sequence[Sequence[tuple[Visit, int]]], rivals: int
+) -> list[Visit]:
+    """The visits for which the core has starved."""
     first, times = by_core[core][0]
     if not first.finished and times >= rivals:  # It never got through, in over a round of others.
-        return True
-    return any(
-        times >= STARVING_ROUNDS * rivals and not (visit.finished and _won(visit, by_core))
+        return [first]
+    return [
+        visit
         for visit, times in by_core[core]
-    )
+        if times >= STARVING_ROUNDS * rivals and not (visit.finished and _won(visit, by_core))
+    ]
+
+
+def _is_usual(visit: Visit, its: Iterable[tuple[Visit, int]]) -> bool:
+    """Whether it is open, and no longer so far than one that the same core completed."""
+    ticks = visit.stop - visit.tick
+    return not visit.finished and any(v.finished and v.stop - v.tick >= ticks for v, _ in its)
 
 
 def _won(visit: Visit, by_core: Sequence[Sequence[tuple[Visit, int]]]) -> bool:

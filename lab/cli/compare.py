@@ -69,13 +69,14 @@ def compare(
         record, ticks = waits or bool(report.path), tick_limit(until, max_ticks)
         data = inputs_for(runs, record=record, ticks=ticks)
         limits = {"record": record, "until": until, "max_ticks": max_ticks}
-        results = [
-            workload.run(
-                arrays, c.machine, c.settings, vet=partial(columns.vet, c.program), **limits
-            ).result
-            for c, (workload, _, _), arrays in zip(columns.each, runs, data, strict=True)
-        ]
-    comparison = Comparison(*columns.labelled(results))
+        results = []
+        for c, (workload, _, _), arrays in zip(columns.each, runs, data, strict=True):
+            vet = partial(columns.vet, c.program)
+            with columns.running(c):
+                results.append(
+                    workload.run(arrays, c.machine, c.settings, vet=vet, **limits).result
+                )
+    comparison = Comparison(*columns.labelled(results), until=until)
     print_notes(sameness(results))  # Each run's own were printed before it began.
     if as_json:
         print_json(comparison.to_dict())

@@ -66,7 +66,8 @@ ProgramName = Annotated[
     typer.Argument(metavar="PROGRAM", help="A name from `stealtree list`, or file.py:function."),
 ]
 Size = Annotated[
-    str | None, option("-n", metavar="N", help="Generate input of this size (a matrix's side).")
+    str | None,
+    option("-n", metavar="N", help="Generate N words of input; N by N for the library's matrices."),
 ]
 Assignments = Annotated[
     list[str] | None,

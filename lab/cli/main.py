@@ -4,7 +4,7 @@ import errno
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -79,11 +79,10 @@ def exit_code(arguments: Sequence[str]) -> int:
             code = command.main(list(arguments), "stealtree", standalone_mode=False, obj=arguments)
         return code or 0
     except typer.TyperException as error:
-        message = getattr(error, "format_message", error.__str__)()
-        complain(f"{message.rstrip('.')}; see --help")
+        complain(_misuse(error, arguments))
         return BAD_INPUT
     except StealtreeError as error:
-        complain(str(error))
+        complain(_in_its_run(error, str(error)))
         mistake = isinstance(error, InputError | ProgramError)
         return BAD_INPUT if mistake and not isinstance(error, AssertionError) else CHECK_FAILED
     except (typer.Abort, KeyboardInterrupt):
@@ -101,8 +100,34 @@ def exit_code(arguments: Sequence[str]) -> int:
             return BAD_INPUT
         if not place_of(error):
             raise  # It is our bug, and stays loud.
-        complain(in_one_line(error))
+        complain(_in_its_run(error, in_one_line(error)))
         return CHECK_FAILED if isinstance(error, AssertionError) else BAD_INPUT
+
+
+def _misuse(error: Exception, arguments: Sequence[str]) -> str:
+    """A program's parameter is easily typed as a flag."""
+    message = getattr(error, "format_message", error.__str__)().rstrip(".")
+    context: Any = getattr(error, "ctx", None)
+    if context and hasattr(error, "possibilities") and _takes_set(context.command):
+        from stealtree.programs.registry import library
+
+        name = getattr(error, "option_name", "").lstrip("-").replace("-", "_")
+        for program in filter(None, map(library().get, arguments)):
+            if any(parameter.name == name for parameter in program.parameters):
+                return f"{name} is a parameter; write {program.name} --set {name}=VALUE"
+        if any(".py:" in argument for argument in arguments):
+            return f"{message}; see --help, or --set {name}=VALUE for a parameter of yours"
+    return f"{message}; see --help"
+
+
+def _takes_set(command: Any) -> bool:
+    return any("--set" in parameter.opts for parameter in command.params)
+
+
+def _in_its_run(error: Exception, message: str) -> str:
+    """A comparison notes which of its runs failed."""
+    runs = [note for note in getattr(error, "__notes__", ()) if note.startswith("in the run ")]
+    return ": ".join([*runs, message])
 
 
 def main() -> NoReturn:

@@ -16,7 +16,7 @@ from stealtree.programs.demand import Demand
 from stealtree.programs.inputs import Files, check_runs, file_inputs, generated_inputs
 from stealtree.programs.outcome import Outcome, run_program
 from stealtree.programs.parameters import with_values
-from stealtree.programs.program import Data, Program
+from stealtree.programs.program import Data, Program, shapes_of
 from stealtree.programs.registry import find_program
 from stealtree.text import harmless, print_notes
 
@@ -38,6 +38,8 @@ class Workload:
         program = find_program(name)
         if size is not None and not program.inputs:
             has_n = any(parameter.name == "n" for parameter in program.parameters)
+            if not has_n:
+                program.refuse_input_if_plain()
             fix = f"for its parameter, write --set n={size}" if has_n else "leave -n out"
             raise InputError(f"{name} takes no input; {fix}")
         files = file_inputs(program, paths, reading, print_notes) if paths else Files(())
@@ -74,5 +76,5 @@ def inputs_for(
 
 
 def title(program: str, inputs: tuple[Data, ...], values: Mapping[str, object]) -> str:
-    shapes = ", ".join(" by ".join(map(str, array.shape)) for array in inputs)
+    shapes = shapes_of(inputs)
     return harmless(with_values(f"{program} on {shapes} values" if shapes else program, values))

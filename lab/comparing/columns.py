@@ -1,20 +1,26 @@
 """Which runs a comparison makes: each program, at each value of the one thing that is varied."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.dialect import COLUMN, as_typed, each_choice, typed_with
+from stealtree.memory.dialect import COLUMN, as_typed, each_choice, either, typed_with
 from stealtree.memory.errors import InputError
+from stealtree.programs.outcome import ProgramResult
 from stealtree.programs.own import LOADERS, is_own, load_machine
-from stealtree.programs.parameters import short_name, spelled
-from stealtree.programs.program import Program
+from stealtree.programs.parameters import short_name, spelled, with_values
+from stealtree.programs.program import Origin, Program
 from stealtree.result import Result
 from stealtree.scenario import Scenario, plan_of
 
 _FOR_SCHEDULERS = ("scheduler", "min_steal", "signal_cost")
+
+
+class _NothingToVaryError(InputError):
+    """The fault is the comparison's, and no one run's."""
 
 
 @attrs.frozen
@@ -65,6 +71,18 @@ class Columns:
             why = f"runs scripts and no scheduler, so {as_typed(self.varied)} changes nothing"
             raise _nothing_to_vary(program, why)
 
+    @contextmanager
+    def running(self, column: Column) -> Iterator[None]:
+        """Whatever fails meanwhile gets a note that says in which run."""
+        try:
+            yield
+        except _NothingToVaryError:
+            raise
+        except Exception as error:
+            varied = {self.varied.removeprefix(COLUMN): column.value} if self.varied else {}
+            error.add_note(f"in the run of {with_values(column.program.name, varied)}")
+            raise
+
     def labelled(self, results: Sequence[Result]) -> tuple[dict[Any, Result], str]:
         """The results by label, and the name of what differs."""
         first = self.each[0].program
@@ -82,6 +100,22 @@ def sameness(results: Sequence[Result]) -> list[str]:
     first, *others = ((result.digest, result.sections) for result in results)
     identical = others and all(other == first for other in others)
     return ["these runs are identical, tick for tick"] if identical else []
+
+
+def unlike_inputs(results: Sequence[Result]) -> list[str]:
+    """A caveat, if the programs generated different inputs. One program's may differ by design."""
+    origins: dict[str, list[Origin]] = {}
+    for result in results:
+        if isinstance(result, ProgramResult) and result.origin:
+            origins.setdefault(result.program, []).append(result.origin)
+    if len({frozenset(its) for its in origins.values()}) < 2:
+        return []
+    got = "; ".join(f"{name} on {its[0].description}" for name, its in origins.items())
+    fix = either(flags="give them one with --input", python="pass arrays after the programs")
+    return [
+        "These programs did NOT get the same input, so their figures do not compare: each "
+        f"generated its own ({got}). To compare them, {fix}."
+    ]
 
 
 def _varied(lists: Mapping[str, Sequence[Any]], *, is_alone: bool) -> tuple[str, Sequence[Any]]:
@@ -125,4 +159,5 @@ def _nothing_to_vary(program: Program, why: str) -> InputError:
     names = ", ".join(parameter.name for parameter in program.parameters)
     own = f"{typed_with(COLUMN + 'NAME', 'A', 'B')} for its {names}, or " if names else ""
     choices = ", ".join(map(each_choice, ("arbitration", "protocol")))
-    return InputError(f"{program.name} {why}; try {own}{choices} or {typed_with('cores', 2, 4, 8)}")
+    cores = typed_with("cores", 2, 4, 8)
+    return _NothingToVaryError(f"{program.name} {why}; try {own}{choices} or {cores}")

@@ -6,12 +6,14 @@ from typing import Any
 import attrs
 
 from stealtree.comparing import sections as measured
+from stealtree.comparing.columns import unlike_inputs
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
 from stealtree.result import Result
 from stealtree.runs.charts import misses_chart, steals_chart, time_chart
 from stealtree.runs.headline import largest_cost
 from stealtree.runs.page import ZOOMING, contended_blocks
+from stealtree.runs.tables import SPINNING_IS, has_spun
 
 
 def comparison_page(
@@ -20,10 +22,12 @@ def comparison_page(
     table: Table,
     common: Mapping[str, object],
     notes: list[str],
+    caveats: list[str],
 ) -> Page:
     first = next(iter(runs.values()))
     overview = {"time": time_chart(runs), "misses": misses_chart(runs)}
-    sections = [Section("Costs", charts=overview), _timelines(runs)]
+    legend = SPINNING_IS * any(map(has_spun, runs.values()))
+    sections = [Section("Costs", legend, overview), _timelines(runs)]
     if any(run.steals for run in runs.values()):
         text = "PWS steals at most p − 1 tasks of one priority. RWS has no such bound."
         sections.append(Section("Steals", text, {"steals": steals_chart(runs)}))
@@ -54,12 +58,15 @@ def comparison_page(
         figures=figures,
         sections=[*sections, Section("All figures", tables=[table])],
         settings=common,
+        caveats=caveats,
     )
 
 
 def _lead(runs: dict[str, Result]) -> str:
     if not all(run.finished for run in runs.values()):
         return "At least one run was stopped before it finished, so the makespans do not compare."
+    if unlike_inputs([*runs.values()]):
+        return "The inputs differ, so the makespans do not compare."
     fastest, *_ = ranking = sorted(runs, key=lambda name: runs[name].makespan)
     slowest = ranking[-1]
     if runs[slowest].makespan == runs[fastest].makespan:

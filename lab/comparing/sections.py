@@ -5,12 +5,12 @@ from typing import Any
 
 import altair as alt
 
+from stealtree.analysis.caveats import FIXED_COUNTS
 from stealtree.analysis.sections import SectionVisits, least_fair
-from stealtree.comparing.table import caveats, section_figures
+from stealtree.comparing.table import section_figures
 from stealtree.reports import style
 from stealtree.reports.page import Figure, Section, Table
 from stealtree.result import Result
-from stealtree.runs.tables import section_caveats
 from stealtree.text import harmless
 
 
@@ -25,11 +25,18 @@ def lead(runs: Mapping[str, Result], name: str) -> str:
     rates = {label: 1000 * visits.throughput for label, visits in having.items()}
     sentences = [_spread(f"The throughput of {name}, per 1,000 ticks,", rates)]
     indices = {label + v.scope: v.jain for label, v in having.items() if v.jain is not None}
-    if indices and not all(section_caveats(runs[label]) for label in having):
+    if indices and not all(FIXED_COUNTS in visits.caveats for visits in having.values()):
         sentences.append(_spread("Its Jain's index", indices))
-    starving = [f"{len(v.starved):,} with {label}" for label, v in having.items() if v.starved]
-    sentences.append(f"Starved cores: {'; '.join(starving)}." if starving else "No core starved.")
-    return " ".join(sentences)
+    losers = {
+        "Starved cores": _numbers({label: v.starved for label, v in having.items()}),
+        "Cores that never got through": _numbers({k: v.never_through for k, v in having.items()}),
+    }
+    found = [f"{who}: {numbers}." for who, numbers in losers.items() if numbers]
+    return " ".join([*sentences, *(found or ["No core starved."])])
+
+
+def _numbers(cores: Mapping[str, list[int]]) -> str:
+    return "; ".join(f"{len(its):,} with {label}" for label, its in cores.items() if its)
 
 
 def _spread(subject: str, values: Mapping[str, float]) -> str:
@@ -64,8 +71,7 @@ def page_sections(runs: Mapping[str, Result], first: str) -> Iterator[Section]:
         cells = {label: section_figures(visits) for label, visits in having.items()}
         headings = ["run", *next(iter(cells.values()))]
         table = Table(headings, [[label, *row.values()] for label, row in cells.items()])
-        warnings = caveats((runs[label] for label in having), [name])
-        yield Section(f"Section {name}", "", charts, [table], warnings)
+        yield Section(f"Section {name}", "", charts, [table])
 
 
 def _having(runs: Mapping[str, Result], name: str) -> dict[str, SectionVisits]:

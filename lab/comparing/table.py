@@ -1,19 +1,19 @@
 """The figures of several runs, side by side."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Sequence
 
 from stealtree.analysis.sections import SectionVisits
 from stealtree.result import Result
 from stealtree.runs.tables import (
     has_spun,
     miss_rows,
-    section_caveats,
     shared_cache_rows,
     stealing_rows,
     time_rows,
     total_rows,
 )
-from stealtree.text import harmless
+
+_NEVER = "cores never through"
 
 
 def side_by_side(results: Sequence[Result], *, waits: bool) -> list[list[object]]:
@@ -44,24 +44,20 @@ def side_by_side(results: Sequence[Result], *, waits: bool) -> list[list[object]
         }
         for result in results
     ]
-    return [[name, *(column[name] for column in columns)] for name in columns[0]]
+    idle = _idle_rows(results, columns)
+    return [[name, *(c[name] for c in columns)] for name in columns[0] if name not in idle]
 
 
-def caveats(results: Iterable[Result], names: Container[str] | None = None) -> list[str]:
-    """What would make the index of these sections, or of any, mislead in some run."""
-    found = []
-    for result in results:
-        found += section_caveats(result)
-        found += (
-            harmless(
-                f"Where the index of {name} is over only some cores, others were held up in "
-                f"{other} and never entered it; judge fairness by {other}."
-            )
-            for name, visits in result.sections.items()
-            if visits.jain and (names is None or name in names)
-            for other in visits.held_up
-        )
-    return [*dict.fromkeys(found)]
+def _idle_rows(results: Sequence[Result], columns: Sequence[dict[str, object]]) -> set[str]:
+    """Those that say nothing of these runs."""
+    idle = {row for row in columns[0] if row.endswith(_NEVER) and not any(c[row] for c in columns)}
+    if all(result.verified is None for result in results):
+        idle.add("matches the reference")
+    if not any(result.steal_attempts for result in results):
+        idle.add("time: steal")
+        if all(result.priorities <= 1 for result in results):  # Nothing has forked.
+            idle |= {"span (operations)", "parallelism"}
+    return idle
 
 
 def _section(result: Result, name: str) -> dict[str, object]:
@@ -73,6 +69,7 @@ def section_figures(visits: SectionVisits | None) -> dict[str, object]:
     return {
         "Jain's index": visits and visits.jain and f"{visits.jain:.3f}{visits.scope}",
         "starved cores": visits and len(visits.starved),
+        _NEVER: visits and len(visits.never_through),
         "completed": visits and visits.completions,
         "per 1,000 ticks": visits and f"{1000 * visits.throughput:,.3f}",
         "median (ticks)": visits and visits.median,

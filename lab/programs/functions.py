@@ -4,9 +4,11 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
+from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
 from stealtree.programs.own import blaming
@@ -22,7 +24,7 @@ def own_program(name: str, function: Callable[..., Any]) -> Program:
     """An async function is a fork-join program, and a plain one makes a scenario."""
     if inspect.iscoroutinefunction(function):
         return _fork_join(name, function)
-    return scenario_program(name, "", function)
+    return attrs.evolve(scenario_program(name, "", function), is_plain=True)
 
 
 def scenario_program(name: str, summary: str, function: Callable[..., Any]) -> Program:
@@ -60,13 +62,33 @@ class _Scripted(Job):
         name = name_of(self.function)
         code = getattr(getattr(self.function, "func", self.function), "__code__", None)
         file = code.co_filename if code else ""
-        with blaming(file, f"{name} failed"):
-            scenario = self.function(*(machine if a is Machine else a for a in self.args))
+        try:
+            with blaming(file, f"{name} failed"):
+                scenario = self.function(*(machine if a is Machine else a for a in self.args))
+        except InputError as error:
+            if not _took_for_an_array(error.__context__):
+                raise
+            fix = "a plain function is given the machine; for an array, define it with `async def`"
+            raise InputError(f"{error}; {fix}") from None
         if inspect.iscoroutine(scenario):
             scenario.close()
         if not isinstance(scenario, Scenario):
             raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
         return scenario
+
+
+def _took_for_an_array(error: BaseException | None) -> bool:
+    """Whether the machine was measured, indexed, or asked for what only an array has."""
+    if isinstance(error, AttributeError):
+        return isinstance(error.obj, Machine) and hasattr(Array, str(error.name))
+    return isinstance(error, TypeError) and "'Machine'" in str(error)
+
+
+def lacks_only_out(function: Callable[..., Any], given: int) -> bool:
+    """Whether so many arguments are a program's inputs, and leave `out` to be made for it."""
+    if not inspect.iscoroutinefunction(function) or _OUTPUT not in _positional(function)[given:]:
+        return False
+    return len(_fork_join("", function).inputs) == given
 
 
 def _positional(function: Callable[..., Any]) -> list[str]:

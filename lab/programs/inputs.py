@@ -80,6 +80,7 @@ def file_inputs(
     announce: Callable[[Sequence[str]], object],
 ) -> Files:
     """The readers' notes are announced at once, since they may explain a refusal."""
+    program.refuse_input_if_plain()
     if len(paths) != len(program.inputs):
         raise InputError(
             f"{program.name} takes {len(program.inputs)} input file(s), not {len(paths)}; "
@@ -98,6 +99,7 @@ def file_inputs(
 
 def array_inputs(program: Program, given: Sequence[ArrayLike]) -> tuple[Data, ...]:
     """A caller's own arrays, held to the shapes that files are."""
+    program.refuse_input_if_plain()
     if len(given) != len(program.inputs):
         raise InputError(
             f"{program.name} takes {len(program.inputs)} input(s), not {len(given)}; give an "

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
+from stealtree.analysis.caveats import SORTED
 from stealtree.programs.demand import Demand, check_room, tick_limit
 from stealtree.programs.guards import faithful_scenario, warnings_as_notes
 from stealtree.programs.parameters import Value, as_settings, with_values
-from stealtree.programs.program import Data, Job, Program, matches
+from stealtree.programs.program import Data, Generated, Job, Origin, Program, matches
 from stealtree.reports.page import Page
 from stealtree.result import Result
 from stealtree.scenario import RunOptions, Scenario
@@ -22,6 +23,7 @@ class ProgramResult(Result):
 
     parameters: dict[str, Value]
     chosen: Mapping[str, Value] = attrs.field(factory=dict, repr=False, eq=False)  # by the user
+    origin: Origin | None = attrs.field(default=None, repr=False, eq=False)  # of a generated input
 
     def _page(self) -> Page:
         page = super()._page()
@@ -89,6 +91,9 @@ class Ready:
         fields = {str(field.alias): getattr(result, field.name) for field in attrs.fields(Result)}
         fields |= {"program": program.name, "verified": verified, "notes": self.job.notes}
         fields |= {"parameters": program.values, "chosen": program.chosen}
+        if self.inputs and isinstance(self.inputs, Generated):
+            fields["origin"] = self.inputs.origin()
+            fields["caveats"] += (SORTED,) * self.inputs.is_sorted
         return Outcome(ProgramResult(**fields), output, self.job.notes)
 
     def result(self, result: Result) -> Result:

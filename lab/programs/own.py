@@ -16,6 +16,7 @@ from stealtree.actors.machine import Machine, machine_with
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.files.headroom import NoRoomError
 from stealtree.files.uses import note_modules, note_source
+from stealtree.memory.dialect import COLUMN, either, typed_with
 from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS, UNNAMED, Protocol
 from stealtree.programs.neighbours import with_neighbours
@@ -28,6 +29,8 @@ def load_function(name: str) -> Callable[..., Any]:
         raise InputError(f"name a function too, as in {name.removesuffix(':')}:function")
     module = _import(Path(file))
     function = getattr(module, attribute, None)
+    if isinstance(function, type):
+        raise InputError(f"{name} is a class, not a function; {_use_of(function, name)}")
     if not inspect.isfunction(function):
         known = [
             n
@@ -37,6 +40,21 @@ def load_function(name: str) -> Callable[..., Any]:
         fix = f"try {', '.join(known)}" if known else "define it with `async def`"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
     return function
+
+
+def _use_of(kind: type, name: str) -> str:
+    if issubclass(kind, Scheduler):
+        return "give it as " + typed_with("scheduler", f'"{name}"')
+    for scenario, method in (("lock", "acquire"), ("barrier", "wait")):
+        if hasattr(kind, method):
+            return try_as_kind(scenario, name)
+    return "name a function that is defined with `async def`"
+
+
+def try_as_kind(scenario: str, kind: str) -> str:
+    """The way to run a lock or a barrier, for one who took it for a program."""
+    program = either(flags=scenario, python=f'"{scenario}" with')
+    return f"try {program} " + typed_with(COLUMN + "kind", f'"{kind}"')
 
 
 def is_own(name: object) -> bool:

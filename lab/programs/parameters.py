@@ -6,7 +6,7 @@ import types
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal, TypeAlias, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeAlias, Union, cast, get_args, get_origin
 
 import attrs
 import numpy as np
@@ -41,9 +41,12 @@ class Parameter:
     choices: tuple[Value, ...] = ()
     required: bool = False
     default: Any = None
+    takes_class: bool = False  # from Python, as `kind: str | type[Lock]` does
 
     def read(self, given: object) -> Value:
         """From typed text or from a Python value. Raises `ValueError` if it does not fit."""
+        if self.takes_class and isinstance(given, type):
+            return cast(Value, given)
         for choice in self.choices:
             with suppress(ValueError):
                 if _as(type(choice), given) == choice:
@@ -103,6 +106,7 @@ def _parameter(declared: inspect.Parameter, scope: dict[str, Any]) -> Parameter 
         return None
     # A function cannot be typed in, but the names that stand beside it in a union can.
     members = [m for m in _members(declared.annotation, scope) if get_origin(m) is not Callable]
+    takes_class = any(type in (member, get_origin(member)) for member in members)
     if not members or not all(
         isinstance(m, tuple) or any(m is kind for kind in _KINDS) for m in members
     ):
@@ -113,7 +117,7 @@ def _parameter(declared: inspect.Parameter, scope: dict[str, Any]) -> Parameter 
         members.append(types.NoneType)
     kinds = tuple(kind for kind in _KINDS if kind in members)
     choices = tuple(member[0] for member in members if isinstance(member, tuple))
-    return Parameter(declared.name, kinds, choices, required, default)
+    return Parameter(declared.name, kinds, choices, required, default, takes_class)
 
 
 def _members(annotation: Any, scope: dict[str, Any], depth: int = 8) -> list[Any]:
@@ -179,7 +183,9 @@ def names_a_file(value: object) -> bool:
 
 
 def spelled(value: object) -> str:
-    """As `--set` takes it."""
+    """As `--set` takes it, or a class's name."""
+    if isinstance(value, type):
+        return value.__name__
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 

@@ -1,5 +1,6 @@
 """What a runnable program consists of, and how its output is held to its reference."""
 
+import hashlib
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,12 +11,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stealtree.actors.machine import Machine
-from stealtree.programs.parameters import Parameter, Value, read_values
+from stealtree.memory.errors import InputError
+from stealtree.programs.parameters import Parameter, Value, read_values, spelled
 from stealtree.result import Result
 from stealtree.scenario import Scenario
 
 Data: TypeAlias = NDArray[Any]
 Shape: TypeAlias = Literal["vector", "matrix", "edges", "any"]
+
+
+class Generated(tuple[Data, ...]):
+    """Inputs that a program made for itself, so that another program's may differ."""
+
+    is_sorted = False
+
+    def origin(self) -> "Origin":
+        hashed = hashlib.sha256()
+        for array in self:
+            hashed.update(np.ascontiguousarray(array).data)
+        return Origin(hashed.hexdigest(), f"{shapes_of(self)}{' sorted' * self.is_sorted} values")
+
+
+@attrs.frozen
+class Origin:
+    """What a result keeps of a generated input: enough to tell it from another."""
+
+    digest: str
+    description: str = attrs.field(eq=False)
+
+
+def shapes_of(inputs: tuple[Data, ...]) -> str:
+    return ", ".join(" by ".join(map(str, array.shape)) for array in inputs)
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +96,7 @@ class Program:
     parameters: tuple[Parameter, ...] = ()
     chosen: Mapping[str, Value] = attrs.field(factory=dict, hash=False)  # by `set`
     is_bare: bool = False  # It is a function with its arguments, and adds nothing to a result.
+    is_plain: bool = False  # It is a user's function without `async`, taken to build a scenario.
     takes_tree: bool = False  # Its edges join all the vertices.
     takes_lengths: bool = False  # Its matrix is a graph, with inf for no edge.
     takes_until: bool = False  # Its function is told the run's `until`.
@@ -81,8 +108,16 @@ class Program:
 
     @property
     def values(self) -> dict[str, Value]:
-        """Of every parameter, defaults included."""
-        return {p.name: self.chosen.get(p.name, p.default) for p in self.parameters}
+        """Of every parameter, defaults included. A class goes by its name."""
+        values = {p.name: self.chosen.get(p.name, p.default) for p in self.parameters}
+        return {k: spelled(v) if inspect.isclass(v) else v for k, v in values.items()}
+
+    def refuse_input_if_plain(self) -> None:
+        if self.is_plain:
+            raise InputError(
+                f"{self.name} is a plain function, which builds a scenario and takes no input; "
+                "to give it an array, define it with `async def`"
+            )
 
     def job(self, inputs: tuple[Data, ...], until: int | None = None) -> Job:
         told = {"until": until} if self.takes_until else {}
@@ -100,11 +135,13 @@ class Program:
         wide = {"matrix": (size, size), "edges": (size, 2)}
         return [wide.get(shape, (size**2 if self.flat else size,)) for shape in self.inputs]
 
-    def generated(self, size: int, seed: int) -> tuple[Data, ...]:
+    def generated(self, size: int, seed: int) -> Generated:
         # RandomState's streams are frozen, so a seed means the same input on every NumPy.
         random = np.random.RandomState(seed)
         inputs = self.generate(size, random)
-        return tuple(map(random.permutation, inputs)) if self.shuffled and seed else inputs
+        made = Generated(map(random.permutation, inputs) if self.shuffled and seed else inputs)
+        made.is_sorted = self.shuffled and not seed and bool(inputs)
+        return made
 
 
 def matches(output: Any, expected: Expected) -> bool:

@@ -9,9 +9,10 @@ from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
 from stealtree.programs import dynamic, graphs, matrices, scans, synchronising, vectors
 from stealtree.programs.functions import own_program
-from stealtree.programs.own import is_own, load_function
+from stealtree.programs.own import is_own, load_function, try_as_kind
 from stealtree.programs.program import Program
 from stealtree.scenario import Scenario
+from stealtree.sync import BARRIERS, LOCKS
 
 ProgramLike: TypeAlias = str | Callable[..., Any]
 
@@ -42,6 +43,10 @@ def find_program(name: ProgramLike) -> Program:
         return library()[name.lower()]
     if is_own(name):
         return own_program(name, load_function(name))
+    for scenario, kinds in (("lock", LOCKS), ("barrier", BARRIERS)):
+        if name.lower() in kinds:
+            fix = try_as_kind(scenario, name.lower())
+            raise InputError(f"{name} is a kind of {scenario}, not a program; {fix}")
     guesses = difflib.get_close_matches(name, library(), 1)
     fix = (
         f"did you mean {guesses[0]}?"

@@ -11,12 +11,13 @@ import attrs
 from stealtree.actors.machine import Machine
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
+from stealtree.programs.functions import lacks_only_out
 from stealtree.programs.inputs import array_inputs, generated_inputs
 from stealtree.programs.outcome import Ready, prepare
 from stealtree.programs.own import load_machine
 from stealtree.programs.parameters import parameters_of
 from stealtree.programs.program import Data, Job, Program
-from stealtree.programs.registry import ProgramLike, find_program, program_name
+from stealtree.programs.registry import ProgramLike, find_program, library, program_name
 from stealtree.scenario import RunOptions, Scenario
 
 
@@ -27,8 +28,13 @@ class Request:
 
     @classmethod
     def of(cls, program: ProgramLike, args: Sequence[Any]) -> "Request":
-        """A function gets `args` as they are. For a name they are inputs, as files would be."""
-        if inspect.iscoroutine(program) or (callable(program) and args):
+        """A function gets `args` as they are. For a name they are inputs, as files would be.
+
+        So they are for a user's function that is given all its arrays but `out`.
+        """
+        if inspect.iscoroutine(program):
+            return cls.as_it_is(program, args)
+        if callable(program) and args and not _needs_out_made(program, len(args)):
             return cls.as_it_is(program, args)
         if callable(program) and (whole := _whole(program)):
             return cls.as_it_is(whole, ())
@@ -91,6 +97,11 @@ def run_options(keywords: dict[str, Any]) -> RunOptions:
         name: keywords.pop(name) for name in RunOptions.__annotations__.keys() & keywords
     }
     return cast(RunOptions, options)
+
+
+def _needs_out_made(function: Callable[..., Any], given: int) -> bool:
+    """Never for the library's functions, which by name would take another layout."""
+    return program_name(function) not in library() and lacks_only_out(function, given)
 
 
 def _whole(function: Callable[..., Any]) -> Callable[..., Any] | None:

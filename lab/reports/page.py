@@ -52,6 +52,7 @@ class Page:
     figures: Sequence[Figure]
     sections: Sequence[Section]
     settings: Mapping[str, object]
+    caveats: Sequence[str] = ()  # They come before any figure.
 
 
 class Reportable:

@@ -16,7 +16,8 @@ _MOST_BINS = 400
 _MOST_MARKS = 600
 _MOST_VISITS = 5000
 _ROW = 0.86  # of the space between two cores
-_SECTION_COLOURS = ("#E69F00", "#000000", "#332288", "#882255", "#999933", "#777777")
+_LANES = 0.3  # the part of that which goes to the lines of sections, if there are any
+_SECTION_COLOURS = ("#0072B2", "#000000", "#999933", "#882255", "#332288", "#777777")
 _MARKS = {"steal": ("a stolen task starts", "triangle-right"), "usurp": ("usurpation", "diamond")}
 
 
@@ -33,7 +34,9 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
         )
     pws = rounds(events)
     x, y = style.tick_axis("start", 0, end), style.core_axis("top", len(cores), "PWS" * bool(pws))
-    rows = (row for spells in cores for row in _bars(spells, width, events.end))
+    visits = events.of(Visit)
+    depth = _ROW - _LANES * bool(visits)
+    rows = (row for spells in cores for row in _bars(spells, width, events.end, depth))
     palette = style.use_colours(spinning=bool(events.of(Spin)))
     bars = (
         style.chart("core start stop use$ ticks top bottom", rows)
@@ -51,7 +54,7 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
     layers = [bars]
     if marks:
         layers.append(_marks(marks[:_MOST_MARKS], x, y, min(height / len(cores), 16) ** 2 / 5))
-    if visits := events.of(Visit):
+    if visits:
         layers.append(_visits(visits[:_MOST_VISITS], x, y, height / len(cores)))
         if len(visits) > _MOST_VISITS:
             notes.append(f"Of {len(visits):,} visits, the first {_MOST_VISITS:,} are underlined.")
@@ -64,10 +67,12 @@ def _tips(*fields: str) -> list[alt.Tooltip]:
     return [alt.Tooltip(f"{field}:Q", format=",d") for field in fields]
 
 
-def _bars(spells: Sequence[Spell], width: int, end: int) -> Iterator[tuple[object, ...]]:
+def _bars(
+    spells: Sequence[Spell], width: int, end: int, depth: float
+) -> Iterator[tuple[object, ...]]:
     def bar(start: int, stop: int, use: str, ticks: int, above: int) -> tuple[object, ...]:
         core = spells[0].core
-        edges = (core + _ROW * (t / (stop - start) - 0.5) for t in (above, above + ticks))
+        edges = (core - _ROW / 2 + depth * t / (stop - start) for t in (above, above + ticks))
         return core, start, stop, use.replace("_", " "), ticks, *(round(e, 3) for e in edges)
 
     if not width:
@@ -92,9 +97,9 @@ def _marks(marks: Sequence[TaskEvent], x: alt.X, y: alt.Y, size: float) -> Any:
 
 
 def _visits(visits: Sequence[Visit], x: alt.X, y: alt.Y, row_pixels: float) -> Any:
-    """A line along each visit. Each section has a lane of its own in the lower half of a row."""
+    """A line along each visit. Each section has a lane of its own under the row's bar."""
     names = [*dict.fromkeys(visit.section for visit in visits)]
-    step = min(0.2, 0.5 / len(names))
+    step = _LANES / len(names)
     lanes = {name: _ROW / 2 - step * (n + 0.5) for n, name in enumerate(names)}
     rows = [
         (v.core, v.section, v.tick, v.stop, round(v.core + lanes[v.section], 3)) for v in visits
@@ -102,7 +107,7 @@ def _visits(visits: Sequence[Visit], x: alt.X, y: alt.Y, row_pixels: float) -> A
     scale = alt.Scale(domain=[*map(harmless, names)], range=_SECTION_COLOURS)
     return (
         style.chart("core section$ start stop top", rows)
-        .mark_rule(strokeWidth=max(step * row_pixels, 1), clip=True)
+        .mark_rule(strokeWidth=max(0.7 * step * row_pixels, 1), clip=True)
         .encode(x=x, x2="stop:Q", y=y, tooltip=["core:Q", "section:N", *_tips("start", "stop")])
         .encode(stroke=alt.Stroke("section:N", scale=scale, legend=alt.Legend(orient="bottom")))
     )

@@ -1,11 +1,14 @@
 """The few numbers and the one sentence that sum a run up."""
 
+from stealtree.actors.machine import Machine
+from stealtree.analysis.caveats import FIXED_COUNTS
 from stealtree.analysis.sections import least_fair
 from stealtree.reports.page import Figure, render
 from stealtree.runs.measures import Measures
-from stealtree.runs.tables import section_caveats, time_shares
+from stealtree.runs.tables import time_shares
 
 _OF_A_SECTION = {"completions": "completed", "median": "median ticks"}
+_NOTABLE = 0.05  # of all cores' time
 _COSTS = {
     "cache wait": "waiting for cold and capacity misses",
     "block wait": "waiting for blocks that other cores had taken",
@@ -28,7 +31,8 @@ def figures(result: Measures) -> list[Figure]:
     ]
     if result.sections:
         worst = least_fair(result.sections)
-        fair = {"overtaken": "overtaken"} if section_caveats(result) else {"jain": "Jain's index"}
+        is_fixed = FIXED_COUNTS in result.caveats
+        fair = {"overtaken": "overtaken"} if is_fixed else {"jain": "Jain's index"}
         shown[1:4] = [
             Figure(f"sections.{worst.name}.{key}", f"{worst.name}: {label}", getattr(worst, key))
             for key, label in (_OF_A_SECTION | fair).items()
@@ -51,23 +55,32 @@ def largest_cost(result: Measures) -> str:
     updating = use == "block wait" and _only_updates(result)
     cost = "waiting for updates of shared blocks" if updating else _COSTS[use]
     sentences = [
-        f"The largest cost is {cost}: {_percent(share[use])} of all cores' time, against "
-        f"{_percent(share['compute'])} spent computing."
+        f"The largest cost{under_protocol(result)} is {cost}: {_percent(share[use])} of all "
+        f"cores' time, against {_percent(share['compute'])} spent computing."
         if share[use]
         else "No time was lost to misses, stealing or idleness."
     ]
-    if use == "block wait" and result.misses.block:
+    if result.misses.block and (use == "block wait" or share["block wait"] >= _NOTABLE):
+        if use != "block wait":
+            sentences.append(f"Block waits take {_percent(share['block wait'])}.")
         kinds = {"true": result.misses.true_sharing, "false": result.misses.false_sharing}
         kind = max(kinds, key=kinds.__getitem__)
         part = _percent(kinds[kind] / result.misses.block)
         sentences.append(f"{part} of the block misses are {kind} sharing.")
     if result.sections:
-        sentences += [least_fair(result.sections).verdict, *section_caveats(result)]
+        sentences.append(least_fair(result.sections).verdict)
     if not result.finished:
-        sentences.insert(0, f"The run was stopped at tick {result.makespan:,}.")
+        stuck = f", stuck: {result.stuck}" if result.stuck else ""
+        sentences.insert(0, f"The run was stopped at tick {result.makespan:,}{stuck}.")
     if result.verified is False:
         sentences.insert(0, "The output DIFFERS from the reference.")
     return " ".join(sentences)
+
+
+def under_protocol(result: Measures) -> str:
+    """To follow a title or a subject, unless the protocol is the usual one."""
+    protocol = result.machine.to_dict()["protocol"]
+    return f" under {protocol}" if protocol != Machine().protocol else ""
 
 
 def _only_updates(result: Measures) -> bool:
@@ -81,4 +94,4 @@ def _percent(share: float) -> str:
 
 def notebook_summary(result: Measures) -> str:
     values = {"title": result.program, "lead": largest_cost(result), "figures": figures(result)}
-    return render("notebook.html", **values, notes=result.notes)
+    return render("notebook.html", **values, notes=[*result.caveats, *result.notes])

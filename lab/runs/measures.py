@@ -108,6 +108,8 @@ class Measures:
     values: list[Any] = _apart()  # by core; None where no script returned
     arrays: dict[str, NDArray[Any]] = _apart()
     notes: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)  # on its input
+    caveats: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)  # on its figures
+    stuck: str | None = attrs.field(default=None, repr=False, eq=False)  # who waits for whom
     _events: Events | None = _apart()
 
     @property

@@ -11,9 +11,9 @@ from stealtree.reports import blocks, sequence
 from stealtree.reports.page import Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
 from stealtree.runs.charts import completions_chart, durations_chart, steals_chart, waits_chart
-from stealtree.runs.headline import figures, largest_cost
+from stealtree.runs.headline import figures, largest_cost, under_protocol
 from stealtree.runs.measures import Measures
-from stealtree.runs.tables import section_caveats, time_table
+from stealtree.runs.tables import SPINNING_IS, has_spun, time_table
 from stealtree.text import counted
 
 ZOOMING = "Hold Ctrl or Shift and scroll to zoom, drag to pan, and double-click to reset."
@@ -21,12 +21,14 @@ _MOST_BLOCKS = 3
 
 
 def run_page(result: Measures) -> Page:
+    cores = counted(result.machine.cores, "core")
     return Page(
-        title=f"{result.program} on {counted(result.machine.cores, 'core')}",
+        title=f"{result.program} on {cores}{under_protocol(result)}",
         lead=largest_cost(result),
         figures=figures(result),
         sections=[*run_sections(result)],
         settings={**result.machine.to_dict(), "digest": result.digest},
+        caveats=result.caveats,
     )
 
 
@@ -39,8 +41,7 @@ def run_sections(result: Measures) -> Iterator[Section]:
             f"visits-{n}": completions_chart(visits),
             f"durations-{n}": durations_chart(visits),
         }
-        tables, caveats = [Table(*visits.table())], section_caveats(result)
-        yield Section(f"Section {visits.name}", visits.verdict, charts, tables, caveats)
+        yield Section(f"Section {visits.name}", visits.verdict, charts, [Table(*visits.table())])
     if result.steals:
         most = max(result.steals_by_priority.values())
         text = f"PWS steals at most p − 1 tasks of one priority. The most here is {most:,}."
@@ -55,9 +56,10 @@ def run_sections(result: Measures) -> Iterator[Section]:
 def _timeline(result: Measures) -> Section:
     chart, notes = timeline_chart(result.events, "What each core did", result.makespan)
     rounds = " The bottom row has PWS's rounds, by depth." if len(result.events.phases) else ""
-    lines = " A line along a row is a visit to a section." * bool(result.sections)
+    lines = " A line under a row is a visit to a section." * bool(result.sections)
     ticks = Table(*time_table(result))
-    return Section("Timeline", ZOOMING + rounds + lines, {"timeline": chart}, [ticks], notes)
+    text = ZOOMING + rounds + lines + f" {SPINNING_IS}" * has_spun(result)
+    return Section("Timeline", text, {"timeline": chart}, [ticks], notes)
 
 
 def contended_blocks(result: Measures, most: int = _MOST_BLOCKS) -> Section:

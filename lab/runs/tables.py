@@ -6,12 +6,16 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
-from stealtree.analysis.sections import FIXED_COUNTS
 from stealtree.runs.measures import Measures
 from stealtree.text import harmless, table
 
 _DEPTHS_A_ROW = 16
 _SPINNING = "of which spinning"
+
+SPINNING_IS = (
+    "Spinning is the failed tries of st.spin and wait_until. Waiting in a plain loop, as a "
+    "back-off's growing rests do, shows as compute."
+)
 
 
 def describe_machine(result: Measures, but: Sequence[str] = ()) -> str:
@@ -44,21 +48,15 @@ def summarise(result: Measures) -> str:
     if result.steals:
         parts.append(_steals_by_priority(result))
     parts.append(f"Where each core's time went (ticks)\n{table(*time_table(result))}")
-    parts += [*map(str, result.sections.values()), *section_caveats(result)]
+    parts += [section.with_verdict() for section in result.sections.values()]
+    parts += map(harmless, result.caveats)
     parts += [f"digest {result.digest}"]
     if not result.finished:
-        parts.insert(0, f"Stopped at tick {result.makespan:,}, before the work was done.")
+        state = f"STUCK: {result.stuck}" if result.stuck else "before the work was done"
+        parts.insert(0, harmless(f"Stopped at tick {result.makespan:,}, {state}."))
     if not result.timed:
         parts.insert(0, "This run followed a schedule: its ticks count steps, not time.")
     return "\n\n".join(parts)
-
-
-def section_caveats(result: Measures) -> list[str]:
-    """What would make every section's index mislead."""
-    shared = [each for each in result.sections.values() if len(each.entered) > 1]
-    if result.finished and shared and all(each.jain == 1 for each in shared):
-        return [FIXED_COUNTS]
-    return []
 
 
 def accesses_by_core(result: Measures) -> str:

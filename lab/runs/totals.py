@@ -1,11 +1,13 @@
 """Adds up the actors' own counts after a run."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from stealtree.actors.core import Core
 from stealtree.actors.multicore import Multicore
 from stealtree.actors.recorder import Recorder
+from stealtree.analysis.caveats import STUCK
 from stealtree.analysis.events import Events
 from stealtree.analysis.sections import sections
 from stealtree.memory.array import Array
@@ -22,6 +24,9 @@ def add_up(
     makespan: int,
     traffic: tuple[int, int],
     recorder: Recorder | None,
+    *,
+    stuck: str | None = None,
+    caveats: Iterable[str] = (),
 ) -> Result:
     """`traffic` is the number of messages and the checksum of their times and ends."""
     cores, machine = multicore.cores, multicore.machine
@@ -61,6 +66,11 @@ def add_up(
     events = (
         Events(recorder.stream(), machine, multicore.named_layout(), makespan) if recorder else None
     )
+    visits = (visit for core in cores for visit in core.visits)
+    measured = sections(
+        visits, len(cores), makespan, finished=counts["finished"], stuck=bool(stuck)
+    )
+    of_sections = (caveat for section in measured.values() for caveat in section.caveats)
     return Result(
         program=program,
         machine=machine,
@@ -69,7 +79,9 @@ def add_up(
         values=values,
         arrays=final,
         events=events,
-        sections=sections((v for core in cores for v in core.visits), len(cores), makespan),
+        sections=measured,
+        stuck=stuck,
+        caveats=(*dict.fromkeys([*[STUCK] * bool(stuck), *of_sections, *caveats]),),
         **counts,
     )
 

@@ -203,6 +203,8 @@ def _parameter_axes(program: Program, given: Mapping[str, object]) -> dict[str, 
     axes: dict[str, Sequence[Any]] = {}
     for name in firsts.chosen:
         values = tuple(firsts.set({name: value}).chosen[name] for value in lists[name])
+        if any(isinstance(value, type) for value in values):
+            raise InputError(f'a sweep cannot store a class as {name}; give it as "file.py:Class"')
         if len(set(values)) < len(values):
             raise InputError(f"the parameter {name} has one value twice; give each value once")
         axes[COLUMN + name] = values

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from stealtree.analysis.sections import FIXED_COUNTS
+from stealtree.analysis.caveats import FIXED_COUNTS, gathered
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
@@ -19,7 +19,15 @@ from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.sweeping import format_one
 from stealtree.sweeping.grid import Extent
 from stealtree.sweeping.groups import Group, Spread, summarise
-from stealtree.sweeping.rows import COLUMNS, MEASURES, SETTINGS, Row, defaults, shown_name
+from stealtree.sweeping.rows import (
+    BETWEEN_CAVEATS,
+    COLUMNS,
+    MEASURES,
+    SETTINGS,
+    Row,
+    defaults,
+    shown_name,
+)
 from stealtree.sweeping.sections import FIGURES, column, sections_in
 from stealtree.sweeping.sheet import read_sheet
 from stealtree.sweeping.speed_up import SPEED_UP, with_speed_ups, work_changes
@@ -82,6 +90,21 @@ class Sweep(Reportable):
     @property
     def notes(self) -> list[str]:
         """What a reader of the summary must know, such as that an input was padded."""
+        return [*self._caveats(), *self._other_notes()]
+
+    def _caveats(self) -> list[str]:
+        names = [*self.varied, *["seed"] * any(g.runs + g.failed > 1 for g in self.summary)]
+        shown = [(shown_name(name, self._first), name) for name in names]
+        found = gathered(
+            (" ".join(f"{a}={row.get(b)}" for a, b in shown), _caveats_of(row))
+            for row in self._rows
+            if row["status"] == "ok"
+        )
+        # A row from before that column has none, but its figures tell this one.
+        is_unsaid = not any(FIXED_COUNTS in caveat for caveat in found)
+        return found + [FIXED_COUNTS] * (is_unsaid and self._shares_are_scripted())
+
+    def _other_notes(self) -> list[str]:
         notes = [*self._remarks, *self._notes_on_rows()]
         if self.missing:
             notes.append(f"The sweep is unfinished: {self.missing:,} of its points have no row.")
@@ -91,8 +114,6 @@ class Sweep(Reportable):
             notes.append(
                 "Where some seeds failed, the figures cover only the rest, and may flatter."
             )
-        if self._shares_are_scripted():
-            notes.append(FIXED_COUNTS)
         if self._has(SPEED_UP) and work_changes(self._rows, self.varied):
             notes.append("The work changes with the cores, so speed-up may compare unlike jobs.")
         if patchy := self._summarised[1]:
@@ -199,14 +220,15 @@ class Sweep(Reportable):
                 "Summary",
                 "Mean +- standard deviation over seeds.",
                 tables=self._fitted(*self.table()),
-                warnings=[] if good else self.notes,
+                warnings=[] if good else self._other_notes(),
             )
         ]
         if good:
             text = "A point is the mean over seeds, and its bar runs from the least to the most."
             charts = measure_charts(good, self.varied)
             cut = sum(not row["finished"] for row in good)
-            notes = [f"{cut:,} runs were stopped before they finished."] * bool(cut) + self.notes
+            notes = [f"{cut:,} runs were stopped before they finished."] * bool(cut)
+            notes += self._other_notes()
             sections.insert(0, Section("Measures", text, charts, warnings=notes))
             sections[:0] = [
                 Section(
@@ -239,7 +261,7 @@ class Sweep(Reportable):
             if name not in (*self.varied, "seed") and not name.startswith(COLUMN)
         }
         settled = fixed | as_settings(self.parameters)
-        return Page(f"Sweep of {self.title}", lead, figures, sections, settled)
+        return Page(f"Sweep of {self.title}", lead, figures, sections, settled, self._caveats())
 
     def _fitted(self, headings: list[str], rows: list[list[object]]) -> list[Table]:
         """A table in as few parts as fit a page. Each starts with the varied settings."""
@@ -303,6 +325,10 @@ class Sweep(Reportable):
         values = zip((*self._headings, "seed"), map(row.get, (*self.varied, "seed")), strict=True)
         settings = " ".join(f"{name}={value}" for name, value in values)
         return harmless(f"  {settings}: {row['error']}")
+
+
+def _caveats_of(row: Row) -> list[str]:
+    return str(row["caveats"]).split(BETWEEN_CAVEATS) if row.get("caveats") else []
 
 
 def _setting_cells(group: Group) -> list[object]:

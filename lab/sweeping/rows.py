@@ -21,6 +21,8 @@ Row: TypeAlias = dict[str, Any]
 NO_ROOM = "no-room"
 RETRIED = ("crashed", NO_ROOM)
 
+BETWEEN_CAVEATS = " | "
+
 _LONGEST_TEXT = 1000
 _USES = tuple(attrs.fields_dict(Ticks))
 _TOTALS = ("makespan", "work", "span", "accesses", "messages", "block_wait", "transfers")
@@ -47,7 +49,7 @@ COLUMNS = (
     *SETTINGS,
     *("until", "max_ticks", "status", "verified", "finished"),
     *MEASURES,
-    *("digest", "notes", "error", "grid"),
+    *("digest", "notes", "caveats", "error", "grid"),
 )
 
 
@@ -69,6 +71,7 @@ def measured(result: Result) -> Row:
         "spinning_ticks": sum(core.spinning for core in result.cores),
         "contention": sum(core.contention for core in result.cores),
         "buffer_wait_ticks": sum(core.buffer_wait for core in result.cores),
+        "caveats": BETWEEN_CAVEATS.join(result.caveats),
         **section_cells(result),
     }
 

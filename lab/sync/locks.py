@@ -4,13 +4,19 @@ from abc import ABC, abstractmethod
 
 from stealtree.memory.errors import whole_number
 from stealtree.memory.operations import compute, spin
-from stealtree.scenario import Scenario
+from stealtree.scenario import Scenario, add_caveat
 from stealtree.sync.allocation import Allocator, ByCore
 
 FREE, HELD = 0, 1
 NOBODY = -1
 NEXT, LOCKED = 0, 1  # the words of an MCS node
 MINE, AHEAD = 0, 1  # the words in which a core keeps its place in a CLH queue
+
+# The tries of a spin must be alike, so a rest that grows cannot be part of one.
+_RESTS = (
+    "Back-off's rests count as spinning only once they have grown to its cap. The shorter ones "
+    "count as compute, which is therefore more than the useful work."
+)
 
 
 class Lock(ABC):
@@ -72,6 +78,8 @@ class Backoff(TAS):
             machine.miss_cost if first is None else whole_number("first", first, 1)
         )
         self._cap = 2 * machine.cores * first if cap is None else whole_number("cap", cap, first)
+        if first < self._cap and machine.cores > 1:
+            add_caveat(scenario, _RESTS)
 
     async def acquire(self, core: int) -> None:
         delay = self._first

@@ -126,15 +126,15 @@ def test_an_overlap_is_not_hidden_by_a_failure_that_follows_it(fails_at, error):
 
 def test_equal_counts_of_a_finished_run_are_not_passed_off_as_fairness():
     def shown(run):
-        page = run._page()
-        return [str(run), page.lead, str(st.Comparison({"a": run, "b": run}))], page.figures
+        page, both = run._page(), st.Comparison({"a": run, "b": run})
+        return [*map(str, (run, run.sections["s"], page.caveats, both))], page.figures
 
     scenario = timetable([(0, 10)], [(2, 4)])
     texts, figures = shown(scenario.run())
-    assert [text.count("whatever the order") for text in texts] == [1, 1, 1]
+    assert [text.count("whatever the order") for text in texts] == [1, 1, 1, 1]
     assert ("s: overtaken", 1) in [(figure.label, figure.value) for figure in figures]
     texts, figures = shown(scenario.run(until=5))
-    assert [text.count("whatever the order") for text in texts] == [0, 0, 0]
+    assert [text.count("whatever the order") for text in texts] == [0, 0, 0, 0]
     assert ("s: Jain's index", 0.5) in [(figure.label, figure.value) for figure in figures]
 
 

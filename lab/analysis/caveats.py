@@ -1,0 +1,58 @@
+"""Caveats: sentences on how a run's figures could mislead, which go wherever the figures do.
+
+None has a figure of its run in it, so that a comparison or a sweep can say each only once.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from stealtree.analysis.shares import STARVING_ROUNDS
+
+_MOST_NAMED = 4
+
+STUCK = (
+    "The run was stuck before it was stopped: no core could ever go on. Its rates and shares "
+    "only show how long it was left to stand."
+)
+SORTED = "The generated input is sorted: 0, 1, 2 and so on. Any seed but 0 shuffles it."
+FIXED_COUNTS = (
+    "Every core finished with the same count. If the scripts fix it, Jain's index is 1 whatever "
+    "the order; to measure shares, have until stop the run before any script is out of rounds."
+)
+
+
+def too_short(section: str) -> str:
+    return (
+        f"There are under {STARVING_ROUNDS} completions of {section} for each core. With so few, a "
+        "fair order can have a low index, and an unfair one no starved core; run longer."
+    )
+
+
+def cut_short(section: str) -> str:
+    return (
+        f"A core counts as starved in {section} only for the visit that was open when the run "
+        "stopped, which is no longer than one that it got through."
+    )
+
+
+def left_out(section: str, other: str) -> str:
+    return (
+        f"The index of {section} leaves out cores that were held up in {other}; "
+        f"judge fairness by {other}."
+    )
+
+
+def gathered(runs: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """From each run's label and caveats: each caveat once, with whose it is unless it is all's."""
+    total, counts = 0, Counter[str]()
+    named: dict[str, list[str]] = defaultdict(list)
+    for label, caveats in runs:
+        total += 1
+        for caveat in caveats:
+            counts[caveat] += 1
+            if counts[caveat] <= _MOST_NAMED + 1:
+                named[caveat].append(label if counts[caveat] <= _MOST_NAMED else "...")
+    return [
+        f"In {count:,} of {total:,} runs ({'; '.join(named[caveat])}): " * (count < total) + caveat
+        for caveat, count in sorted(counts.items(), key=lambda each: each[0] != STUCK)
+    ]
