@@ -233,4 +233,4 @@ async def product_in_a_local_array(a):
 
 @pytest.mark.parametrize("n", [2, 4, 8])
 def test_writes_to_a_local_variable_are_counted_over_its_life(n):
-    assert LoneCore(product_in_a_local_array, np.ones((n, n))).most_writes == n + 1
+    assert LoneCore(product_in_a_local_array, np.ones(n * n)).most_writes == n + 1
