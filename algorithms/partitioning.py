@@ -124,7 +124,7 @@ async def _rank(samples: Lists, position: int, settings: Settings) -> int:
         extent = await samples.extent(j)
         return await search(samples.records, extent, key, bound) - int(extent.start)
 
-    return await sum_over(range(len(samples)), rank_in, settings.grain)
+    return int(await sum_over(rank_in, 0, len(samples), settings.grain))
 
 
 async def _redistribute(

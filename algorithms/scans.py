@@ -17,27 +17,18 @@ async def total(a: Array, *, grain: int = 1) -> Word:
     Table 1: type 1, f(r) = 1, L(r) = 1, W = O(n), T∞ = O(log n), Q = O(n/B).
     """
     check_grain(grain)
-    return await _total(a, grain)
+    return await sum_over(a.read, 0, len(a), grain) if len(a) else 0
 
 
-async def _total(a: Array, grain: int) -> Word:
-    n = len(a)
-    if n <= 1:
-        return await a.read(0) if n else 0
+async def sum_over(term: Callable[[int], Awaitable[Word]], first: int, n: int, grain: int) -> Word:
+    """M-Sum of `n` terms from `term(first)` on. They are found at the leaves, and never stored."""
+    if n == 1:
+        return await term(first)
+    half = n // 2
     left, right = await fork_above(grain, n)(
-        _total(a[: n // 2], grain), _total(a[n // 2 :], grain), size=n
+        sum_over(term, first, half, grain), sum_over(term, first + half, n - half, grain), size=n
     )
     return left + right
-
-
-async def sum_over(indices: range, term: Callable[[int], Awaitable[int]], grain: int) -> int:
-    """M-Sum of one or more terms that are computed at the leaves, and so are never stored."""
-    n = len(indices)
-    if n == 1:
-        return await term(indices[0])
-    first, second = indices[: n // 2], indices[n // 2 :]
-    both = fork_above(grain, n)
-    return sum(await both(sum_over(first, term, grain), sum_over(second, term, grain), size=n))
 
 
 async def prefix_sums(
