@@ -12,8 +12,11 @@ class Block(Actor):
         self.directory = directory
 
     def receive(self, now: int, sender: int, message: BlockMessage) -> None:
-        self.directory.receive(now, message)
-        if self.directory.queue or now < self.directory.busy_until:
+        directory = self.directory
+        directory.receive(now, message)
+        if directory.serving:
+            self.alarm = NEVER
+        elif directory.queue or now < directory.busy_until:
             self.alarm = now  # Arbitrate only once all of this tick's requests are in.
 
     def act(self, until: int) -> None:

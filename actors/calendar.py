@@ -62,8 +62,8 @@ class Calendar:
     def mailbox(self, address: int, tick: int) -> list[Letter]:
         """An actor's mail for the window that holds `tick`. Asking for it books a wake-up."""
         window = tick // self._width
-        if window in self._windows:
-            return self._windows[window].setdefault(address, [])
+        if mail := self._windows.get(window):
+            return mail.setdefault(address, [])
         letters: list[Letter] = []
         self._windows[window] = {address: letters}
         heapq.heappush(self._order, window)

@@ -1,10 +1,11 @@
 """Runs each actor as a Trio task, one window of the calendar at a time."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+import types
+from collections.abc import AsyncIterator, Callable, Generator, Mapping
 from contextlib import asynccontextmanager
-from types import SimpleNamespace
 
 import trio
+from outcome import Outcome, Value
 
 from stealtree.actors.actor import NEVER, Actor
 from stealtree.actors.calendar import Calendar, Letter
@@ -14,25 +15,35 @@ _STRIDE = 256
 
 # Where Trio keeps its current task. A program runs on its core's, which is hidden meanwhile, so
 # that a cancel scope fails on its own line and not in some later window.
-_CONTEXT = getattr(getattr(trio._core, "_run", None), "GLOBAL_RUN_CONTEXT", SimpleNamespace())
+_CONTEXT = getattr(getattr(trio._core, "_run", None), "GLOBAL_RUN_CONTEXT", types.SimpleNamespace())
+
+_WOKEN = Value(None)
 
 
 class Sleeper:
-    """Where one Trio task waits to be woken."""
+    """Where one Trio task waits to be woken.
 
-    __slots__ = ("_task",)
+    Making and unwrapping what passes to and from Trio is half the cost of a wait, and both are
+    immutable. So each is made once, and sent again and again.
+    """
+
+    __slots__ = ("_task", "_wait")
 
     def __init__(self) -> None:
         self._task: trio.lowlevel.Task | None = None
+        self._wait = trio.lowlevel.wait_task_rescheduled(self._abort).send(None)
 
-    def sleep(self) -> Awaitable[object]:
-        self._task = trio.lowlevel.current_task()
-        return trio.lowlevel.wait_task_rescheduled(self._abort)
+    @types.coroutine
+    def sleep(self, task: trio.lowlevel.Task) -> Generator[object, Outcome[None], None]:
+        """Park `task`, which is the caller's."""
+        self._task = task
+        if (outcome := (yield self._wait)) is not _WOKEN:
+            outcome.unwrap()  # Raises the cancellation.
 
     def wake(self) -> None:
-        task, self._task = self._task, None
-        if task is not None:
-            trio.lowlevel.reschedule(task)
+        if (task := self._task) is not None:
+            self._task = None
+            trio.lowlevel.reschedule(task, _WOKEN)
 
     def _abort(self, _: object) -> trio.lowlevel.Abort:
         # Trio reschedules a cancelled task itself, and a second reschedule would crash it.
@@ -93,7 +104,7 @@ class Kernel:
             return False
         self._until, self._windows_left = until, _STRIDE
         self._open_window()
-        await self._caller.sleep()
+        await self._caller.sleep(trio.lowlevel.current_task())
         self._calendar.network.forget(self._calendar.now)
         return True
 
@@ -116,15 +127,15 @@ class Kernel:
             mailbox.wake()
 
     async def _live(self, mailbox: Mailbox) -> None:
-        context = vars(_CONTEXT)  # this thread's
+        task, context = trio.lowlevel.current_task(), vars(_CONTEXT)  # this thread's
         while True:
             while mailbox.letters is None:
                 if self._closed:
                     return
-                await mailbox.sleep()
+                await mailbox.sleep(task)
             address, actor = mailbox.address, mailbox.actor
             letters, mailbox.letters = mailbox.letters, None
-            task = context.pop("task", None)
+            context.pop("task", None)
             try:
                 lives = self._live_through_window(address, actor, letters)
             finally:

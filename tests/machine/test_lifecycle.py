@@ -72,7 +72,7 @@ async def test_waking_a_task_that_is_also_being_cancelled(cancel_first):
 
     async def sleep():
         with scope:
-            await sleeper.sleep()
+            await sleeper.sleep(trio.lowlevel.current_task())
         ends.append(scope.cancelled_caught)
 
     scope = trio.CancelScope()
