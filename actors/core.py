@@ -65,7 +65,7 @@ class Core(Actor):
             log=self.log,
         )
         self.pace = unevenness.paces.get(number, 1)
-        hurried = self.pace == 1 and post.timed and not machine.buffers
+        hurried = self.pace == 1 and post.timed and not machine.buffers and machine.block > 1
         kind = HurriedWorker if hurried else Worker
         self.worker = worker = kind(
             self.cache, layout, self.log, padded=machine.padded, min_steal=machine.min_steal
@@ -199,9 +199,10 @@ class Core(Actor):
                     else:
                         self._finish(now, task, returned.value)
                     continue
-                if type(operation) is not tuple:
-                    raise self._refuse(task, operation)
-                code = operation[0]
+                try:
+                    code = operation[0]
+                except TypeError:  # What Trio and asyncio yield is no tuple.
+                    raise self._refuse(task, operation) from None
                 if code < COMPUTE:
                     worker.reply = old = access(now, operation)
                     if old is MISS:

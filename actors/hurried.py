@@ -6,9 +6,13 @@ certain and stepping it is wasted time. Runs that have run-ahead off, or whose s
 the deque, always step; the tests hold the two ways to the same digest and the same events.
 """
 
+import attrs
+
 from stealtree.actors.task import Task
 from stealtree.actors.worker import Fork, Worker, reading_results
-from stealtree.memory.events import Access
+from stealtree.memory.cache import Cache
+from stealtree.memory.events import Access, Log, TaskEvent
+from stealtree.memory.layout import Layout
 from stealtree.memory.line import Line
 from stealtree.memory.stack import (
     JOIN_WORD,
@@ -20,82 +24,118 @@ from stealtree.memory.stack import (
 from stealtree.memory.words import NUMBERS, Word, as_word
 
 
+@attrs.frozen
+class _Frame:
+    """Where a frame's three words are cached: the line of each, and its index there."""
+
+    lefts: Line
+    left: int
+    rights: Line
+    right: int
+    joins: Line
+    join: int
+
+
 class HurriedWorker(Worker):
-    """For a core whose operations take one tick each."""
+    """For a core whose operations take one tick each, and blocks of more than one word.
+
+    So a frame lies in at most two lines, those of its first word and its last.
+    """
+
+    def __init__(
+        self, cache: Cache, layout: Layout, log: Log, *, padded: bool, min_steal: int
+    ) -> None:
+        super().__init__(cache, layout, log, padded=padded, min_steal=min_steal)
+        self._counts = cache.counts
+        self._owned = cache.hitting()[1]
+        # Fork after fork uses the same few. A line that has left the cache stays in I for good.
+        self._frames: dict[int, _Frame] = {}
+
+    def start(self, task: Task) -> None:
+        super().start(task)
+        self._frames.clear()
 
     def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
-        frame = self._push_frame(now, task, fork)
-        line = self._cache.owned(frame + JOIN_WORD) if ticks > 1 and not self.watcher else None
-        if line is None:
-            self.routine = self._forking(task, fork, frame)
+        address = self._push_frame(task, fork)
+        frame = self._frames.get(address)
+        if frame is None or frame.joins.state not in self._owned:
+            frame = self._locate(address)
+        if frame is None or ticks < 2 or self.watcher:
+            self.routine = self._forking(task, fork, address)
             return 0
-        join_word = frame + JOIN_WORD - line.start
+        joins = frame.joins
         if self._log is not None:
-            self._record(now, "write", line, join_word, NOBODY_JOINED, task)
-            self.note(now + 1, "push", task.depth + 1)
-        line.words[join_word] = NOBODY_JOINED
-        line.written[join_word] = now
-        self._cache.counts.writes += 1
+            self._record(now, "write", joins, frame.join, NOBODY_JOINED, task)
+            self._log.add(TaskEvent, now + 1, self._core, "push", task.depth + 1, -1)
+        joins.peers.move_to_end(joins.block)
+        joins.words[frame.join] = NOBODY_JOINED
+        joins.written[frame.join] = now
+        self._counts.writes += 1
         task.span += 1
-        self._spawn(task, fork, frame)
+        self._spawn(task, fork, address)
         return 1
 
     def join(self, now: int, ticks: int, task: Task, result: object) -> int:
-        cache, frame, parent = self._cache, task.frame, task.parent
-        first = last = cache.owned(task.result_address) if ticks > 2 and not self.watcher else None
-        if first is None or parent is None:
-            return super().join(now, ticks, task, result)
-        # Places within a line are small integers, with which Python reckons fastest.
-        base, result_word = frame - first.start, task.result_address - first.start
-        if base + JOIN_WORD >= len(first.words):  # The frame lies across two blocks.
-            last = cache.owned(frame + JOIN_WORD)
-        if last is None:
+        frame, owned = self._frames.get(task.frame), self._owned
+        if frame is None or frame.lefts.state not in owned or frame.joins.state not in owned:
+            frame = self._locate(task.frame)
+        if frame is None or ticks < 3 or self.watcher:
             return super().join(now, ticks, task, result)
         if result is not None and type(result) not in NUMBERS:
             result = as_word(result, RESULT_FIELDS)
-        join_word = base + JOIN_WORD if last is first else frame + JOIN_WORD - last.start
-        sibling = last.words[join_word]
-        task.span += 2
-        mark = (self._core, task.depth, task.span)
+        if task.slot == RIGHT_RESULT:
+            line, word = frame.rights, frame.right
+        else:
+            line, word = frame.lefts, frame.left
+        joins, join = frame.joins, frame.join
+        span = task.span = task.span + 2
+        sibling, mark = joins.words[join], (self._core, task.depth, span)
         if self._log is not None:
-            self._record(now, "write", first, result_word, result, parent)
-            self._record(now + 1, "swap", last, join_word, mark, parent)
-        first.words[result_word] = result
-        first.written[result_word] = now
-        last.words[join_word] = mark
-        last.written[join_word] = now + 1
-        cache.counts.writes += 2
+            self._record(now, "write", line, word, result, task.parent)
+            self._record(now + 1, "swap", joins, join, mark, task.parent)
+        if line is not joins:
+            line.peers.move_to_end(line.block)
+        joins.peers.move_to_end(joins.block)
+        line.words[word] = result
+        line.written[word] = now
+        joins.words[join] = mark
+        joins.written[join] = now + 1
+        self._counts.writes += 2
+        self._spare.append(task)
         if sibling == NOBODY_JOINED:
             self._take_back(now + 2)
             return 2
-        self._resume_parent(now + 2, task, sibling)
-        if ticks == 3 or join_word < JOIN_WORD or self._log is not None:
-            return 2 + self._read_results(now + 2, ticks - 2, parent)
+        parent = self._resume_parent(now + 2, task, sibling)
+        if ticks < 4:
+            self.routine = reading_results(task.frame)
+            return 2
+        lefts, rights = frame.lefts, frame.rights
+        if lefts is not joins:
+            lefts.peers.move_to_end(lefts.block)
+            rights.peers.move_to_end(rights.block)
+        self.reply = lefts.words[frame.left], rights.words[frame.right]
+        if self._log is not None:
+            self._record(now + 2, "read", lefts, frame.left, self.reply[0], parent)
+            self._record(now + 3, "read", rights, frame.right, self.reply[1], parent)
         parent.span += 2
-        cache.counts.reads += 2
-        self.reply = last.words[base + LEFT_RESULT], last.words[base + RIGHT_RESULT]
+        self._counts.reads += 2
         return 4
 
-    def _read_results(self, now: int, ticks: int, parent: Task) -> int:
-        """In the general case: they may lie in two blocks, be recorded, or have to be stepped."""
-        cache, frame = self._cache, parent.top
-        lefts = cache.owned(frame + LEFT_RESULT) if ticks > 1 else None
-        rights = lefts and cache.owned(frame + RIGHT_RESULT)
-        if lefts is None or rights is None:
-            self.routine = reading_results(frame)
-            return 0
-        parent.span += 2
-        cache.counts.reads += 2
-        left, right = frame + LEFT_RESULT - lefts.start, frame + RIGHT_RESULT - rights.start
-        self.reply = lefts.words[left], rights.words[right]
-        if self._log is not None:
-            self._record(now, "read", lefts, left, lefts.words[left], parent)
-            self._record(now + 1, "read", rights, right, rights.words[right], parent)
-        return 2
+    def _locate(self, address: int) -> _Frame | None:
+        """The frame at `address`, if the core owns all of it."""
+        owned = self._cache.owned
+        left, right = owned(address + LEFT_RESULT), owned(address + RIGHT_RESULT)
+        if not (left and right and (join := owned(address + JOIN_WORD))):
+            return None
+        frame = self._frames[address] = _Frame(*left, *right, *join)
+        return frame
 
-    def _record(self, now: int, name: str, line: Line, word: int, new: Word, forker: Task) -> None:
+    def _record(
+        self, now: int, name: str, line: Line, word: int, new: Word, forker: Task | None
+    ) -> None:
         """Log a hit on a frame, before it changes the word."""
         assert self._log is not None
+        assert forker is not None
         self._log.add(
             Access, now, now, self._core, name, line.start + word, line.block, "hit",
             line.words[word], new, forker.forked_at, True, -1,

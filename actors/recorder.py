@@ -101,13 +101,11 @@ class _ColumnLog:
     _serials: Iterator[int]
 
     def add(self, kind: type[Event], *fields: Any) -> None:
-        table = self._tables[kind]
-        cells = table.cells
+        cells = self._tables[kind].cells
         cells += fields
-        cells.append(self._address)
-        cells.append(next(self._serials))
+        cells += self._address, next(self._serials)
         if len(cells) > BATCH:
-            table.pack()
+            self._tables[kind].pack()
 
     def append(self, event: Event) -> None:
         kind = type(event)

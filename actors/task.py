@@ -7,7 +7,7 @@ import attrs
 from stealtree.memory.operations import Steps
 
 
-@attrs.define(eq=False, repr=False)
+@attrs.define(eq=False, repr=False, weakref_slot=False)
 class Task:
     """Only the core that is running a task touches it. It changes cores inside a message."""
 
@@ -18,7 +18,7 @@ class Task:
     span: int = 0  # operations on the longest path from the start of the run to here
     parent: "Task | None" = None
     frame: int = 0  # the parent's frame, which holds the join word
-    result_address: int = 0
+    slot: int = 0  # the word of that frame which takes its result
     nesting: int = 0
     stolen: bool = False
     too_small: bool = False  # to be stolen

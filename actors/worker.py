@@ -67,6 +67,9 @@ class Worker:
         self._padded = padded
         self._min_steal = min_steal
         self._stack_numbers = count()
+        self._spare: list[
+            Task
+        ] = []  # Filling in a finished task takes a third as long as making one.
 
     def start(self, task: Task) -> None:
         """Run a root or a stolen task on a new stack."""
@@ -95,17 +98,13 @@ class Worker:
             self._log.add(TaskEvent, now, self._core, kind, depth, other)
 
     def declare(self, now: int, task: Task, array: tuple[int, str]) -> int:
-        start = self.allocate(now, task, array[0])
-        if self._log is not None:
-            self.lifetimes.append(Local(now, str(array[1]), range(start, task.top)))
-        return start
-
-    def allocate(self, now: int, task: Task, words: int) -> int:
+        """Push a local array, given its length and name."""
         start = task.top
-        top = start + words
+        top = task.top = start + array[0]
         if top > task.stack_end:
-            raise ProgramError(f"a stack has no room for {words:,} more words; use fewer")
-        task.top = top
+            raise _no_room(array[0])
+        if self._log is not None:
+            self.lifetimes.append(Local(now, str(array[1]), range(start, top)))
         return start
 
     def release(self, now: int, task: Task, address: int) -> None:
@@ -120,7 +119,7 @@ class Worker:
             self.watcher(now, "deepen")
 
     def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
-        self.routine = self._forking(task, fork, self._push_frame(now, task, fork))
+        self.routine = self._forking(task, fork, self._push_frame(task, fork))
         return 0
 
     def join(self, now: int, ticks: int, task: Task, result: object) -> int:
@@ -142,7 +141,7 @@ class Worker:
         It also carries the first one's depth and span across, so that the two cores share nothing
         but simulated memory.
         """
-        yield WRITE, task.result_address, result, BEFORE_TIME
+        yield WRITE, task.frame + task.slot, result, BEFORE_TIME
         mark = (self._core, task.depth, task.span + 1)
         sibling = yield SWAP, task.frame + JOIN_WORD, mark, BEFORE_TIME
         now = yield NOW, 0, None, BEFORE_TIME
@@ -156,24 +155,36 @@ class Worker:
             self.watcher(now, "join")
         return (yield from reading_results(task.frame)) if self.task else None
 
-    def _push_frame(self, now: int, task: Task, fork: Fork) -> int:
+    def _push_frame(self, task: Task, fork: Fork) -> int:
         if task.nesting == MAX_NESTING:
             raise ProgramError(f"forks are nested {MAX_NESTING:,} deep; is a base case missing?")
         if self._log is not None:
             task.forked_at = current_line(task)
         words = FRAME_WORDS + padding(_size(fork) or 0) if self._padded else FRAME_WORDS
-        return self.allocate(now, task, words)
+        start = task.top
+        top = task.top = start + words
+        if top > task.stack_end:
+            raise _no_room(words)
+        return start
 
     def _spawn(self, task: Task, fork: Fork, frame: int) -> None:
-        left, right, _ = fork
-        top, end, depth, nesting = task.top, task.stack_end, task.depth + 1, task.nesting + 1
-        span = task.span
-        self.task = Task(left, top, end, depth, span, task, frame, frame + LEFT_RESULT, nesting)
-        self.deque.append(
-            Task(right, top, end, depth, span, task, frame, frame + RIGHT_RESULT, nesting)
-        )
-        if self._min_steal and (size := _size(fork)) is not None:
-            self.deque[-1].too_small = size < 2 * self._min_steal  # A child is half of its fork.
+        spare = self._spare
+        left = self.task = spare.pop() if spare else Task(fork[0])
+        right = spare.pop() if spare else Task(fork[1])
+        left.steps, right.steps, _ = fork
+        left.slot, right.slot = LEFT_RESULT, RIGHT_RESULT
+        left.parent = right.parent = task
+        left.frame = right.frame = frame
+        left.top = right.top = task.top
+        left.stack_end = right.stack_end = task.stack_end
+        left.span = right.span = task.span
+        left.depth = right.depth = depth = task.depth + 1
+        left.nesting = right.nesting = task.nesting + 1
+        left.stolen = right.stolen = False
+        if self._min_steal:
+            size = _size(fork)  # A child is half of it.
+            right.too_small = size is not None and size < 2 * self._min_steal
+        self.deque.append(right)
         if depth > self.deepest:
             self.deepest = depth
 
@@ -183,7 +194,7 @@ class Worker:
         if self._log is not None and self.task is not None:
             self.note(now, "pop", self.task.depth)
 
-    def _resume_parent(self, now: int, task: Task, sibling: tuple[int, int, int]) -> None:
+    def _resume_parent(self, now: int, task: Task, sibling: tuple[int, int, int]) -> Task:
         core, depth, span = sibling
         parent = self.task = task.parent
         assert parent is not None
@@ -193,12 +204,17 @@ class Worker:
         if task.stolen and core != self._core:
             self.usurpations += 1
             self.note(now, "usurp", parent.depth, core)
+        return parent
 
 
 def reading_results(frame: int) -> Routine:
     left = yield READ, frame + LEFT_RESULT, None, BEFORE_TIME
     right = yield READ, frame + RIGHT_RESULT, None, BEFORE_TIME
     return left, right
+
+
+def _no_room(words: int) -> ProgramError:
+    return ProgramError(f"a stack has no room for {words:,} more words; use fewer")
 
 
 def _size(fork: Fork) -> int | None:

@@ -147,14 +147,11 @@ class Cache:
             for line in lines
         )
 
-    def owned(self, address: int) -> Line | None:
-        """The line in which a write to `address` would hit, marked as just used; or None."""
-        block = address // self._block
+    def owned(self, address: int) -> tuple[Line, int] | None:
+        """The line in which a write to `address` would hit, and the word's index there; or None."""
+        block, word = divmod(address, self._block)
         line = self.lines.get(block)
-        if line is None or line.state not in self._store_hits:
-            return None
-        line.peers.move_to_end(block)
-        return line
+        return (line, word) if line and line.state in self._store_hits else None
 
     def hitting(self) -> tuple[Set[str], Set[str]]:
         """The states in which a read, and a write, is a hit that changes nothing by the table."""
