@@ -1,7 +1,6 @@
 """A core as an actor: it steps its task's coroutine, one operation per tick, between its mail."""
 
-import types
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
 from itertools import chain
@@ -12,7 +11,7 @@ import attrs
 from stealtree.actors.actor import FIRST_BLOCK, FIRST_CACHE, NEVER, Actor, Post, Send
 from stealtree.actors.hurried import HurriedWorker
 from stealtree.actors.machine import Machine
-from stealtree.actors.misuse import NO_TRIO, plainer
+from stealtree.actors.misuse import NO_TRIO, let_trio_cancel, plainer
 from stealtree.actors.schedulers.interface import Agent
 from stealtree.actors.source import blame, current_line, users_line
 from stealtree.actors.spinner import Spinner
@@ -25,7 +24,7 @@ from stealtree.memory.cache import MISS, Cache
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Access, Visit
 from stealtree.memory.layout import Layout
-from stealtree.memory.operations import COMPUTE, ENTER, FORK, HOLD, Operation
+from stealtree.memory.operations import COMPUTE, ENTER, FORK, HOLD, Operation, Steps
 from stealtree.memory.protocol import BlockMessage
 
 # A program that asks for this many free operations within one tick will never leave it.
@@ -85,7 +84,7 @@ class Core(Actor):
         self._post = post
         self._computing = 0  # the length of the last compute, unless a miss has come since
         self._free_operations = (0, 0)
-        self._foreign: tuple[Task, object] | None = None
+        self._foreign: tuple[Steps, object] | None = None
         self._free: dict[int, Callable[[int, Task, Any], object]] = {
             ops.NOW: self._tell_time,
             ops.MOVE: self._move,
@@ -230,7 +229,7 @@ class Core(Actor):
     async def unwind(self) -> None:
         if self._foreign is not None:
             with suppress(Exception):
-                await _let_trio_cancel(*self._foreign)
+                await let_trio_cancel(*self._foreign)
 
     def close_books(self, end: int) -> None:
         """Account for the time up to `end`, whatever the core is in the middle of."""
@@ -409,15 +408,8 @@ class Core(Actor):
             self.log.add(Access, *fields)
 
     def _refuse(self, task: Task, yielded: object) -> ProgramError:
-        self._foreign = (task, yielded)
+        self._foreign = (task.steps, yielded)
         return ProgramError(NO_TRIO)
 
     def _blame(self, now: int, error: Exception) -> None:
         blame(error, self.worker.task, f"core {self.number}, tick {now}")
-
-
-@types.coroutine
-def _let_trio_cancel(task: Task, yielded: object) -> Generator[Any, Any, None]:
-    """Pass a program's stray wait on to Trio, which then undoes whatever that wait set up."""
-    while type(yielded) is not tuple:
-        yielded = task.steps.send((yield yielded))

@@ -1,23 +1,27 @@
 """Mistakes in a program that Python and Trio would let pass, with counts that look plausible."""
 
 import gc
+import re
 import sys
 import threading
+import types
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NoReturn
 
+from stealtree.memory.array import FLAT, Array
 from stealtree.memory.errors import ProgramError
+from stealtree.memory.operations import Steps
 
 NO_TRIO = (
     "a program cannot await Trio or asyncio, or use a cancel scope; use `await st.compute(ticks)` "
     "to pass time, simulated arrays to communicate, and max_ticks for a limit"
 )
 
-_MOST_KEPT_QUIET = 1000  # So many mean a loop like `while a.read(0):`, whose run will never end.
+_MOST_FORGOTTEN = 1000  # So many mean a loop like `while a.read(0):`, whose run will never end.
 
 _forgotten: ContextVar[list[str]] = ContextVar("forgotten")
 _pythons_warning = warnings._warn_unawaited_coroutine  # type: ignore[attr-defined]
@@ -30,7 +34,7 @@ def no_forgotten_await() -> Iterator[None]:
     with forgotten_awaits() as calls:
         yield
     if calls:
-        raise ProgramError(f"{calls[0]} was never awaited; put `await` before the call")
+        raise _never_awaited(calls[0])
 
 
 @contextmanager
@@ -56,22 +60,52 @@ def _note_collection(phase: str, _: object) -> None:
 
 
 def _note(coroutine: Any) -> None:
-    calls, frame = _forgotten.get(None), sys._getframe(1)
+    calls = _forgotten.get(None)
     # What the collector finds may be anyone's: an earlier failure's traceback can hold one.
-    is_garbage = getattr(_collector, "is_running", False)
-    if calls is None or is_garbage or len(calls) == _MOST_KEPT_QUIET:
+    if calls is None or getattr(_collector, "is_running", False):
         _pythons_warning(coroutine)
-    else:
-        line = f"{PurePath(frame.f_code.co_filename).name}:{frame.f_lineno}"
-        calls.append(f"{line}: coroutine {coroutine.__qualname__!r}")
+        return
+    frame, call = sys._getframe(1), f"coroutine {coroutine.__qualname__!r}"
+    if len(calls) < _MOST_FORGOTTEN:
+        calls.append(f"{PurePath(frame.f_code.co_filename).name}:{frame.f_lineno}: {call}")
+    elif sys.gettrace() is None:
+        _raise_in(frame, _never_awaited(call))
+    else:  # A debugger is at work, and keeps its place.
+        _pythons_warning(coroutine)
+
+
+def _never_awaited(call: str) -> ProgramError:
+    return ProgramError(f"{call} was never awaited; put `await` before the call")
+
+
+def _raise_in(frame: types.FrameType, error: Exception) -> None:
+    """At its next line. Python drops what a finalizer raises, but not what a tracer does."""
+
+    def tracer(*_: object) -> NoReturn:
+        raise error  # That also ends the tracing.
+
+    frame.f_trace = tracer
+    sys.settrace(lambda *_: None)
 
 
 def plainer(error: Exception) -> Exception:
-    """What a program raised, or a `ProgramError` that names its cause."""
+    """What a program raised, with its cure if that is known; or a `ProgramError` in its place."""
     text = str(error) if type(error) in (RuntimeError, TypeError, ProgramError) else ""
+    lacking = error.obj if isinstance(error, AttributeError) else None
     if "must be called from async context" in text:
         return ProgramError(NO_TRIO).with_traceback(error.__traceback__)
     if "'coroutine'" in text or text.startswith("a coroutine does not fit"):
         cause = text.partition(", which")[0]
         error.args = (f"{cause}; put `await` before the call that gave it",)
+    elif isinstance(lacking, Array) or re.match(r"Array\.\w+\(\) takes \d positional", text):
+        error.args = (f"{error}; {FLAT}",)
+    elif isinstance(lacking, list | tuple | range):
+        error.args = (f"{error}; only NumPy arrays are simulated, so pass numpy.array(...)",)
     return error
+
+
+@types.coroutine
+def let_trio_cancel(steps: Steps, yielded: object) -> Generator[Any, Any, None]:
+    """Pass a program's stray wait on to Trio, which then undoes whatever that wait set up."""
+    while type(yielded) is not tuple:
+        yielded = steps.send((yield yielded))

@@ -54,8 +54,6 @@ def blame(error: Exception, task: Task | None, *moment: str) -> None:
         error.args = (f"{where}: {error}",)
     else:
         error.add_note(f"at {where}")
-    if isinstance(error, AttributeError) and isinstance(error.obj, list | tuple | range):
-        error.add_note("only NumPy arrays are simulated; pass numpy.array(...)")
 
 
 def position(steps: Steps) -> Hashable:

@@ -57,6 +57,9 @@ def _fork_all(
     calls: tuple[Any, ...], size: int | None
 ) -> Generator[Operation, Any, tuple[Any, ...]]:
     try:
+        if len(calls) == 1 and isinstance(calls[0], list | tuple):
+            calls = tuple(calls[0])
+            raise ProgramError("fork takes its calls one by one; write `fork(*calls)`")
         if any(type(call) not in _STEPPABLE for call in calls):
             raise ProgramError(_NOT_CALLS)
         if size is not None:

@@ -19,6 +19,8 @@ from stealtree.memory.operations import (
 )
 from stealtree.memory.words import NUMBERS, Word, as_word
 
+FLAT = "an Array is flat, and has a matrix's entry (i, j) at i * columns + j"
+
 _new = object.__new__
 
 
@@ -59,7 +61,8 @@ class Array:
 
     def __getitem__(self, part: slice) -> "Array":
         if type(part) is not slice:
-            raise ProgramError(f"[] only slices an Array; write `await array.read({part!r})`")
+            fix = FLAT if type(part) is tuple else f"write `await array.read({part!r})`"
+            raise ProgramError(f"[] only slices an Array; {fix}")
         view = _new(Array)  # Skipping __init__ saves a few per cent of a whole run.
         view.addresses, view.region = self.addresses[part], self.region
         return view
@@ -120,7 +123,8 @@ class Array:
         except IndexError:
             pass
         except TypeError:
-            raise ProgramError(f"an index must be a whole number, not {index!r}") from None
+            fix = f"; {FLAT}" * isinstance(index, tuple)
+            raise ProgramError(f"an index must be a whole number, not {index!r}{fix}") from None
         raise OutOfRangeError(
             f"index {index} is out of range for this view of {self.region.name!r}; "
             f"it needs 0 <= index < {len(self)}"

@@ -10,6 +10,7 @@ from typing import Any
 
 import attrs
 
+from stealtree.actors.misuse import NO_TRIO, plainer
 from stealtree.actors.source import blame, current_line
 from stealtree.actors.task import Task
 from stealtree.actors.worker import MAX_NESTING
@@ -124,13 +125,13 @@ class SequentialRun:
                     node.stop = len(self.accesses)
                     return as_word(returned.value, RESULT_FIELDS) if task.parent else returned.value
                 if type(operation) is not tuple:
-                    raise ProgramError("a program cannot await Trio or asyncio; use st.compute")
+                    raise ProgramError(NO_TRIO)
                 if operation[0] == ops.FORK:
                     reply = yield from self._fork(task, node, *operation[2])
                 else:
                     reply = self._perform(task, node, *operation[:3])
         except Exception as error:
-            blame(error, task)
+            blame(plainer(error), task)
             raise
         finally:
             with suppress(Exception):  # The program's own error matters more than its clean-up's.

@@ -129,6 +129,21 @@ async def fork_of_values(a):
     await st.fork(await a.read(0), a.read(1))
 
 
+@mistake("fork takes its calls one by one; write `fork(*calls)`")
+async def fork_of_a_list(a):
+    await st.fork([a.read(0), a.read(1)])
+
+
+@mistake("entry (i, j) at i * columns + j")
+async def sliced_like_a_matrix(a):
+    return a[:2, :2]
+
+
+@mistake("entry (i, j) at i * columns + j")
+async def read_like_a_matrix(a):
+    await a.read((0, 1))
+
+
 @mistake("compute's ticks must be a whole number, 0 or more, not -1")
 async def negative_time(a):
     await st.compute(-1)
@@ -152,6 +167,22 @@ def test_a_mistake_is_named_with_the_users_own_line(name):
         st.run(program, np.arange(4), machine=st.Machine(cores=1))
     assert str(caught.value).startswith(f"test_errors.py:{line}, core 0, tick ")
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("use", "given", "cure"),
+    [
+        (lambda a: a.shape, np.eye(2), "an Array is flat"),
+        (lambda a: a.read(0, 1), np.eye(2), "an Array is flat"),
+        (lambda a: a.read(0), [1, 2], "pass numpy.array"),
+    ],
+)
+def test_pythons_own_error_gains_the_cure(use, given, cure):
+    async def program(a):
+        await use(a)
+
+    with pytest.raises((AttributeError, TypeError), match=cure):
+        st.run(program, given)
 
 
 def test_out_of_range_is_an_index_error_too():

@@ -323,6 +323,11 @@ async def adds_a_call(a):
         call.close()
 
 
+async def polls_without_awaiting(a):
+    while a.read(0) != 1:
+        pass
+
+
 async def times_out(a):
     with trio.move_on_after(1):
         await st.compute(1)
@@ -335,6 +340,7 @@ async def times_out(a):
     ("program", "message"),
     [
         (forgets, r"test_entry_points.py:\d+: coroutine 'Array.write' was never awaited"),
+        (polls_without_awaiting, r"test_entry_points.py:\d+.* 'Array.read' was never awaited"),
         (adds_a_call, "put `await` before"),
         (times_out, r"test_entry_points.py:\d+.* or use a cancel scope"),
     ],
