@@ -26,11 +26,25 @@ class Release:
 @contextmanager
 def both_releases():
     """The old one, and then this one."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, _on_one_processor():
         _check_out(FIRST_RELEASE, Path(folder, "stealtree"))
         with _serving({"PYTHONPATH": folder}) as old, _serving({}) as new:
             assert old.location.startswith(folder), f"0.1.0 was hidden by {old.location}"
             yield old, new
+
+
+@contextmanager
+def _on_one_processor():
+    """Children too. The processors of a virtual machine need not be equally fast."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def _check_out(commit, package):

@@ -22,7 +22,7 @@ from stealtree.replaying import open_trace
 from stealtree.text import table
 
 REPEATS = 3
-TURNS = 5  # where a ratio is held to a target
+TURNS = 9  # where a ratio is held to a target
 
 
 def best_seconds(*jobs, repeats=REPEATS):

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import stealtree as st
 from stealtree.programs.registry import PROGRAMS
 
@@ -19,6 +21,15 @@ from stealtree.programs.registry import PROGRAMS
 def program(name, size, cores=8):
     entry = PROGRAMS[name]
     return entry.prepare(*entry.generated(size, 0)).scenario(st.Machine(cores=cores))
+
+
+async def by_halves(a):
+    """The sum as a user would write it, and so the same code under every release."""
+    if len(a) == 1:
+        return await a.read(0)
+    half = len(a) // 2
+    left, right = await st.fork(by_halves(a[:half]), by_halves(a[half:]))
+    return left + right
 
 
 def contended():
@@ -64,6 +75,7 @@ def jobs(trace):
     small, fight = program("sum", 16384), contended()
     return {
         "sum -n 65536": plain(program("sum", 65536)),
+        "a user's own sum, 65536": partial(st.run, by_halves, np.arange(65536)),
         "fft -n 512": plain(program("fft", 512)),
         "strassen -n 16": plain(program("strassen", 16)),
         "replay, 16,000 misses": partial(st.replay, trace, order="concurrent"),
