@@ -62,28 +62,26 @@ class Calendar:
     def mailbox(self, address: int, tick: int) -> list[Letter]:
         """An actor's mail for the window that holds `tick`. Asking for it books a wake-up."""
         window = tick // self._width
-        if mail := self._windows.get(window):
-            return mail.setdefault(address, [])
-        letters: list[Letter] = []
-        self._windows[window] = {address: letters}
-        heapq.heappush(self._order, window)
-        return letters
+        if window not in self._windows:
+            self._windows[window] = {}
+            heapq.heappush(self._order, window)
+        return self._windows[window].setdefault(address, [])
 
-    def is_due(self, until: int) -> bool:
-        """Whether anything may still happen before the tick `until`."""
+    def open_window(self, until: int) -> Mail | None:
+        """Move `now` to the end of the next window, or to `until`, and return its mail.
+
+        None if nothing more can happen before the tick `until`.
+        """
         if not self._order:
-            return False
+            return None
         width = self._width
         start = self._order[0] * width
-        return start < until and start < NEVER - width and (width == 1 or self.now < until)
-
-    def open_window(self, until: int) -> Mail:
-        """Move `now` to the end of the next window, or to `until`, and return its mail."""
-        window = heapq.heappop(self._order)
-        end = (window + 1) * self._width
-        self.now = end if end < until else until
-        self._open, self._until = self._windows.pop(window), until
-        return self._open
+        end = start + width
+        if start >= until or end >= NEVER or (self.now >= until and width > 1):
+            return None
+        self.now, self._until = end if end < until else until, until
+        mail = self._open = self._windows.pop(heapq.heappop(self._order))
+        return mail
 
     def alone_until(self, address: int) -> int:
         """The tick before which nothing can happen but what the actor at `address` does itself.

@@ -194,7 +194,7 @@ class Core(Actor):
                         worker.routine, worker.reply = None, returned.value
                     elif task.parent is not None:
                         worker.reply = None
-                        now += worker.join(now, until - now, task, returned.value)
+                        now = worker.join(now, until, task, returned.value)
                     else:
                         self._finish(now, task, returned.value)
                     continue
@@ -214,7 +214,7 @@ class Core(Actor):
                     if loops:
                         raise ProgramError("a spin's attempt cannot fork; use a plain loop")
                     worker.reply = None
-                    now += worker.fork(now, until - now, task, operation[2])
+                    now = worker.fork(now, until, task, operation[2])
                 elif code == COMPUTE:
                     now = self._compute(now, task, operation[2])
                 else:

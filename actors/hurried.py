@@ -55,32 +55,32 @@ class HurriedWorker(Worker):
         super().start(task)
         self._frames.clear()
 
-    def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
+    def fork(self, now: int, until: int, task: Task, fork: Fork) -> int:
         address = self._push_frame(task, fork)
         frame = self._frames.get(address)
         if frame is None or frame.joins.state not in self._owned:
             frame = self._locate(address)
-        if frame is None or ticks < 2 or self.watcher:
+        if frame is None or (done := now + 1) >= until or self.watcher:
             self.routine = self._forking(task, fork, address)
-            return 0
+            return now
         joins = frame.joins
         if self._log is not None:
             self._record(now, "write", joins, frame.join, NOBODY_JOINED, task)
-            self._log.add(TaskEvent, now + 1, self._core, "push", task.depth + 1, -1)
+            self._log.add(TaskEvent, done, self._core, "push", task.depth + 1, -1)
         joins.peers.move_to_end(joins.block)
         joins.words[frame.join] = NOBODY_JOINED
         joins.written[frame.join] = now
         self._counts.writes += 1
         task.span += 1
         self._spawn(task, fork, address)
-        return 1
+        return done
 
-    def join(self, now: int, ticks: int, task: Task, result: object) -> int:
+    def join(self, now: int, until: int, task: Task, result: object) -> int:
         frame, owned = self._frames.get(task.frame), self._owned
         if frame is None or frame.lefts.state not in owned or frame.joins.state not in owned:
             frame = self._locate(task.frame)
-        if frame is None or ticks < 3 or self.watcher:
-            return super().join(now, ticks, task, result)
+        if frame is None or (joined := now + 2) >= until or self.watcher:
+            return super().join(now, until, task, result)
         if result is not None and type(result) not in NUMBERS:
             result = as_word(result, RESULT_FIELDS)
         if task.slot == RIGHT_RESULT:
@@ -103,23 +103,23 @@ class HurriedWorker(Worker):
         self._counts.writes += 2
         self._spare.append(task)
         if sibling == NOBODY_JOINED:
-            self._take_back(now + 2)
-            return 2
-        parent = self._resume_parent(now + 2, task, sibling)
-        if ticks < 4:
+            self._take_back(joined)
+            return joined
+        parent = self._resume_parent(joined, task, sibling)
+        if (done := joined + 2) > until:
             self.routine = reading_results(task.frame)
-            return 2
+            return joined
         lefts, rights = frame.lefts, frame.rights
         if lefts is not joins:
             lefts.peers.move_to_end(lefts.block)
             rights.peers.move_to_end(rights.block)
         self.reply = lefts.words[frame.left], rights.words[frame.right]
         if self._log is not None:
-            self._record(now + 2, "read", lefts, frame.left, self.reply[0], parent)
-            self._record(now + 3, "read", rights, frame.right, self.reply[1], parent)
+            self._record(joined, "read", lefts, frame.left, self.reply[0], parent)
+            self._record(joined + 1, "read", rights, frame.right, self.reply[1], parent)
         parent.span += 2
         self._counts.reads += 2
-        return 4
+        return done
 
     def _locate(self, address: int) -> _Frame | None:
         """The frame at `address`, if the core owns all of it."""

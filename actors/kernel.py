@@ -100,10 +100,9 @@ class Kernel:
 
     async def advance(self, until: int) -> bool:
         """Simulate a stride of windows before the tick `until`; False if nothing was due."""
-        if not self._calendar.is_due(until):
-            return False
         self._until, self._windows_left = until, _STRIDE
-        self._open_window()
+        if not self._open_window():
+            return False
         await self._caller.sleep(trio.lowlevel.current_task())
         self._calendar.network.forget(self._calendar.now)
         return True
@@ -114,17 +113,17 @@ class Kernel:
         for mailbox in (*self.mailboxes.values(), *self._vacant):
             mailbox.wake()
 
-    def _open_window(self) -> None:
-        if not self._windows_left or not self._calendar.is_due(self._until):
-            self._caller.wake()
-            return
+    def _open_window(self) -> bool:
+        """False if the stride is over, or nothing is due."""
+        if not (mail := self._windows_left and self._calendar.open_window(self._until)):
+            return False
         self._windows_left -= 1
-        mail = self._calendar.open_window(self._until)
         self._awake = len(mail)
         for address, letters in mail.items():
             mailbox = self.mailboxes.get(address) or self.start(address, self._summon(address))
             mailbox.letters = letters
             mailbox.wake()
+        return True
 
     async def _live(self, mailbox: Mailbox) -> None:
         task, context = trio.lowlevel.current_task(), vars(_CONTEXT)  # this thread's
@@ -133,11 +132,10 @@ class Kernel:
                 if self._closed:
                     return
                 await mailbox.sleep(task)
-            address, actor = mailbox.address, mailbox.actor
-            letters, mailbox.letters = mailbox.letters, None
+            actor, letters, mailbox.letters = mailbox.actor, mailbox.letters, None
             context.pop("task", None)
             try:
-                lives = self._live_through_window(address, actor, letters)
+                lives = self._live_through_window(mailbox.address, actor, letters)
             finally:
                 context["task"] = task
             if not lives:
@@ -145,10 +143,10 @@ class Kernel:
                 await actor.unwind()
                 return
             if actor.is_spent():
-                self._vacant.append(self.mailboxes.pop(address))
+                self._vacant.append(self.mailboxes.pop(mailbox.address))
             self._awake -= 1
-            if not self._awake:
-                self._open_window()
+            if not (self._awake or self._open_window()):
+                self._caller.wake()
 
     def _live_through_window(self, address: int, actor: Actor, letters: list[Letter]) -> bool:
         """Interleave an actor's mail with its own actions. False if it raised an exception."""

@@ -43,8 +43,8 @@ MAX_NESTING = 20_000
 class Worker:
     """Forking and joining are short routines of accesses, which the core steps like a program.
 
-    `fork` and `join` are told how many ticks the core has before its next mail, and answer with
-    how many they used. This worker uses none and leaves it all to its routines.
+    `fork` and `join` are told the first tick at which the core may get mail, and answer with the
+    tick that they reached. This worker takes no time in them, and leaves it all to its routines.
     """
 
     def __init__(
@@ -118,13 +118,13 @@ class Worker:
         if self.watcher:
             self.watcher(now, "deepen")
 
-    def fork(self, now: int, ticks: int, task: Task, fork: Fork) -> int:
+    def fork(self, now: int, until: int, task: Task, fork: Fork) -> int:
         self.routine = self._forking(task, fork, self._push_frame(task, fork))
-        return 0
+        return now
 
-    def join(self, now: int, ticks: int, task: Task, result: object) -> int:
+    def join(self, now: int, until: int, task: Task, result: object) -> int:
         self.routine = self._joining(task, as_word(result, RESULT_FIELDS))
-        return 0
+        return now
 
     def _forking(self, task: Task, fork: Fork, frame: int) -> Routine:
         yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME

@@ -87,7 +87,8 @@ class Array:
         """Add `amount` and return the old word, atomically."""
         if isinstance(amount, tuple):
             raise ProgramError("fetch_add adds a number, not a tuple; use compare_and_swap")
-        return await perform((FETCH_ADD, self._address(index), as_word(amount), self.region.born))
+        word = amount if type(amount) in NUMBERS else as_word(amount)
+        return await perform((FETCH_ADD, self._address(index), word, self.region.born))
 
     async def compare_and_swap(self, index: int, expected: Word, value: Word) -> Word:
         """Store `value` if the word equals `expected`, and return the old word, atomically.

@@ -78,6 +78,7 @@ class Cache:
         # Most accesses are hits that change nothing, so they need not look their rows up.
         self._load_hits = protocol.load_hits
         self._store_hits = protocol.store_hits | {_PUBLISHING}
+        self._hits = self._load_hits | self._store_hits
         self._kinds = (("Load", self._load_hits), ("Store", self._store_hits))
 
     def access(self, now: int, operation: Operation) -> Word:
@@ -237,7 +238,7 @@ class Cache:
         try:
             for action in row[1:]:
                 getattr(self, action)(now, line, message)
-            if not line.words and (following in self._load_hits or following in self._store_hits):
+            if following in self._hits and not line.words:
                 raise FaultyRowError(f"goes to {following} with no data")
             if following != "I" and line.block not in self.lines:
                 raise FaultyRowError(f"goes to {following}, but only an access can take a line")

@@ -80,7 +80,9 @@ def count_of(what: str, value: object) -> int:
 
 async def compute(ticks: int) -> None:
     """Keep the core busy for `ticks` operations that touch no memory."""
-    await ask(COMPUTE, count_of("compute's ticks", ticks))
+    if type(ticks) is not int or ticks < 0:
+        ticks = count_of("compute's ticks", ticks)
+    await ask(COMPUTE, ticks)
 
 
 async def now() -> int:
