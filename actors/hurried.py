@@ -23,6 +23,9 @@ from stealtree.memory.stack import (
 )
 from stealtree.memory.words import NUMBERS, Word, as_word
 
+# A core remembers no more, since each may keep alive a line that its cache has dropped.
+_MOST_FRAMES = 128
+
 
 @attrs.frozen
 class _Frame:
@@ -50,10 +53,6 @@ class HurriedWorker(Worker):
         self._owned = cache.hitting()[1]
         # Fork after fork uses the same few. A line that has left the cache stays in I for good.
         self._frames: dict[int, _Frame] = {}
-
-    def start(self, task: Task) -> None:
-        super().start(task)
-        self._frames.clear()
 
     def fork(self, now: int, until: int, task: Task, fork: Fork) -> int:
         address = self._push_frame(task, fork)
@@ -127,6 +126,8 @@ class HurriedWorker(Worker):
         left, right = owned(address + LEFT_RESULT), owned(address + RIGHT_RESULT)
         if not (left and right and (join := owned(address + JOIN_WORD))):
             return None
+        if len(self._frames) == _MOST_FRAMES:
+            self._frames.clear()
         frame = self._frames[address] = _Frame(*left, *right, *join)
         return frame
 

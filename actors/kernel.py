@@ -23,8 +23,8 @@ _WOKEN = Value(None)
 class Sleeper:
     """Where one Trio task waits to be woken.
 
-    Making and unwrapping what passes to and from Trio is half the cost of a wait, and both are
-    immutable. So each is made once, and sent again and again.
+    Making and unwrapping what passes to and from Trio is half the cost of a wait. So the
+    request to wait and the answer to it are each made once, and sent again and again.
     """
 
     __slots__ = ("_task", "_wait")
