@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from numbers import Number
 from typing import TypeAlias
 
 import numpy as np
@@ -44,7 +43,7 @@ def passes(returned: object) -> bool:
             "assert what must hold, as in `assert not problems`"
         )
     for part in parts:
-        if not isinstance(part, Number | np.bool_):
+        if not _has_truth(part):
             raise _no_verdict(part)
     return True
 
@@ -66,12 +65,19 @@ def _takes_one_argument(check: Check) -> bool:
 
 def _parts(returned: object) -> Iterator[object]:
     if hasattr(returned, "__array__"):
-        yield from np.asarray(returned).flat
+        array = np.asanyarray(returned)
+        # A comparison holds of an empty selection, and of whatever is masked.
+        yield from [np.ma.filled(array, True).all()] if array.dtype == bool else array.flat
     elif isinstance(returned, Sequence) and not isinstance(returned, str | bytes):
         for each in returned:
             yield from _parts(each)
     else:
         yield returned
+
+
+def _has_truth(part: object) -> bool:
+    """Numbers say when they are false, as may a user's class. Other objects are true by default."""
+    return hasattr(part, "__bool__") and not (isinstance(part, str | bytes) or callable(part))
 
 
 def _no_verdict(part: object) -> InputError:

@@ -55,7 +55,8 @@ def _survey(roots: Iterable[object], hidden: Hashable) -> tuple[list[Hashable], 
     while stack and len(kept) < _MOST_OBJECTS:
         thing = stack.pop()
         if type(thing) in _ATOMS:
-            parts.append(repr(thing))  # since hash(-1) == hash(-2)
+            # As text, since hash(-1) == hash(-2). Python writes no huge number in decimal.
+            parts.append(hex(thing) if type(thing) is int else repr(thing))
         elif id(thing) in numbers:
             parts.append(numbers[id(thing)])
         else:

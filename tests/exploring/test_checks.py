@@ -27,6 +27,14 @@ class Model:
         self.size = size
 
 
+class Report:
+    def __init__(self, *, is_right):
+        self.is_right = is_right
+
+    def __bool__(self):
+        return self.is_right
+
+
 def yields(result):
     yield result.arrays["a"][0] == 2
 
@@ -53,6 +61,7 @@ async def awaits(result):
         (lambda r: np.zeros(0), "empty ndarray"),
         (lambda r: "lost", "type str"),
         (lambda r: ["lost"], "type str"),
+        (lambda r: np.array(["lost"]), "type str"),
         (lambda r: {False}, "type set"),
         (lambda r: {"right": False}, "type dict"),
     ],
@@ -70,6 +79,21 @@ def test_a_verdict_that_passes(answer):
 @pytest.mark.parametrize("answer", [False, 0, [True, [1, 0]], np.eye(2), (False, "lost"), [None]])
 def test_a_verdict_that_fails(answer):
     assert st.explore(race(), lambda r: answer).failure.kind == "check"
+
+
+@pytest.mark.parametrize(
+    "exceeds",
+    [
+        lambda a, bound: a[a < 2] > bound,
+        lambda a, bound: [a[a < 2] > bound, True],
+        lambda a, bound: np.ma.masked_equal(a, 2) > bound + 5 * (a == 2),
+        lambda a, bound: Report(is_right=bool(a[0] > bound)),
+    ],
+)
+def test_a_comparison_of_no_words_and_an_object_with_a_truth_are_verdicts(exceeds):
+    """The count ends as 2, or as 1 if an update is lost."""
+    st.explore(race(), lambda r: exceeds(r.arrays["a"], 0)).assert_complete()
+    assert st.explore(race(), lambda r: exceeds(r.arrays["a"], 1)).failure.kind == "check"
 
 
 @pytest.mark.parametrize("strategy", ["exhaustive", "random"])
@@ -123,3 +147,12 @@ def test_a_users_tests_run_in_a_clone_with_pytest_alone(tmp_path):
         check=False,
     )
     assert (done.returncode, "1 passed in" in done.stdout) == (0, True), done.stdout
+
+
+def test_a_script_may_hold_a_number_too_long_to_print():
+    async def add_last_digit(a):
+        huge = 10**5000 + 3
+        await a.fetch_add(0, huge % 10)
+
+    scenario = scripts([0], add_last_digit, add_last_digit)
+    st.explore(scenario, lambda r: r.arrays["a"][0] == 6).assert_complete()
