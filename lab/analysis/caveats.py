@@ -15,6 +15,14 @@ STUCK = (
     "only show how long it was left to stand."
 )
 SORTED = "The generated input is sorted: 0, 1, 2 and so on. Any seed but 0 shuffles it."
+SORTED_AND_SHUFFLED = (
+    "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; "
+    "to keep to shuffled input, list seeds from 1."
+)
+UNRECORDED = (
+    "The row is older than the caveats column, so it cannot say if its run was stuck or too "
+    "short; delete it to have it run again."
+)
 FIXED_COUNTS = (
     "Every core finished with the same count. If the scripts fix it, Jain's index is 1 whatever "
     "the order; to measure shares, have until stop the run before any script is out of rounds."

@@ -104,7 +104,7 @@ def explore(
             file = program.rpartition(":")[0]
             if not file and ":" not in check:
                 raise InputError(f"say which file has the check, as in --check mine.py:{check}")
-            options["check"] = load_function(check if ":" in check else f"{file}:{check}")
+            options["check"] = load_function(check if ":" in check else f"{file}:{check}", "check")
         elif objective is None:
             options["check"] = usual_check(ready)
             print_notes([unchecked()] * (as_json and options["check"] is None))

@@ -22,9 +22,14 @@ from stealtree.programs.outcome import Outcome
 from stealtree.programs.program import Data, Program
 from stealtree.programs.registry import library
 from stealtree.runs.tables import describe_machine
-from stealtree.text import harmless, table
+from stealtree.text import harmless, print_notes, table
 
 _VERDICTS = {True: " (matches the reference)", False: " (DIFFERS FROM THE REFERENCE)", None: ""}
+
+_ONLY_REPLAYED = (
+    "a replay applies no --check, so this run may fail yours; explore applies it, and shows the "
+    "accesses that lead to the failure"
+)
 
 
 def list_programs(as_json: f.AsJson = False) -> None:
@@ -106,6 +111,8 @@ def run(
             data, machine, flags, schedule=schedule, record=record, until=until, max_ticks=max_ticks
         )
     result = outcome.result
+    if not result.timed:
+        print_notes([_ONLY_REPLAYED])
     outcome, keys = _in_own_ids(outcome, workload.files)
     if result.verified is not False:
         report.save(output, lambda path: write_table(path, _as_table(outcome.output)))

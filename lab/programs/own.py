@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
@@ -21,34 +21,44 @@ from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS, UNNAMED, Protocol
 from stealtree.programs.neighbours import with_neighbours
 
+Role: TypeAlias = Literal["program", "check", "policy"]
 
-def load_function(name: str) -> Callable[..., Any]:
-    """The function that `file.py:function` names."""
+_DEFINED: dict[Role, str] = {
+    "program": "with `async def`",
+    "check": "as `def check(result)`",
+    "policy": "as `def policy(waiting, turn)`",
+}
+
+
+def load_function(name: str, role: Role = "program") -> Callable[..., Any]:
+    """The function that `file.py:function` names. Its `role` decides what a refusal advises."""
     file, _, attribute = name.rpartition(":")
     if not file or not attribute.isidentifier():
         raise InputError(f"name a function too, as in {name.removesuffix(':')}:function")
     module = _import(Path(file))
     function = getattr(module, attribute, None)
     if isinstance(function, type):
-        raise InputError(f"{name} is a class, not a function; {_use_of(function, name)}")
+        raise InputError(f"{name} is a class, not a function; {_use_of(function, name, role)}")
     if not inspect.isfunction(function):
         known = [
             n
             for n, f in vars(module).items()
             if inspect.isfunction(f) and f.__globals__ is vars(module)
         ]
-        fix = f"try {', '.join(known)}" if known else "define it with `async def`"
+        fix = f"try {', '.join(known)}" if known else f"define it {_DEFINED[role]}"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
     return function
 
 
-def _use_of(kind: type, name: str) -> str:
+def _use_of(kind: type, name: str, role: Role) -> str:
+    if role == "check":
+        return f"if it is a model, write check = st.linearizable({kind.__name__}), and name that"
     if issubclass(kind, Scheduler):
         return "give it as " + typed_with("scheduler", f'"{name}"')
     for scenario, method in (("lock", "acquire"), ("barrier", "wait")):
         if hasattr(kind, method):
             return try_as_kind(scenario, name)
-    return "name a function that is defined with `async def`"
+    return f"name a function that is defined {_DEFINED[role]}"
 
 
 def try_as_kind(scenario: str, kind: str) -> str:
@@ -80,7 +90,7 @@ def own_scheduler(name: str) -> type[Scheduler]:
 
 def own_policy(name: str) -> Callable[..., Any]:
     """The arbitration policy that `file.py:function` names."""
-    policy = load_function(name)
+    policy = load_function(name, "policy")
     try:
         inspect.signature(policy).bind("waiting", "turn")
     except TypeError:

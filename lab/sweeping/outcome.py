@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from stealtree.analysis.caveats import FIXED_COUNTS, gathered
+from stealtree.analysis.caveats import FIXED_COUNTS, SORTED, SORTED_AND_SHUFFLED, STUCK, gathered
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
@@ -20,11 +20,11 @@ from stealtree.sweeping import format_one
 from stealtree.sweeping.grid import Extent
 from stealtree.sweeping.groups import Group, Spread, summarise
 from stealtree.sweeping.rows import (
-    BETWEEN_CAVEATS,
     COLUMNS,
     MEASURES,
     SETTINGS,
     Row,
+    caveats_of,
     defaults,
     shown_name,
 )
@@ -37,12 +37,6 @@ __all__ = ["Group", "Spread", "Sweep"]
 
 _MOST_FAILURES_SHOWN = 5
 _PAGE, _CHARACTER, _PADDING = 1080, 9, 20  # pixels, at their widest
-
-_SORTED = "The input is the numbers 0 to n - 1, already sorted; any seed but 0 shuffles them."
-_SORTED_AND_SHUFFLED = (
-    "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; "
-    "to keep to shuffled input, list seeds from 1."
-)
 
 
 @attrs.frozen
@@ -96,13 +90,24 @@ class Sweep(Reportable):
         names = [*self.varied, *["seed"] * any(g.runs + g.failed > 1 for g in self.summary)]
         shown = [(shown_name(name, self._first), name) for name in names]
         found = gathered(
-            (" ".join(f"{a}={row.get(b)}" for a, b in shown), _caveats_of(row))
+            (
+                " ".join(f"{a}={row.get(b)}" for a, b in shown),
+                [caveat for caveat in caveats_of(row) if caveat != SORTED],
+            )
             for row in self._rows
             if row["status"] == "ok"
         )
         # A row from before that column has none, but its figures tell this one.
         is_unsaid = not any(FIXED_COUNTS in caveat for caveat in found)
-        return found + [FIXED_COUNTS] * (is_unsaid and self._shares_are_scripted())
+        found += [FIXED_COUNTS] * (is_unsaid and self._shares_are_scripted())
+        return found + self._on_order()
+
+    def _on_order(self) -> list[str]:
+        """Told from the seeds, since a mean mixes them, and old rows have no caveats."""
+        is_sorted = {row["seed"] == 0 for row in self._rows if row["status"] == "ok"}
+        if True not in is_sorted or not self._first.get("n") or self.program in library():
+            return []
+        return [SORTED_AND_SHUFFLED if False in is_sorted else SORTED]
 
     def _other_notes(self) -> list[str]:
         notes = [*self._remarks, *self._notes_on_rows()]
@@ -129,15 +134,12 @@ class Sweep(Reportable):
         return indices == {1} and not any(group.unfinished for group in self.summary)
 
     def _notes_on_rows(self) -> Iterator[str]:
-        notes, releases, shuffled, unchecked = {}, set(), set(), 0
+        notes, releases, unchecked = {}, set(), 0
         for row in self._rows:
             notes[row.get("notes")] = True
             releases.add(row.get("version"))
-            shuffled.add(row["seed"] != 0)
             unchecked += row["status"] in ("ok", "wrong") and row.get("digest") is None
         yield from map(str, filter(None, notes))
-        if False in shuffled and self._first.get("n") and self.program not in library():
-            yield _SORTED_AND_SHUFFLED if True in shuffled else _SORTED
         if len(releases) > 1:
             yield f"The rows come from {' and '.join(sorted(map(str, releases)))}."
         if unchecked:
@@ -248,7 +250,9 @@ class Sweep(Reportable):
                     tables=[Table([*self._headings, "seed", "error"], rows, align, wrap=True)],
                 )
             )
-        lead, figures = f"{len(good):,} of {len(self.rows):,} runs succeeded.", []
+        stuck = sum(STUCK in caveats_of(row) for row in good)
+        lead, figures = f"{len(good) - stuck:,} of {len(self.rows):,} runs succeeded", []
+        lead += f", and {stuck:,} got stuck." if stuck else "."
         which = "setting" if self.missing == 0 else "of the stored settings"
         for word, n, mean in self._extremes():
             settings = label(self._first | self.summary[n].settings, self.varied)
@@ -325,10 +329,6 @@ class Sweep(Reportable):
         values = zip((*self._headings, "seed"), map(row.get, (*self.varied, "seed")), strict=True)
         settings = " ".join(f"{name}={value}" for name, value in values)
         return harmless(f"  {settings}: {row['error']}")
-
-
-def _caveats_of(row: Row) -> list[str]:
-    return str(row["caveats"]).split(BETWEEN_CAVEATS) if row.get("caveats") else []
 
 
 def _setting_cells(group: Group) -> list[object]:

@@ -1,6 +1,6 @@
 """The columns of a sweep, and one run as a row of them. docs/sweeps.md defines each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -21,8 +21,8 @@ Row: TypeAlias = dict[str, Any]
 NO_ROOM = "no-room"
 RETRIED = ("crashed", NO_ROOM)
 
-BETWEEN_CAVEATS = " | "
-
+_BETWEEN_CAVEATS = " | "
+_MORE_CAVEATS = "The run has more caveats than a row can hold; run it alone to read them."
 _LONGEST_TEXT = 1000
 _USES = tuple(attrs.fields_dict(Ticks))
 _TOTALS = ("makespan", "work", "span", "accesses", "messages", "block_wait", "transfers")
@@ -71,9 +71,21 @@ def measured(result: Result) -> Row:
         "spinning_ticks": sum(core.spinning for core in result.cores),
         "contention": sum(core.contention for core in result.cores),
         "buffer_wait_ticks": sum(core.buffer_wait for core in result.cores),
-        "caveats": BETWEEN_CAVEATS.join(result.caveats),
+        "caveats": _in_a_cell(result.caveats),
         **section_cells(result),
     }
+
+
+def _in_a_cell(caveats: Sequence[str]) -> str:
+    """Whole ones only, since a cell's text is cut at `_LONGEST_TEXT`."""
+    kept, more = [*map(harmless, caveats)], list[str]()
+    while len(text := _BETWEEN_CAVEATS.join([*kept, *more])) > _LONGEST_TEXT:
+        kept, more = kept[:-1], [_MORE_CAVEATS]
+    return text
+
+
+def caveats_of(row: Row) -> list[str]:
+    return str(row["caveats"]).split(_BETWEEN_CAVEATS) if row.get("caveats") else []
 
 
 def whole_row(cells: Mapping[str, Any]) -> Row:

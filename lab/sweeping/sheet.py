@@ -16,6 +16,7 @@ from pathlib import Path
 
 import attrs
 
+from stealtree.analysis.caveats import UNRECORDED
 from stealtree.files.output import replacing
 from stealtree.files.text import bad_line, first_bytes, open_bytes, whole_text
 from stealtree.memory.errors import InputError
@@ -150,6 +151,8 @@ class _Reader:
             raise bad_line(self._path, number, "this row is of another sweep; move it out")
         if self._sheet.rows.has(row["point"]):
             raise bad_line(self._path, number, f"point {row['point']} is here twice; delete one")
+        if "caveats" not in row and row["status"] == "ok" and not row["finished"]:
+            row["caveats"] = UNRECORDED  # An empty cell would vouch for the run.
         self._sheet.rows.put(whole_row(row))
         if not is_checked:
             self._sheet.unchecked[row["point"]] = Unchecked(number, cells["digest"], cells["check"])

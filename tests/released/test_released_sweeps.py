@@ -130,7 +130,9 @@ def test_releases_that_disagree_on_any_setting_are_not_mixed(cli, point):
     before = file.read_bytes()
     found = again(cli, "program", file.stem)
     assert (len(found["rows"]), found["missing"], file.read_bytes()) == (2, 2, before)
-    assert re.search(f"mix releases.*point {point} .*not abcdefabcdefabcd", found["notes"][0])
+    assert re.search(
+        f"mix releases.*point {point} .*not abcdefabcdefabcd", "\n".join(found["notes"])
+    )
 
 
 @pytest.mark.slow

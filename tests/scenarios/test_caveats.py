@@ -1,5 +1,6 @@
 """Figures that would mislead come with a sentence that says so, wherever they are shown."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ async def first(a): return await a.read(0)
 async def last(a): return await a.read(len(a) - 1)
 async def fib(n: int): return n
 def plain(a): return a.read(0)
+class Model: pass
+def never(result): return False
 """
 
 
@@ -73,7 +76,8 @@ def test_every_command_says_which_runs_were_stuck(cli):
     assert compared["until"] == 8000
     said = f"In 1 of 2 runs (kind=mine.py:Kept): {STUCK}"
     assert said in cli(f"sweep lock {flags} --output s.csv --jobs 1").out
-    assert st.Sweep.load("s.csv")._page().caveats == [said]
+    page = st.Sweep.load("s.csv")._page()
+    assert (page.caveats, page.lead) == ([said], "1 of 2 runs succeeded, and 1 got stuck.")
 
 
 @pytest.mark.parametrize(("until", "is_short"), [(11_900, True), (12_000, False)])
@@ -181,6 +185,7 @@ def test_a_failed_run_of_a_comparison_is_named(cli):
         ("tree", "try barrier --set kind=tree"),
         ("mine.py:Kept", "try lock --set kind=mine.py:Kept"),
         ("mine.py:Gate", "try barrier --set kind=mine.py:Gate"),
+        ("sum --arbitration mine.py:Model", "defined as `def policy(waiting, turn)`"),
         ("lock --kind mcs", "write lock --set kind=VALUE"),
         ("mine.py:fib --n 3", "--set n=VALUE"),
         ("mine.py:plain --input mine.py", "define it with `async def`"),
@@ -190,6 +195,18 @@ def test_a_failed_run_of_a_comparison_is_named(cli):
 )
 def test_a_near_miss_is_told_its_cure(cli, line, cure):
     assert cure in cli(f"run {line}").error
+
+
+def test_a_model_given_as_a_check_is_told_its_cure(cli):
+    assert "check = st.linearizable(Model)" in cli("explore mine.py:first --check Model").error
+
+
+def test_a_replay_says_that_it_applies_no_check(cli):
+    program = "mine.py:first -n 4 --cores 1"
+    found = json.loads(cli(f"explore {program} --check never --json").out)
+    schedule = found["failure"]["schedule"]
+    assert "applies no --check" in cli(f"run {program} --schedule {schedule}").err
+    assert "--check" not in cli(f"run {program}").err
 
 
 def test_a_page_names_an_unusual_protocol_and_false_sharing_that_is_not_the_largest_cost():

@@ -3,12 +3,16 @@
 import csv
 import io
 import re
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import stealtree as st
+from stealtree.analysis.caveats import UNRECORDED, too_short
+from stealtree.sweeping.format_two import cells_of
+from stealtree.sweeping.rows import COLUMNS
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 
@@ -79,16 +83,49 @@ def test_a_setting_that_a_scenario_varies_is_not_called_fixed():
 @pytest.mark.parametrize(
     ("program", "options", "words"),
     [
-        (rest, {"n": 4}, "already sorted"),
-        (rest, {"n": 4, "seeds": 2}, "the figures mix the two"),
+        (rest, {"n": 4}, "^The generated input is sorted[^:]*: [^:]*shuffles it.$"),
+        (rest, {"n": 4, "seeds": 2}, "^Seed 0 [^.]* mix the two[^.]*.$"),
         (rest, {"n": 4, "seed": [1, 2]}, "^$"),
         (rest, {"inputs": [np.arange(4)]}, "^$"),
         ("sum", {"n": 4, "seeds": 2}, "^$"),
         (sharing, {"seeds": 2}, "^$"),
     ],
 )
-def test_sorted_input_is_noted(program, options, words):
+def test_sorted_input_is_noted_once(program, options, words):
     assert re.search(words, "".join(st.sweep(program, **options).notes))
+
+
+def many_sections(machine):
+    async def visits(ticks):
+        while True:
+            async with AsyncExitStack() as stack:
+                for name in "abcdefghij":
+                    await stack.enter_async_context(st.section(name))
+                await st.compute(ticks)
+
+    scenario = st.Scenario(machine, cores=2)
+    scenario.script(0, visits, 30)
+    scenario.script(1, visits, 70)
+    return scenario
+
+
+def test_a_row_keeps_whole_caveats_and_says_that_there_are_more():
+    *kept, last = st.sweep(many_sections, until=100).notes
+    assert kept == [too_short(name) for name in "abcdef"]
+    assert "more caveats than a row can hold" in last
+
+
+def test_a_stopped_row_from_before_caveats_does_not_pass_for_sound(tmp_path, monkeypatch):
+    path, options = tmp_path / "s.csv", {"cores": [1, 2, 3], "until": 50}
+    first, second, _ = st.sweep(sharing, **options).rows
+    columns = tuple(name for name in COLUMNS if name != "caveats")
+    with monkeypatch.context() as old, path.open("w", newline="") as file:
+        old.setattr("stealtree.sweeping.rows.COLUMNS", columns)
+        cells = [cells_of({k: v for k, v in r.items() if k != "caveats"}) for r in (first, second)]
+        csv.writer(file).writerows([cells[0], *(each.values() for each in cells)])
+    found = st.sweep(sharing, output=path, **options)
+    said = f"In 2 of 3 runs (cores=1; cores=2): {UNRECORDED}"
+    assert (found.resumed, found.notes, st.Sweep.load(path).notes) == (2, [said], [said])
 
 
 def test_a_wide_table_comes_in_parts_that_lose_nothing():
