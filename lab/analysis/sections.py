@@ -49,12 +49,9 @@ class SectionVisits(Visits):
     held_up: dict[str, list[int]] = attrs.field(factory=dict, repr=False, eq=False)
     # By core, the ticks so far of an open visit that is of a usual length, yet counts as starving.
     cut_short: dict[int, int] = attrs.field(factory=dict, repr=False, eq=False)
+    # The cores that completed no visit, though they were inside for as long as one has taken.
+    never_through: list[int] = attrs.field(factory=list, repr=False, eq=False)
     caveats: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)
-
-    @property
-    def never_through(self) -> list[int]:
-        """The cores that entered, and completed no visit."""
-        return [core for core in self.entered if not self.counts[core]]
 
     @property
     def scope(self) -> str:
@@ -169,6 +166,7 @@ def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> Sectio
     entered = [core for core in range(cores) if by_core[core]]
     counts = [core.completions for core in each]
     starving = {core: its for core in entered if (its := _starving(core, by_core, len(entered)))}
+    quickest = min((v.stop - v.tick for v in visits if v.finished), default=0)
     return SectionVisits(
         **attrs.asdict(_summary(passed, end)),
         name=name,
@@ -177,6 +175,7 @@ def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> Sectio
         jain=jain([counts[core] for core in entered]) if any(counts) else None,
         starved=[*starving],
         cores=each,
+        never_through=[c for c in entered if not counts[c] and (each[c].maximum or 0) >= quickest],
         cut_short={
             core: first.stop - first.tick
             for core, (first, *_) in starving.items()

@@ -99,6 +99,19 @@ def test_cores_that_never_got_through_are_counted_though_none_starved():
     assert not names & {"span (operations)", "time: steal", "matches the reference"}
 
 
+@pytest.mark.parametrize(("until", "never"), [(140, []), (160, [1])])
+def test_a_core_that_has_only_just_entered_is_not_said_never_to_get_through(until, never):
+    async def visit(start, ticks):
+        await st.compute(start)
+        async with st.section("s"):
+            await st.compute(ticks)
+
+    scenario = st.Scenario(cores=2)
+    scenario.script(0, visit, 1, 50)
+    scenario.script(1, visit, 100, 999)
+    assert scenario.run(until=until).sections["s"].never_through == never
+
+
 @pytest.mark.parametrize(("until", "is_usual"), [(500, True), (700, False)])
 def test_starving_in_a_wait_of_a_usual_length_says_so(until, is_usual):
     async def visits(*lengths):
