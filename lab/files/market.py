@@ -150,7 +150,7 @@ def _scipy(file: InputFile, heading: _Heading, body: str) -> Any:
     from scipy.io import mmread
 
     try:
-        return mmread(io.BytesIO(f"{heading}{body}".encode()))
+        return mmread(io.BytesIO(f"{heading}{body}".encode()), spmatrix=False)
     except (ValueError, OverflowError) as error:
         raise file.refusal(f"is refused by SciPy's reader ({error}); correct it") from None
 
