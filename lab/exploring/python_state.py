@@ -118,10 +118,12 @@ def _items_left(iterator: Iterator[object]) -> Hashable:
 
 
 def _held_by(thing: object) -> list[object]:
-    if hasattr(thing, "__dict__"):
-        vars(thing)  # Python makes this dict on demand, which must not look like a change.
+    # Python makes this dict on demand, and from 3.13 on hides it from the collector.
+    attributes = [vars(thing)] if hasattr(thing, "__dict__") else []
     # A frame object, likewise, exists only once it has been asked for.
-    return [part for part in gc.get_referents(thing) if type(part) is not types.FrameType]
+    return attributes + [
+        each for each in gc.get_referents(thing) if type(each) is not types.FrameType
+    ]
 
 
 def _used_by(function: types.FunctionType) -> list[object]:
