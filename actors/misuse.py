@@ -12,6 +12,9 @@ from contextvars import ContextVar
 from pathlib import PurePath
 from typing import Any, NoReturn
 
+import numpy as np
+
+from stealtree.actors.source import is_users
 from stealtree.memory.array import FLAT, Array
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.operations import Steps
@@ -66,12 +69,12 @@ def _note(coroutine: Any) -> None:
         _pythons_warning(coroutine)
         return
     frame, call = sys._getframe(1), f"coroutine {coroutine.__qualname__!r}"
+    file = frame.f_code.co_filename
     if len(calls) < _MOST_FORGOTTEN:
-        calls.append(f"{PurePath(frame.f_code.co_filename).name}:{frame.f_lineno}: {call}")
-    elif sys.gettrace() is None:
+        calls.append(f"{PurePath(file).name}:{frame.f_lineno}: {call}")
+    # A debugger that is at work keeps its place.
+    elif not sys.gettrace() and is_users(frame.f_globals.get("__name__", ""), file):
         _raise_in(frame, _never_awaited(call))
-    else:  # A debugger is at work, and keeps its place.
-        _pythons_warning(coroutine)
 
 
 def _never_awaited(call: str) -> ProgramError:
@@ -91,17 +94,24 @@ def _raise_in(frame: types.FrameType, error: Exception) -> None:
 def plainer(error: Exception) -> Exception:
     """What a program raised, with its cure if that is known; or a `ProgramError` in its place."""
     text = str(error) if type(error) in (RuntimeError, TypeError, ProgramError) else ""
-    lacking = error.obj if isinstance(error, AttributeError) else None
     if "must be called from async context" in text:
         return ProgramError(NO_TRIO).with_traceback(error.__traceback__)
     if "'coroutine'" in text or text.startswith("a coroutine does not fit"):
         cause = text.partition(", which")[0]
         error.args = (f"{cause}; put `await` before the call that gave it",)
-    elif isinstance(lacking, Array) or re.match(r"Array\.\w+\(\) takes \d positional", text):
+    elif _mistook(error, Array, np.ndarray) or re.match(
+        r"Array\.\w+\(\) takes \d positional", text
+    ):
         error.args = (f"{error}; {FLAT}",)
-    elif isinstance(lacking, list | tuple | range):
+    elif _mistook(error, (list, tuple, range), Array):
         error.args = (f"{error}; only NumPy arrays are simulated, so pass numpy.array(...)",)
     return error
+
+
+def _mistook(error: Exception, actual: type | tuple[type, ...], meant: type) -> bool:
+    """Whether an object of one type was asked for what only the other has."""
+    lacks = isinstance(error, AttributeError) and isinstance(error.obj, actual)
+    return lacks and hasattr(meant, getattr(error, "name", None) or "")
 
 
 @types.coroutine

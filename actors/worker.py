@@ -67,9 +67,8 @@ class Worker:
         self._padded = padded
         self._min_steal = min_steal
         self._stack_numbers = count()
-        self._spare: list[
-            Task
-        ] = []  # Filling in a finished task takes a third as long as making one.
+        # Filling in a finished task takes a third as long as making one.
+        self._spare: list[Task] = []
 
     def start(self, task: Task) -> None:
         """Run a root or a stolen task on a new stack."""

@@ -31,7 +31,7 @@ class Region:
     name: str
     born: int = BEFORE_TIME
     uses: int = 1  # the runs in which it is valid now
-    shape: tuple[int, ...] = ()  # of the values that it was made from, if any
+    shape: tuple[int, ...] = ()  # of the matrix that it was given in rows, if any
 
     def misuse(self) -> ProgramError:
         if self.born == BEFORE_TIME:

@@ -32,7 +32,9 @@ class Arrays:
             raise InputError(f"there is an array named {name!r} already; choose another name")
         self._initial[name] = initial = checked_array(name, values)
         array = self.layout.allocate(name, initial.size)
-        array.region.shape = initial.shape
+        # A blank matrix is only room, which its program may fill in any order.
+        if initial.ndim == 2 and (initial != initial[:1, :1]).any():
+            array.region.shape = initial.shape
         return array
 
     def unused_name(self, stem: str) -> str:

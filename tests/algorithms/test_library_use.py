@@ -111,6 +111,14 @@ def test_quadrants_warns_of_a_matrix_in_rows(cli, recwarn):
     assert "quadrants takes a in bit-interleaved" in cli(f"run {__file__}:corner --input a.csv").err
 
 
+def test_quadrants_is_silent_once_its_advice_is_taken():
+    async def converted(a, room):
+        await alg.rm_to_bi(a, room)
+        return await corner(room)
+
+    assert run(converted, np.arange(16).reshape(4, 4), np.zeros((4, 4), int)).value == 2
+
+
 def test_a_library_algorithm_warns_of_rows_only_once(recwarn):
     run(alg.strassen, *np.ones((3, 4, 4), int))
     assert [str(warning.message).split()[0] for warning in recwarn] == ["strassen"]
