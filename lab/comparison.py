@@ -8,7 +8,7 @@ import attrs
 from stealtree.actors.machine import Machine
 from stealtree.analysis.caveats import gathered
 from stealtree.comparing.columns import Columns, sameness, unlike_inputs
-from stealtree.comparing.table import side_by_side
+from stealtree.comparing.table import side_by_side, worth_showing
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
@@ -92,7 +92,7 @@ class Comparison(Reportable):
         settings = next(iter(self.runs.values())).machine.to_dict()
         common = {name: settings[name] for name in settings if name not in self.differing()}
         common |= as_settings(self._shared_parameters())
-        figures = Table([self.varied, *self.labels], self.rows())
+        figures = Table([self.varied, *self.labels], worth_showing(self.rows(), self.runs.values()))
         common |= {} if self.until is None else {"until": self.until}
         named = self._named()
         return comparison_page(self._title(), named, figures, common, self.notes, self.caveats)
@@ -126,7 +126,8 @@ def summarise(comparison: Comparison) -> str:
     """All that it prints but its notes."""
     results = [*comparison.runs.values()]
     common = describe_machine(results[0], but=comparison.differing())
-    figures = table([comparison.varied, *comparison.labels], comparison.rows())
+    rows = worth_showing(comparison.rows(), comparison.runs.values())
+    figures = table([comparison.varied, *comparison.labels], rows)
     return "\n\n".join([common, *map(harmless, comparison.caveats), figures])
 
 

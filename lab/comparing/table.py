@@ -1,6 +1,6 @@
 """The figures of several runs, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from stealtree.analysis.sections import SectionVisits
 from stealtree.result import Result
@@ -44,20 +44,19 @@ def side_by_side(results: Sequence[Result], *, waits: bool) -> list[list[object]
         }
         for result in results
     ]
-    idle = _idle_rows(results, columns)
-    return [[name, *(c[name] for c in columns)] for name in columns[0] if name not in idle]
+    return [[name, *(column[name] for column in columns)] for name in columns[0]]
 
 
-def _idle_rows(results: Sequence[Result], columns: Sequence[dict[str, object]]) -> set[str]:
-    """Those that say nothing of these runs."""
-    idle = {row for row in columns[0] if row.endswith(_NEVER) and not any(c[row] for c in columns)}
+def worth_showing(rows: list[list[object]], results: Collection[Result]) -> list[list[object]]:
+    """Without the rows that say nothing of these runs."""
+    idle = {name for name, *values in rows if str(name).endswith(_NEVER) and not any(values)}
     if all(result.verified is None for result in results):
         idle.add("matches the reference")
     if not any(result.steal_attempts for result in results):
         idle.add("time: steal")
         if all(result.priorities <= 1 for result in results):  # Nothing has forked.
             idle |= {"span (operations)", "parallelism"}
-    return idle
+    return [row for row in rows if row[0] not in idle]
 
 
 def _section(result: Result, name: str) -> dict[str, object]:

@@ -95,8 +95,9 @@ def test_cores_that_never_got_through_are_counted_though_none_starved():
     assert ["acquire: cores never through", 0, 5] in runs.rows()
     assert f"In 1 of 2 runs (cores 8): {left_out('critical', 'acquire')}" in runs.caveats
     assert "Cores that never got through: 5 with cores 8." in runs._page().lead
-    names = {row[0] for row in runs.rows()}
-    assert not names & {"span (operations)", "time: steal", "matches the reference"}
+    idle = {"span (operations)", "time: steal", "matches the reference"}
+    assert not any(name in str(runs) for name in idle)
+    assert idle <= {row[0] for row in runs.rows()}
 
 
 @pytest.mark.parametrize(("until", "never"), [(140, []), (160, [1])])
