@@ -191,3 +191,15 @@ def scripts(words, *functions, **settings):
     for core, function in enumerate(functions):
         scenario.script(core, function, a)
     return scenario
+
+
+class Register:
+    """A sequential model of one word."""
+
+    value = 0
+
+    def put(self, value):
+        self.value = value
+
+    def get(self):
+        return self.value

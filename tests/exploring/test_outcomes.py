@@ -16,7 +16,7 @@ from generated import (
     scenario_of,
     values,
 )
-from support import scripts, time_adds_up
+from support import Register, scripts, time_adds_up
 
 
 @pytest.fixture(autouse=True)
@@ -119,15 +119,6 @@ def test_a_spin_on_words_of_its_own_does_not_put_the_others_off_for_ever():
 
 @pytest.mark.parametrize("step", [1, -1])
 def test_an_operation_that_a_spin_repeats_is_seen_between_any_two_others(step):
-    class Register:
-        value = 0
-
-        def put(self, value):
-            self.value = value
-
-        def get(self):
-            return self.value
-
     @st.operation
     async def put(a, value):
         await a.write(value == 1, value)  # A 1 goes to the wrong word.

@@ -9,7 +9,7 @@ from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.programs.outcome import run_program
 from stealtree.programs.registry import PROGRAMS
 
-from support import ROOT, scripts, time_adds_up
+from support import ROOT, Register, scripts, time_adds_up
 
 X, BESIDE_X, Y, Z = 0, 1, 16, 32
 
@@ -224,15 +224,6 @@ def test_a_failure_that_sc_has_too_is_not_blamed_on_a_fence():
 
 
 def test_an_operation_is_under_way_until_its_writes_land_but_keeps_its_place_in_its_core():
-    class Register:
-        value = 0
-
-        def put(self, value):
-            self.value = value
-
-        def get(self):
-            return self.value
-
     @st.operation
     async def put(a, value):
         await a.write(X, value)
