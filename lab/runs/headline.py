@@ -62,7 +62,7 @@ def largest_cost(result: Measures) -> str:
     ]
     if result.misses.block and (use == "block wait" or share["block wait"] >= _NOTABLE):
         if use != "block wait":
-            sentences.append(f"Block waits take {_percent(share['block wait'])}.")
+            sentences.append(f"Block waits take {_percent(share['block wait'])} of it.")
         kinds = {"true": result.misses.true_sharing, "false": result.misses.false_sharing}
         kind = max(kinds, key=kinds.__getitem__)
         part = _percent(kinds[kind] / result.misses.block)
