@@ -3,7 +3,6 @@
 import gc
 import re
 import sys
-import threading
 import types
 import warnings
 from collections.abc import Generator, Iterator
@@ -28,7 +27,6 @@ _MOST_FORGOTTEN = 1000  # So many mean a loop like `while a.read(0):`, whose run
 
 _forgotten: ContextVar[list[str]] = ContextVar("forgotten")
 _pythons_warning = warnings._warn_unawaited_coroutine  # type: ignore[attr-defined]
-_collector = threading.local()
 
 
 @contextmanager
@@ -48,8 +46,6 @@ def forgotten_awaits() -> Iterator[list[str]]:
     that gives them is replaced, by one that acts as ever outside this block.
     """
     warnings._warn_unawaited_coroutine = _note  # type: ignore[attr-defined]
-    if _note_collection not in gc.callbacks:
-        gc.callbacks.append(_note_collection)
     calls: list[str] = []
     token = _forgotten.set(calls)
     try:
@@ -58,14 +54,17 @@ def forgotten_awaits() -> Iterator[list[str]]:
         _forgotten.reset(token)
 
 
-def _note_collection(phase: str, _: object) -> None:
-    _collector.is_running = phase == "start"
+def _is_collecting() -> bool:
+    """Python starts no collection within another."""
+    before = gc.get_stats()
+    gc.collect(0)
+    return gc.get_stats() == before
 
 
 def _note(coroutine: Any) -> None:
     calls = _forgotten.get(None)
     # What the collector finds may be anyone's: an earlier failure's traceback can hold one.
-    if calls is None or getattr(_collector, "is_running", False):
+    if calls is None or _is_collecting():
         _pythons_warning(coroutine)
         return
     frame, call = sys._getframe(1), f"coroutine {coroutine.__qualname__!r}"
