@@ -11,7 +11,7 @@ import attrs
 from stealtree.actors.task import Task
 from stealtree.actors.worker import Fork, Worker, reading_results
 from stealtree.memory.cache import Cache
-from stealtree.memory.events import Access, Log, TaskEvent
+from stealtree.memory.events import Access, Log
 from stealtree.memory.layout import Layout
 from stealtree.memory.line import Line
 from stealtree.memory.stack import (
@@ -65,7 +65,7 @@ class HurriedWorker(Worker):
         joins = frame.joins
         if self._log is not None:
             self._record(now, "write", joins, frame.join, NOBODY_JOINED, task)
-            self._log.add(TaskEvent, done, self._core, "push", task.depth + 1, -1)
+            self.note(done, "push", task.depth + 1)
         joins.peers.move_to_end(joins.block)
         joins.words[frame.join] = NOBODY_JOINED
         joins.written[frame.join] = now
