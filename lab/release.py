@@ -1,3 +1,3 @@
 """Which release this is. Everything that users store names it."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

@@ -1,4 +1,4 @@
-"""Writes what the installed release gives for cases.py, into a folder named after it.
+"""Writes what the installed release gives for its cases, into a folder named after it.
 
 Run it once for each release, with that release installed, and commit the folder.
 """
@@ -8,11 +8,11 @@ import json
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
-import cases
-
 import stealtree as st
+from stealtree import sync
 from stealtree.cli.main import COMMANDS
 
 JSON_COMMANDS = (
@@ -23,7 +23,19 @@ JSON_COMMANDS = (
     "explore sum -n 40 --objective max-wait --runs 2",
     "profile sum -n 4,8,16",
     "claims Comparisons",
+    "run lock --cores 3 --set kind=tas --memory tso --until 3000 --waits",
+    "compare lock --cores 3 --set kind=tas,mcs --waits",
+    "explore lock --cores 2 --set rounds=1",
+    "explore {examples}/treiber_stack.py:broken --cores 2 --check check",
+    "explore --protocol msi",
+    "litmus {examples}/store_buffering.litmus",
+    "replay {examples}/two_cores.trace --waits",
 )
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def cases_of(release):
+    return import_module(f"cases_{release.replace('.', '_')}")
 
 
 def keys(document, path=""):
@@ -39,9 +51,11 @@ def keys(document, path=""):
 def calls():
     """The module and the parameters of each public function, class and method."""
     found = {}
-    for package in (st, st.algorithms):
+    for package in (st, st.algorithms, sync):
         for name in package.__all__:
             thing = getattr(package, name)
+            if not callable(thing):
+                continue
             members = inspect.getmembers(thing) if inspect.isclass(thing) else []
             found[f"{thing.__module__}:{name}"] = _parameters(thing)
             for member, value in members:
@@ -58,7 +72,7 @@ def _parameters(thing):
 
 
 def _printed(line):
-    command = [sys.executable, "-m", "stealtree", *line.split()]
+    command = [sys.executable, "-m", "stealtree", *line.format(examples=EXAMPLES).split()]
     return subprocess.run(command, capture_output=True, text=True, check=False).stdout
 
 
@@ -66,7 +80,7 @@ def flags_in(text):
     return sorted(set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", text)))
 
 
-def _run(number):
+def _run(cases, number):
     scenario, options = cases.mixed(number)
     result = scenario.run(**options)
     return [result.digest, result.makespan]
@@ -81,8 +95,9 @@ def _schedule(scenario, options):
 if __name__ == "__main__":
     folder = Path(__file__).with_name(st.__version__)
     folder.mkdir(exist_ok=True)
+    cases = cases_of(st.__version__)
     stored = {
-        "runs": {str(number): _run(number) for number in range(120)},
+        "runs": {str(number): _run(cases, number) for number in range(120)},
         "schedules": {name: _schedule(*case) for name, case in cases.EXPLORED.items()},
         "calls": calls(),
         "flags": {command: flags_in(_printed(f"{command} --help")) for command in COMMANDS},

@@ -58,6 +58,7 @@ COMMANDS = {
     "input": "mine.py:total --input numbers.txt --cores 1,2,3 --until 2000 --shared-cache 4096",
     "failed": "mine.py:total -n 13,16 --cache 8,64 --max-ticks 1000000000000",
     "scenario": "mine.py:fixed --block 16,4,8",
+    "sections": "lock --set kind=tas,mcs --cores 2,3 --memory tso --service 20 --until 4000",
 }
 
 

@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 
 import attrs
-import cases
 import pytest
 import store
 
@@ -15,22 +14,31 @@ from stealtree.runs import totals
 
 
 def stored(name):
+    """The release, the key and the value of each entry."""
     files = sorted(Path(__file__).parent.glob(f"*/{name}.json"))
     assert files
-    return [entry for file in files for entry in json.loads(file.read_text()).items()]
+    return [(f.parent.name, *entry) for f in files for entry in json.loads(f.read_text()).items()]
 
 
-@pytest.mark.parametrize(("number", "expected"), stored("runs"))
-def test_a_run_keeps_its_digest_and_ticks(number, expected):
-    scenario, options = cases.mixed(int(number))
+def keys_by_command():
+    found = {}
+    for _, line, keys in stored("keys"):
+        found.setdefault(line, set()).update(keys)
+    return found
+
+
+@pytest.mark.parametrize(("release", "number", "expected"), stored("runs"))
+def test_a_run_keeps_its_digest_and_ticks(release, number, expected):
+    scenario, options = store.cases_of(release).mixed(int(number))
     result = scenario.run(**options)
     assert [result.digest, result.makespan] == expected
 
 
-@pytest.mark.parametrize(("name", "expected"), stored("schedules"))
-def test_a_schedule_replays(name, expected):
+@pytest.mark.parametrize(("release", "name", "expected"), stored("schedules"))
+def test_a_schedule_replays(release, name, expected):
     schedule, digest = expected
-    assert cases.EXPLORED[name][0].run(schedule=schedule).digest == digest
+    scenario, _ = store.cases_of(release).EXPLORED[name]
+    assert scenario.run(schedule=schedule).digest == digest
 
 
 def test_a_new_counter_stays_out_of_the_digest(monkeypatch):
@@ -38,34 +46,36 @@ def test_a_new_counter_stays_out_of_the_digest(monkeypatch):
         added = {"novel": attrs.field(default=7)}
         wider = attrs.make_class(name, added, bases=(getattr(totals, name),), frozen=True)
         monkeypatch.setattr(totals, name, wider)
-    for number, (digest, _) in stored("runs")[:12]:
-        scenario, options = cases.mixed(int(number))
+    for release, number, (digest, _) in stored("runs")[:12]:
+        scenario, options = store.cases_of(release).mixed(int(number))
         result = scenario.run(**options)
         assert (result.cores[0].novel, result.digest) == (7, digest)
 
 
 def test_every_call_keeps_its_module_and_its_parameters():
     calls = {name.partition(":")[2]: parameters for name, parameters in store.calls().items()}
-    for path, old in stored("calls"):
+    for _, path, old in stored("calls"):
         module, _, name = path.partition(":")
         public = name.partition(".")[0]
-        package = st if public in st.__all__ else st.algorithms
+        package = next(p for p in (st, st.algorithms, st.sync) if public in p.__all__)
         assert getattr(import_module(module), public) is getattr(package, public), path
         positional = [parameter for parameter in old if "POSITIONAL" in parameter]
         assert calls[name][: len(positional)] == positional, name
         assert set(old) <= set(calls[name]), name
 
 
-@pytest.mark.parametrize(("command", "flags"), stored("flags"))
-def test_every_flag_is_kept(cli, monkeypatch, command, flags):
+@pytest.mark.parametrize(("release", "command", "flags"), stored("flags"))
+def test_every_flag_is_kept(cli, monkeypatch, release, command, flags):
     monkeypatch.setenv("COLUMNS", "200")
     assert set(flags) <= set(store.flags_in(cli(f"{command} --help").out))
 
 
-@pytest.mark.parametrize(("line", "keys"), stored("keys"))
+@pytest.mark.parametrize(("line", "keys"), keys_by_command().items(), ids=keys_by_command())
 def test_every_json_key_is_kept_and_the_release_is_named(cli, line, keys):
-    document = cli(f"{line} --json").json
-    assert set(keys) <= store.keys(document)
+    printed = cli(f"{line.format(examples=store.EXAMPLES)} --json")
+    assert printed.code < 2, printed.err
+    document = json.loads(printed.out)
+    assert keys <= store.keys(document)
     assert (document["format"], document["version"]) == (1, st.__version__)
 
 

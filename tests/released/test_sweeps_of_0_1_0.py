@@ -1,4 +1,4 @@
-"""The sweeps that each release stored. The expected values are what that release printed."""
+"""The sweeps that release 0.1.0 stored. The expected values are what it printed."""
 
 import csv
 import io
