@@ -10,8 +10,8 @@ import attrs
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.actors.schedulers.interface import Installer
 from stealtree.actors.schedulers.own import Scheduler
-from stealtree.memory.arbitration import POLICIES, Policy
-from stealtree.memory.dialect import as_typed, typed_with
+from stealtree.actors.spelling import as_typed, typed_with
+from stealtree.memory.coherence.arbitration import POLICIES, Policy
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import PROTOCOLS, Protocol
 from stealtree.memory.words import WORD_BYTES

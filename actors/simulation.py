@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import attrs
 
-from stealtree.actors.actor import NEVER
-from stealtree.actors.calendar import Calendar
-from stealtree.actors.diagnosis import Watchdog, can_progress, who_waits
-from stealtree.actors.kernel import Kernel, open_kernel
-from stealtree.actors.multicore import Multicore
-from stealtree.memory.dialect import as_typed
+from stealtree.actors.diagnostics.deadlock import Watchdog, can_progress, who_waits
+from stealtree.actors.engine.actor import NEVER
+from stealtree.actors.engine.event_queue import EventQueue
+from stealtree.actors.engine.kernel import Kernel, open_kernel
+from stealtree.actors.spelling import as_typed
+from stealtree.actors.system import System
 from stealtree.memory.errors import StuckError
 
 
@@ -22,8 +22,8 @@ class Progress:
 
 
 async def simulate(
-    multicore: Multicore,
-    calendar: Calendar,
+    system: System,
+    event_queue: EventQueue,
     *,
     until: int | None = None,
     max_ticks: int | None = None,
@@ -36,35 +36,35 @@ async def simulate(
     """
     # A program may return at the very tick `max_ticks`, but nothing starts at the tick `until`.
     limit = min(NEVER if until is None else until, NEVER if max_ticks is None else max_ticks + 1)
-    watchdog = Watchdog(multicore.cores)
+    watchdog = Watchdog(system.cores)
 
     def is_alive(kernel: Kernel) -> bool:
-        arriving = [letter[-1] for letter in calendar.in_flight() if letter[0] < NEVER]
+        arriving = [letter[-1] for letter in event_queue.in_flight() if letter[0] < NEVER]
         # A clerk's alarm says nothing: it may only be turning thieves away.
-        arriving += [signal for clerk in multicore.clerks.values() for _, signal in clerk.inbox]
-        actors = kernel.actors() | multicore.actors
-        moving = can_progress(multicore.cores, actors.values(), arriving)
-        return moving and not watchdog.barks(calendar.now, arriving)
+        arriving += [
+            signal for overhead in system.overheads.values() for _, signal in overhead.inbox
+        ]
+        actors = kernel.actors() | system.actors
+        moving = can_progress(system.cores, actors.values(), arriving)
+        return moving and not watchdog.barks(event_queue.now, arriving)
 
-    check = multicore.doorkeeper.check
-    async with open_kernel(calendar, multicore.receivers(), multicore.summon, check) as kernel:
+    check = system.exclusion_monitor.check
+    async with open_kernel(event_queue, system.receivers(), system.create_home, check) as kernel:
         # A run with an end of its own goes on to it, or its counts would depend on when we looked.
         alive, goes_on = True, limit == until
-        while (alive or goes_on) and await kernel.advance(
-            NEVER if multicore.is_finished() else limit
-        ):
+        while (alive or goes_on) and await kernel.advance(NEVER if system.is_finished() else limit):
             check()
-            alive = multicore.is_finished() or is_alive(kernel)
+            alive = system.is_finished() or is_alive(kernel)
             if progress is not None:
-                counts = [core.cache.counts for core in multicore.cores]
-                progress(Progress(calendar.now, sum(c.reads + c.writes for c in counts)))
-        if multicore.is_finished():
-            return max(core.finish.tick for core in multicore.cores if core.finish), None
+                counts = [core.cache.counts for core in system.cores]
+                progress(Progress(event_queue.now, sum(c.reads + c.writes for c in counts)))
+        if system.is_finished():
+            return max(core.finish.tick for core in system.cores if core.finish), None
         if goes_on:
-            return limit, None if is_alive(kernel) else who_waits(multicore, kernel.actors())
+            return limit, None if is_alive(kernel) else who_waits(system, kernel.actors())
         problem = "the run is stuck"
         if alive and max_ticks is not None:
             fix = f"raise {as_typed('max_ticks')}"
             problem = f"the run did not finish within {max_ticks:,} ticks ({fix})"
-        raise StuckError(f"{problem}: {who_waits(multicore, kernel.actors())}")
+        raise StuckError(f"{problem}: {who_waits(system, kernel.actors())}")
     raise AssertionError("open_kernel raises whatever cancelled its nursery")

@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import stealtree as st
-from stealtree.profiling.table import ROWS
+from stealtree.profiling.table_one import ROWS
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 PAGE = Path(__file__).parent.parent / "docs" / "algorithms.md"
 

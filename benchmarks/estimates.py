@@ -12,10 +12,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from stealtree.files import headroom
+from stealtree.host import memory_limit
 
 _asked = [0.0]
-headroom.need_memory = lambda size, *_: _asked.append(size)  # before anyone imports it
+memory_limit.need_memory = lambda size, *_: _asked.append(size)  # before anyone imports it
 
 from stealtree.cli.main import exit_code  # noqa: E402
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import stealtree as st
-from stealtree.programs.registry import PROGRAMS
+from stealtree.programs.library import PROGRAMS
 
 
 def program(name, size, cores=8):

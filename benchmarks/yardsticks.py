@@ -4,14 +4,14 @@ from contextlib import contextmanager
 
 import simpy
 
-from stealtree.actors.actor import NEVER
-from stealtree.actors.network import Network
+from stealtree.actors.engine.actor import NEVER
+from stealtree.actors.uncore.network import Network
 from stealtree.memory import operations as ops
-from stealtree.runs.totals import add_up
+from stealtree.result.totals import add_up
 from stealtree.scenario import plan_of
 
 
-class SimPyPost:
+class SimPyTransport:
     """The same actors on SimPy: a process and a Store for each, and a timeout for each operation.
 
     Mail lands at whole ticks and actors run at the halves, which is the cheapest way to have a
@@ -23,10 +23,10 @@ class SimPyPost:
     def __init__(self, plan):
         self.env = simpy.Environment()
         self.messages = 0
-        self.network = Network(plan.machine, plan.unevenness)
+        self.network = Network(plan.machine, plan.heterogeneity)
         self.stores = {}
-        self.multicore = plan.assemble(self, None)
-        for address, actor in self.multicore.actors.items():
+        self.system = plan.assemble(self, None)
+        for address, actor in self.system.actors.items():
             self.start(address, actor)
 
     def log(self, address):
@@ -41,7 +41,7 @@ class SimPyPost:
     def deliver(self, event):
         to, letter = event.value
         if to not in self.stores:
-            self.start(to, self.multicore.summon(to))
+            self.start(to, self.system.create_home(to))
         self.stores[to].put(letter)
 
     def start(self, address, actor):
@@ -52,14 +52,14 @@ class SimPyPost:
         env = self.env
         while True:
             letters = []
-            if actor.alarm <= env.now + 1:
-                yield env.timeout(actor.alarm + 0.5 - env.now)
+            if actor.wake_at <= env.now + 1:
+                yield env.timeout(actor.wake_at + 0.5 - env.now)
             else:
                 with store.get() as mail:
-                    if actor.alarm == NEVER:
+                    if actor.wake_at == NEVER:
                         yield mail
                     else:
-                        yield mail | env.timeout(actor.alarm - env.now)
+                        yield mail | env.timeout(actor.wake_at - env.now)
                     if mail.triggered:
                         letters.append(mail.value)
                 yield env.timeout(0.5)
@@ -69,9 +69,9 @@ class SimPyPost:
                 store.items.clear()
                 for _, sender, _, message in sorted(letters):
                     actor.receive(now, sender, message)
-            if actor.alarm == now:
+            if actor.wake_at == now:
                 actor.act(now + 1)
-            if actor.is_spent():
+            if actor.is_idle():
                 del self.stores[address]
                 return
 
@@ -79,13 +79,13 @@ class SimPyPost:
 def on_simpy(scenario):
     """The scenario's result, but for its digest."""
     plan = plan_of(scenario)
-    post = SimPyPost(plan)
-    post.env.run()
-    multicore = post.multicore
-    multicore.flush(())
-    makespan = max(core.finish.tick for core in multicore.cores if core.finish)
-    result = add_up(plan.name, multicore, plan.arrays, makespan, (post.messages, 0), None)
-    multicore.abandon()
+    transport = SimPyTransport(plan)
+    transport.env.run()
+    system = transport.system
+    system.flush(())
+    makespan = max(core.finish.tick for core in system.cores if core.finish)
+    result = add_up(plan.name, system, plan.arrays, makespan, (transport.messages, 0), None)
+    system.abandon()
     return result
 
 

@@ -8,12 +8,9 @@ from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING
 
-from stealtree.moved import forward_old_paths as _forward_old_paths
 from stealtree.release import VERSION as _VERSION
 
 __version__ = _VERSION
-
-_forward_old_paths()
 
 if TYPE_CHECKING:
     from stealtree.api import *  # noqa: F403

@@ -6,7 +6,6 @@ from stealtree.algorithms.forking import fork, parallel_for
 from stealtree.claims.checking import check_claims
 from stealtree.comparison import Comparison, compare
 from stealtree.exploring.explore import Exploration, explore
-from stealtree.exploring.states import check_protocol
 from stealtree.linearizing.check import linearizable
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
@@ -15,6 +14,7 @@ from stealtree.memory.protocol import Protocol
 from stealtree.memory.section import operation, section
 from stealtree.memory.stack import local
 from stealtree.profiling.measuring import profile
+from stealtree.protocol_check.checker import check_protocol
 from stealtree.replaying import replay
 from stealtree.result import Result
 from stealtree.running import run, run_async

@@ -7,19 +7,20 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.actor import Post
-from stealtree.actors.calendar import Calendar
+from stealtree.actors.diagnostics.misuse import no_forgotten_await
+from stealtree.actors.engine.actor import Transport
+from stealtree.actors.engine.event_queue import EventQueue
 from stealtree.actors.machine import Machine
-from stealtree.actors.misuse import no_forgotten_await
-from stealtree.actors.multicore import MakeCore, Multicore
-from stealtree.actors.network import Network
-from stealtree.actors.recorder import ColumnRecorder, Recorder
+from stealtree.actors.recording.recorder import ColumnRecorder, Recorder
 from stealtree.actors.simulation import Progress, simulate
-from stealtree.actors.unevenness import Unevenness
+from stealtree.actors.system import MakeCore, System
+from stealtree.actors.uncore.heterogeneity import Heterogeneity
+from stealtree.actors.uncore.network import Network
+from stealtree.host.memory_limit import check_memory
 from stealtree.memory.errors import InputError
+from stealtree.memory.named_arrays import Arrays
 from stealtree.result import Result
-from stealtree.runs.arrays import Arrays
-from stealtree.runs.totals import add_up
+from stealtree.result.totals import add_up
 
 
 @attrs.frozen
@@ -41,7 +42,7 @@ class Call:
 @attrs.frozen
 class Plan:
     machine: Machine
-    unevenness: Unevenness
+    heterogeneity: Heterogeneity
     arrays: Arrays
     calls: Mapping[int, Call]  # by core
     stealing: bool
@@ -59,21 +60,21 @@ class Plan:
         arrays.layout = arrays.layout.for_cores(cores)
         return attrs.evolve(self, machine=attrs.evolve(self.machine, cores=cores), arrays=arrays)
 
-    def assemble(self, post: Post, recorder: Recorder | None) -> Multicore:
+    def assemble(self, transport: Transport, recorder: Recorder | None) -> System:
         """Fresh actors over fresh memory."""
-        multicore = self.unloaded(post, recorder)
+        system = self.unloaded(transport, recorder)
         roots = {core: call.start() for core, call in self.calls.items()}
-        multicore.load(roots, stealing=self.stealing)
-        return multicore
+        system.load(roots, stealing=self.stealing)
+        return system
 
-    def unloaded(self, post: Post, recorder: Recorder | None) -> Multicore:
+    def unloaded(self, transport: Transport, recorder: Recorder | None) -> System:
         """The same, with neither tasks nor a scheduler."""
         store = self.arrays.new_store()
         layout = self.arrays.layout
-        multicore = Multicore(self.machine, self.unevenness, layout, store, post, self.make_core)
+        system = System(self.machine, self.heterogeneity, layout, store, transport, self.make_core)
         if recorder is not None:
-            recorder.names = multicore.names
-        return multicore
+            recorder.names = system.names
+        return system
 
     async def run(
         self,
@@ -85,19 +86,27 @@ class Plan:
         progress: Callable[[Progress], object] | None = None,
     ) -> Result:
         recorder = ColumnRecorder() if record else None
-        calendar = Calendar(Network(self.machine, self.unevenness), recorder, run_ahead=run_ahead)
-        multicore = self.assemble(calendar, recorder)
+        event_queue = EventQueue(
+            Network(self.machine, self.heterogeneity), recorder, run_ahead=run_ahead
+        )
+        system = self.assemble(event_queue, recorder)
+
+        def after_stride(so_far: Progress) -> None:
+            check_memory()
+            if progress is not None:
+                progress(so_far)
+
         try:
             with no_forgotten_await():
                 makespan, stuck = await simulate(
-                    multicore, calendar, until=until, max_ticks=max_ticks, progress=progress
+                    system, event_queue, until=until, max_ticks=max_ticks, progress=after_stride
                 )
-            multicore.flush(letter[-1] for letter in calendar.in_flight())
-            traffic = (calendar.messages, calendar.checksum)
-            parts = (multicore, self.arrays, makespan, traffic, recorder)
+            system.flush(letter[-1] for letter in event_queue.in_flight())
+            traffic = (event_queue.messages, event_queue.checksum)
+            parts = (system, self.arrays, makespan, traffic, recorder)
             return add_up(self.name, *parts, stuck=stuck, caveats=self.caveats)
         finally:
-            multicore.abandon()
+            system.abandon()
 
 
 def name_of(function: object) -> str:

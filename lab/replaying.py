@@ -10,22 +10,29 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.actors.core import Core
+from stealtree.actors.cpu.core import Core
+from stealtree.actors.fastpath.replay import ConcurrentTraceCore, FileOrderCores
+from stealtree.actors.fastpath.trace_cursor import (
+    COMPUTING,
+    KIND_BITS,
+    KIND_MASK,
+    Page,
+    Records,
+    TraceCursor,
+)
 from stealtree.actors.machine import MAX_CORES, Machine
-from stealtree.actors.multicore import MakeCore
-from stealtree.actors.players import Racer, Relay
-from stealtree.actors.tape import COMPUTING, KIND_BITS, KIND_MASK, Page, Records, Tape
-from stealtree.files.bundles import notes_on_order, read_each
-from stealtree.files.headroom import need_memory
-from stealtree.files.spool import Spool, open_spool
+from stealtree.actors.spelling import typed_option
+from stealtree.actors.system import MakeCore
 from stealtree.files.traces import TraceReader, TraceReading
-from stealtree.memory.dialect import typed_option
+from stealtree.files.traces.archives import notes_on_order, read_each
+from stealtree.files.traces.spool import Spool, open_spool
+from stealtree.host.memory_limit import need_memory
 from stealtree.memory.errors import InputError
 from stealtree.memory.layout import RawLayout
-from stealtree.programs.own import load_machine
+from stealtree.programs import memory_estimate
+from stealtree.programs.loader import load_machine
 from stealtree.programs.requests import run_options
 from stealtree.result import Result
-from stealtree.runs import budget
 from stealtree.scenario import RunOptions, Scenario
 
 ORDERS = ("file", "concurrent")
@@ -98,14 +105,14 @@ class Trace:
         make_core: MakeCore = Core
         recorded = options.setdefault("record", False)
         if options.get("run_ahead", True) and not recorded:
-            make_core = Relay() if self.order == "file" else Racer
+            make_core = FileOrderCores() if self.order == "file" else ConcurrentTraceCore
         if self.order == "file":
             options["run_ahead"] = False  # The next core starts sooner than a message could come.
         result = self.scenario(machine, make_core).run(**options)
         return attrs.evolve(result, program="replay", notes=self.notes)
 
-    def _tape(self, core: int, block: int) -> Tape:
-        return Tape(self._pages(core), core, block)
+    def _tape(self, core: int, block: int) -> TraceCursor:
+        return TraceCursor(self._pages(core), core, block)
 
     def _pages(self, core: int) -> Iterator[Page]:
         if self.order == "file":
@@ -243,5 +250,5 @@ def _records_all(options: RunOptions) -> bool:
 
 
 def _check_room(accesses: int, misses: int) -> None:
-    size = accesses * budget.REPLAYED_ACCESS + misses * budget.REPLAYED_MISS
+    size = accesses * memory_estimate.REPLAYED_ACCESS + misses * memory_estimate.REPLAYED_MISS
     need_memory(size, "recording this trace", "replay a part of it, or ask only for the counts")

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from stealtree.actors.engine.event_loop import run_in_trio
 from stealtree.actors.machine import Machine
-from stealtree.programs.registry import ProgramLike
+from stealtree.programs.library import ProgramLike
 from stealtree.programs.requests import Request, run_options
 from stealtree.result import Result
-from stealtree.runs.loops import run_in_trio
 
 
 def run(

@@ -9,20 +9,21 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stealtree.actors.actor import FIRST_BLOCK, NEVER
-from stealtree.actors.core import Core
+from stealtree.actors.cpu.core import Core
+from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.engine.event_loop import run_in_trio, under_trio
 from stealtree.actors.machine import MAX_TICKS, Machine, machine_with
-from stealtree.actors.multicore import MakeCore
 from stealtree.actors.simulation import Progress
-from stealtree.actors.unevenness import Links, Unevenness
+from stealtree.actors.system import MakeCore
+from stealtree.actors.uncore.heterogeneity import Heterogeneity, Links
+from stealtree.algorithms.row_order import warn_of_rows
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.layout import Layout
+from stealtree.memory.named_arrays import Arrays
 from stealtree.plan import Call, Plan, name_of
 from stealtree.result import Result
-from stealtree.runs.arrays import Arrays
-from stealtree.runs.layouts import warn_of_rows
-from stealtree.runs.loops import run_in_trio, under_trio
-from stealtree.steering.following import run_schedule
+from stealtree.schedules.replay import run_schedule
 
 
 class RunOptions(TypedDict, total=False):
@@ -41,12 +42,12 @@ class Scenario:
 
     def __init__(self, machine: Machine | None = None, **settings: object) -> None:
         """`settings` are fields of `Machine`, which override those of `machine`."""
-        self._machine = machine_with(machine, settings)
-        self._arrays = Arrays(self._machine)
+        self._machine = machine = machine_with(machine, settings)
+        self._arrays = Arrays(Layout(machine.cores, machine.block, machine.offset))
         self._adopted: list[tuple[NDArray[Any], Array]] = []
         self._calls: dict[int, Call] = {}
         self._stealing = False
-        self._unevenness = Unevenness()
+        self._heterogeneity = Heterogeneity()
         self._make_core: MakeCore = Core
         self._caveats: list[str] = []
 
@@ -77,24 +78,24 @@ class Scenario:
     def pace(self, core: int, ticks: int) -> None:
         """Make each operation of `core` take `ticks` instead of 1."""
         paces = {self._core(core): whole_number("pace", ticks, 1, 10**6)}
-        self._change(paces={**self._unevenness.paces, **paces})
+        self._change(paces={**self._heterogeneity.paces, **paces})
 
     def latency(self, core: int, ticks: int, *, to: int | Array | None = None) -> None:
         """Make messages take `ticks` each way between `core` and a core, an array, or all."""
         latencies = {self._links(core, to): whole_number("latency", ticks, 1, MAX_TICKS)}
-        self._change(latencies={**self._unevenness.latencies, **latencies})
+        self._change(latencies={**self._heterogeneity.latencies, **latencies})
 
     def pause(self, core: int, start: int, stop: int | None = None) -> None:
         """Hold `core` still from `start` up to `stop`, or for good. Its cache still answers."""
         pause = (self._core(core), *_interval(start, stop))
-        self._change(core_pauses=(*self._unevenness.core_pauses, pause))
+        self._change(core_pauses=(*self._heterogeneity.core_pauses, pause))
 
     def pause_link(
         self, core: int, start: int, stop: int | None = None, *, to: int | Array | None = None
     ) -> None:
         """Hold still the messages between `core` and a core, an array, or all."""
         pause = (self._links(core, to), *_interval(start, stop))
-        self._change(link_pauses=(*self._unevenness.link_pauses, pause))
+        self._change(link_pauses=(*self._heterogeneity.link_pauses, pause))
 
     def run(self, **options: Unpack[RunOptions]) -> Result:
         """Simulate the scenario.
@@ -180,7 +181,7 @@ class Scenario:
         return Links(self._core(core), range(first, last + 1))
 
     def _change(self, **changes: Any) -> None:
-        self._unevenness = attrs.evolve(self._unevenness, **changes)
+        self._heterogeneity = attrs.evolve(self._heterogeneity, **changes)
 
 
 def plan_of(scenario: Scenario) -> Plan:
@@ -189,10 +190,10 @@ def plan_of(scenario: Scenario) -> Plan:
         raise InputError(f"expected an st.Scenario, not {scenario!r}; see Scenario.program")
     if not scenario._calls:
         raise InputError("the scenario has nothing to run; add a script() or a program()")
-    unevenness = scenario._unevenness
-    links = [*unevenness.latencies, *(links for links, _, _ in unevenness.link_pauses)]
+    heterogeneity = scenario._heterogeneity
+    links = [*heterogeneity.latencies, *(links for links, _, _ in heterogeneity.link_pauses)]
     protocol = scenario.machine.tables
-    if protocol.forwards and scenario.machine.lease and unevenness.latencies:
+    if protocol.forwards and scenario.machine.lease and heterogeneity.latencies:
         raise InputError(
             f"under {protocol.name}, a block cannot tell when a lease began if links differ in "
             "latency; leave out the lease or the latencies, or use mesi"
@@ -206,7 +207,7 @@ def plan_of(scenario: Scenario) -> Plan:
     calls = dict(sorted(scenario._calls.items()))
     return Plan(
         scenario.machine,
-        unevenness,
+        heterogeneity,
         scenario._arrays,
         calls,
         scenario._stealing,

@@ -7,9 +7,15 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from stealtree.memory import tables
-from stealtree.memory.errors import InputError, ProtocolError
-from stealtree.memory.proofreading import (
+from stealtree.memory.coherence import tables
+from stealtree.memory.coherence.actions import (
+    CACHE,
+    DIRECTORY,
+    Side,
+    TransitionRow,
+    TransitionTable,
+)
+from stealtree.memory.coherence.validation import (
     is_stable,
     proofread,
     readable,
@@ -17,13 +23,13 @@ from stealtree.memory.proofreading import (
     with_a_copy,
     writable,
 )
+from stealtree.memory.errors import InputError, ProtocolError
 from stealtree.memory.store import Contents
-from stealtree.memory.vocabulary import CACHE, DIRECTORY, Row, Side, Table
 
 UNNAMED = "own"
 CHECK_IT = "model-check it with `stealtree explore --protocol` or st.check_protocol"
 
-Changes: TypeAlias = Mapping[str, Mapping[str, Row | None] | None]
+Changes: TypeAlias = Mapping[str, Mapping[str, TransitionRow | None] | None]
 
 
 @attrs.define(unsafe_hash=True)
@@ -48,11 +54,11 @@ def gist(message: BlockMessage) -> Hashable:
     return message.kind, message.contents and message.contents.words, message.requester
 
 
-def _cache_table(table: Table) -> Table:
+def _cache_table(table: TransitionTable) -> TransitionTable:
     return proofread(CACHE, table)
 
 
-def _directory_table(table: Table) -> Table:
+def _directory_table(table: TransitionTable) -> TransitionTable:
     return proofread(DIRECTORY, table)
 
 
@@ -75,8 +81,8 @@ class Protocol:
         name: What results call it.
     """
 
-    cache: Table = attrs.field(converter=_cache_table, hash=False)
-    directory: Table = attrs.field(converter=_directory_table, hash=False)
+    cache: TransitionTable = attrs.field(converter=_cache_table, hash=False)
+    directory: TransitionTable = attrs.field(converter=_directory_table, hash=False)
     name: str = attrs.field(default=UNNAMED, converter=_name)
 
     @staticmethod
@@ -152,7 +158,7 @@ class Protocol:
         return holders if holders[1:] and any(state in self.writers for _, state in copies) else []
 
 
-def _changed(side: Side, table: Table, changes: Changes | None) -> Table:
+def _changed(side: Side, table: TransitionTable, changes: Changes | None) -> TransitionTable:
     changed = {state: dict(rows) for state, rows in table.items()}
     for state, rows in states_of(side, {} if changes is None else changes, or_none=True).items():
         if rows is None:

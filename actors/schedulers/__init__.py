@@ -4,11 +4,11 @@ from functools import partial
 
 from stealtree.actors.schedulers.interface import Installer
 from stealtree.actors.schedulers.own import Scheduler, install
-from stealtree.actors.schedulers.prisoner import prisoner
 from stealtree.actors.schedulers.pws import pws
+from stealtree.actors.schedulers.pws_prisoner import prisoner
+from stealtree.actors.schedulers.pws_wide import wide
 from stealtree.actors.schedulers.rws import RandomThief
 from stealtree.actors.schedulers.static import static
-from stealtree.actors.schedulers.wide import wide
 
 SCHEDULERS: dict[str, Installer | type[Scheduler]] = {
     "pws": pws,

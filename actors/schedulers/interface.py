@@ -6,8 +6,8 @@ from typing import Any, Protocol, TypeAlias
 
 import attrs
 
-from stealtree.actors.actor import Actor, Post, Send
-from stealtree.actors.task import Task
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.engine.actor import Actor, Send, Transport
 
 
 class Tasks(Protocol):
@@ -119,4 +119,4 @@ class Hosted(Signal):
 Helpers: TypeAlias = Mapping[int, tuple[str, Actor]]
 
 # Sets `core.agent` on every core.
-Installer: TypeAlias = Callable[[Sequence[Host], Settings, Post], Helpers]
+Installer: TypeAlias = Callable[[Sequence[Host], Settings, Transport], Helpers]

@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.actor import Post
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.diagnostics.locations import users_line
+from stealtree.actors.engine.actor import Transport
 from stealtree.actors.schedulers.interface import Agent, Helpers, Host, Settings, Signal, Stop
-from stealtree.actors.source import users_line
-from stealtree.actors.task import Task
-from stealtree.memory import chance
+from stealtree.memory import rng
 from stealtree.memory.errors import InputError, whole_number
 
 
@@ -166,9 +166,9 @@ class _Envoy(Agent):
         self.core.send(self._now, self._other(to), Note(message))
 
     def draw(self, choices: int) -> int:
-        keys = (self.machine.seed, chance.VICTIM, self.core.number, self._draws)
+        keys = (self.machine.seed, rng.VICTIM, self.core.number, self._draws)
         self._draws += 1
-        return chance.draw(_whole("draw's choices", choices, 1, 2**32), *keys)
+        return rng.draw(_whole("draw's choices", choices, 1, 2**32), *keys)
 
     def _other(self, core: int) -> int:
         if core == self.core.number:
@@ -197,7 +197,9 @@ def _whole(name: str, value: int, least: int, most: int) -> int:
     return value if usual else whole_number(name, value, least, most)
 
 
-def install(kind: type[Scheduler], cores: Sequence[Host], machine: Settings, _: Post) -> Helpers:
+def install(
+    kind: type[Scheduler], cores: Sequence[Host], machine: Settings, _: Transport
+) -> Helpers:
     """Give each core an instance. There are no other actors."""
     for core in cores:
         core.agent = _Envoy(core, machine, kind())

@@ -19,7 +19,8 @@ from functools import partial
 
 import attrs
 
-from stealtree.actors.actor import Actor, Post
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.engine.actor import Actor, Transport
 from stealtree.actors.schedulers.interface import (
     Agent,
     Helpers,
@@ -30,7 +31,6 @@ from stealtree.actors.schedulers.interface import (
     Urgent,
 )
 from stealtree.actors.schedulers.trees import NOTHING, Open, Ranks, Tally, Tree
-from stealtree.actors.task import Task
 from stealtree.memory.events import Phase
 
 _ONE_THIEF = Tally(depth=0, count=1)
@@ -70,9 +70,9 @@ class Loot(Urgent):
 class Coordinator(Actor):
     """Runs phases, one after another, for as long as some core is idle and some other is not."""
 
-    def __init__(self, address: int, steal_root: int, task_root: int, post: Post) -> None:
-        self._send = partial(post.send, address)
-        self._log = post.log(address)
+    def __init__(self, address: int, steal_root: int, task_root: int, transport: Transport) -> None:
+        self._send = partial(transport.send, address)
+        self._log = transport.log(address)
         self._steal_root = steal_root
         self._task_root = task_root
         self._phase = 0
@@ -230,18 +230,20 @@ class Leaf(Trader):
         self.core.send(now, self._task_parent, self.advertise())
 
 
-def pws(cores: Sequence[Host], machine: Settings, post: Post) -> Helpers:
-    return install_trees(cores, post, Leaf, arity=2)
+def pws(cores: Sequence[Host], machine: Settings, transport: Transport) -> Helpers:
+    return install_trees(cores, transport, Leaf, arity=2)
 
 
-def install_trees(cores: Sequence[Host], post: Post, leaf: type[Leaf], arity: int) -> Helpers:
+def install_trees(
+    cores: Sequence[Host], transport: Transport, leaf: type[Leaf], arity: int
+) -> Helpers:
     """Two trees and a coordinator. Core 0, which hosts no inner node, hosts the coordinator."""
     p = len(cores)
     address = 3 * p
-    steal_tree = Tree("steal tree", p, p, address, post, arity)
-    task_tree = Tree("task tree", p, 2 * p, address, post, arity)
+    steal_tree = Tree("steal tree", p, p, address, transport, arity)
+    task_tree = Tree("task tree", p, 2 * p, address, transport, arity)
     for core in cores:
         parents = (tree.parent_of_leaf[core.number] for tree in (steal_tree, task_tree))
         core.agent = leaf(core, address, *parents)
-    coordinator = Coordinator(address, steal_tree.root, task_tree.root, post)
+    coordinator = Coordinator(address, steal_tree.root, task_tree.root, transport)
     return {**steal_tree.nodes, **task_tree.nodes, address: ("coordinator", coordinator)}

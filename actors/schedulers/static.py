@@ -13,10 +13,10 @@ from functools import partial
 
 import attrs
 
-from stealtree.actors.actor import Actor, Post
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.engine.actor import Actor, Transport
 from stealtree.actors.schedulers.interface import Agent, Helpers, Host, Settings, Urgent
 from stealtree.actors.schedulers.trees import halves, host, parents, teams
-from stealtree.actors.task import Task
 
 
 @attrs.frozen
@@ -45,8 +45,8 @@ class Release(Urgent):
 class Barrier(Actor):
     """The node of one team of two or more cores."""
 
-    def __init__(self, team: range, above: int | None, cores: int, post: Post) -> None:
-        self._send = partial(post.send, host(team, cores))
+    def __init__(self, team: range, above: int | None, cores: int, transport: Transport) -> None:
+        self._send = partial(transport.send, host(team, cores))
         self._team = team
         self._above = above
         self._cores = cores
@@ -110,12 +110,15 @@ class Member(Agent):
         self.core.accept(now, message.task, resumed=message.resumed)
 
 
-def static(cores: Sequence[Host], machine: Settings, post: Post) -> Helpers:
+def static(cores: Sequence[Host], machine: Settings, transport: Transport) -> Helpers:
     p = machine.cores
     above = parents(p)
     for core in cores:
         core.agent = Member(core, p, above)
     return {
-        host(team, p): (f"barrier {team[0]}-{team[-1]}", Barrier(team, above.get(team), p, post))
+        host(team, p): (
+            f"barrier {team[0]}-{team[-1]}",
+            Barrier(team, above.get(team), p, transport),
+        )
         for team in teams(range(p))
     }

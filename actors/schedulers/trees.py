@@ -10,7 +10,7 @@ from functools import partial
 
 import attrs
 
-from stealtree.actors.actor import NEVER, Actor, Post
+from stealtree.actors.engine.actor import NEVER, Actor, Transport
 from stealtree.actors.schedulers.interface import Signal
 
 
@@ -57,8 +57,10 @@ class Ranks(Signal):
 class Node(Actor):
     """An inner node of either tree."""
 
-    def __init__(self, address: int, parent: int, children: tuple[int, ...], post: Post) -> None:
-        self._send = partial(post.send, address)
+    def __init__(
+        self, address: int, parent: int, children: tuple[int, ...], transport: Transport
+    ) -> None:
+        self._send = partial(transport.send, address)
         self._parent = parent
         self._children = children
         self._tallies: dict[int, Tally] = {}
@@ -123,14 +125,14 @@ class Tree:
     """A tree over any number of cores. No core hosts more than one of its inner nodes."""
 
     def __init__(
-        self, name: str, cores: int, base: int, coordinator: int, post: Post, arity: int
+        self, name: str, cores: int, base: int, coordinator: int, transport: Transport, arity: int
     ) -> None:
         self._arity = arity
         self.nodes: dict[int, tuple[str, Actor]] = {}
         self.parent_of_leaf: dict[int, int] = {}
         self._name = name
         self._base = base
-        self._post = post
+        self._transport = transport
         self.root = self._grow(range(cores), coordinator)
 
     def _grow(self, leaves: range, parent: int) -> int:
@@ -140,5 +142,5 @@ class Tree:
         address = host(leaves, self._base, self._arity)
         children = tuple(self._grow(part, address) for part in parts(leaves, self._arity))
         name = f"{self._name} {leaves[0]}-{leaves[-1]}"
-        self.nodes[address] = (name, Node(address, parent, children, self._post))
+        self.nodes[address] = (name, Node(address, parent, children, self._transport))
         return address

@@ -1,6 +1,7 @@
 """A recorded run's event stream, as records and as NumPy tables."""
 
 import heapq
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from operator import attrgetter
@@ -133,3 +134,11 @@ class Events:
         for name in types:
             table[name] = self._stream.column(kind, name)
         return table.view(np.recarray)
+
+
+_ON_A_STACK = re.compile(r"stack \d+\.\d+\[\d+:\d+\]")
+
+
+def block_in_words(place: str) -> str:
+    """A local array gives its name to its blocks, so one that goes by its stack has only frames."""
+    return f"fork frames, {place}" if _ON_A_STACK.fullmatch(place) else place

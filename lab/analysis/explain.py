@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 
-from stealtree.actors.actor import NEVER
+from stealtree.actors.engine.actor import NEVER
 from stealtree.analysis.events import Events
 from stealtree.analysis.waits import Wait
+from stealtree.memory.coherence.actions import FORWARDS
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.events import Access, Stall
-from stealtree.memory.vocabulary import FORWARDS
 from stealtree.text import Printed, harmless, name_cores, table
 
 # For each demand, its part's cause and text.

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from stealtree.analysis.contests import ENOUGH, Contest, contest, is_contended
-from stealtree.analysis.events import Events
-from stealtree.analysis.places import block_in_words
+from stealtree.analysis.contention import ENOUGH, Contest, contest, is_contended
+from stealtree.analysis.events import Events, block_in_words
 from stealtree.analysis.shares import STARVING_ROUNDS, percentile
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access, Repeat

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 
-from stealtree.actors.actor import NEVER
+from stealtree.actors.engine.actor import NEVER
 from stealtree.analysis.events import Events
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number

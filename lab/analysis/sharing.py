@@ -7,8 +7,7 @@ from itertools import groupby
 import attrs
 import numpy as np
 
-from stealtree.analysis.events import Events
-from stealtree.analysis.places import block_in_words
+from stealtree.analysis.events import Events, block_in_words
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access
 from stealtree.text import ranges, table

@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.actors.actor import NEVER
+from stealtree.actors.engine.actor import NEVER
 from stealtree.analysis.events import Events
+from stealtree.memory.coherence.actions import DEMANDS, FORWARDS, PERMITS, REPLIES, REQUESTS
 from stealtree.memory.events import Access, Event, Message, Service, Transition
-from stealtree.memory.vocabulary import DEMANDS, FORWARDS, PERMITS, REPLIES, REQUESTS
 
 
 @attrs.define(eq=False)

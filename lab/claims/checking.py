@@ -9,16 +9,15 @@ from pathlib import Path
 
 import attrs
 
-from stealtree.claims import atlas, comparisons, lists, misses, sharper, steals, times
+from stealtree.actors.spelling import as_typed
 from stealtree.claims.claim import Claim
-from stealtree.claims.exact import exact
-from stealtree.claims.ledger import Ledger
+from stealtree.claims.paper import comparisons, lists, misses, pws_vs_rws, sharper, steals, times
+from stealtree.claims.paper.exact import UNMEASURED, exact
+from stealtree.claims.paper.table_one import Locality, table_one
+from stealtree.claims.report import Ledger
 from stealtree.claims.runs import Facts, Run, alone, footprints
-from stealtree.claims.statements import UNMEASURED
-from stealtree.claims.table_one import Locality, table_one
-from stealtree.memory.dialect import as_typed
+from stealtree.host.processes import Crash, in_processes
 from stealtree.memory.errors import InputError, StealtreeError, whole_number
-from stealtree.programs.processes import Crash, in_processes
 
 _SECTIONS = (
     exact,
@@ -66,8 +65,8 @@ def select(only: Sequence[str] = (), *, full: bool = False) -> list[Claim | Loca
     claims = [claim for section in _SECTIONS for claim in section(full)]
     if full:
         claims = [_in_more_seeds(claim) for claim in claims]
-    if full or any(_mentions(word, atlas.NAME) for word in only):
-        claims += atlas.atlas()
+    if full or any(_mentions(word, pws_vs_rws.NAME) for word in only):
+        claims += pws_vs_rws.atlas()
     for word in only:
         if not any(_mentions(name, word) for name in (*(c.name for c in claims), *UNMEASURED)):
             raise InputError(f"no claim is called {word!r}; try 'Lemma 4.4', 'Table 1' or 'RWS'")

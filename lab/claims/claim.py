@@ -25,7 +25,7 @@ _FIELDS = {"p": "cores", "M": "cache", "B": "block", "b": "miss_cost"}
 
 
 @attrs.frozen
-class Ladder:
+class ParameterSeries:
     """Runs that differ in one of n, p, M, B and b."""
 
     label: str
@@ -34,12 +34,12 @@ class Ladder:
     seeds: int = 0  # of RWS, where its claim has too few
 
 
-def ladder(base: Run, x_name: str, values: Sequence[int], note: str = "") -> Ladder:
+def ladder(base: Run, x_name: str, values: Sequence[int], note: str = "") -> ParameterSeries:
     runs = {
         x: attrs.evolve(base, n=x) if x_name == "n" else base.on(**{_FIELDS[x_name]: x})
         for x in values
     }
-    return Ladder(f"{base.program}, {note}" if note else base.program, x_name, runs)
+    return ParameterSeries(f"{base.program}, {note}" if note else base.program, x_name, runs)
 
 
 @attrs.frozen
@@ -79,7 +79,7 @@ class Claim:
     name: str
     quantity: str
     formula: str
-    ladders: Sequence[Ladder]
+    ladders: Sequence[ParameterSeries]
     measured: Callable[[Case], float]
     bound: Callable[[Case], float]
     admits: Callable[[Case], bool] = lambda case: True
@@ -88,7 +88,7 @@ class Claim:
     control: bool = False
     seeds: int = 1
 
-    def against(self, name: str, *ladders: Ladder) -> "Claim":
+    def against(self, name: str, *ladders: ParameterSeries) -> "Claim":
         """The same check on runs that it must reject."""
         name = f"{self.name}: {name}"
         return attrs.evolve(self, name=name, ladders=ladders, control=True, seeds=0)
@@ -112,7 +112,7 @@ class Claim:
         return attrs.evolve(self, ladders=ladders)
 
     def entry(self, found: Measurements) -> Entry:
-        def series(each: Ladder, variants: Callable[[Run], Sequence[Run]]) -> Series:
+        def series(each: ParameterSeries, variants: Callable[[Run], Sequence[Run]]) -> Series:
             points = (self._point(x, variants(run), found) for x, run in each.runs.items())
             return Series(each.label, each.x_name, tuple(points))
 
@@ -121,7 +121,7 @@ class Claim:
         rws = tuple(series(each, partial(self._under_rws, each)) for each in tried)
         return Entry(self.name, self.quantity, self.formula, self.kind, self.control, own, rws)
 
-    def _under_rws(self, each: Ladder, run: Run) -> list[Run]:
+    def _under_rws(self, each: ParameterSeries, run: Run) -> list[Run]:
         return seeded("rws", max(self.seeds, each.seeds))(run)
 
     def _point(self, x: int, runs: Sequence[Run], found: Measurements) -> Point:
@@ -143,7 +143,7 @@ def comparison(
     name: str,
     key: str,
     rival: str,
-    ladders: Sequence[Ladder],
+    ladders: Sequence[ParameterSeries],
     rivals: Callable[[Run], Sequence[Run]],
 ) -> Claim:
     """One design against another: less of the fact `key` is better."""

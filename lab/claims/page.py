@@ -6,10 +6,9 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from stealtree.claims import atlas
-from stealtree.claims.charts import claim_charts
-from stealtree.claims.ledger import CONTROLS, UNMEASURED, Ledger
-from stealtree.files.output import replacing
+from stealtree.claims.paper import pws_vs_rws
+from stealtree.claims.report import CONTROLS, UNMEASURED, Ledger, claim_charts
+from stealtree.host.output import replacing
 from stealtree.memory.errors import InputError
 from stealtree.reports.page import Table
 
@@ -27,8 +26,8 @@ def rewrite(page: str, ledger: Ledger) -> str:
         "remarks": _list(ledger.remarks()),
     }
     for entry in ledger.entries:
-        if entry.name.startswith(atlas.NAME):
-            parts[entry.name] = _markdown(atlas.map_table(entry))
+        if entry.name.startswith(pws_vs_rws.NAME):
+            parts[entry.name] = _markdown(pws_vs_rws.map_table(entry))
 
     def filled(place: re.Match[str]) -> str:
         if place[2] not in parts:

@@ -10,17 +10,16 @@ from stealtree.actors.machine import Machine
 from stealtree.analysis import invariants
 from stealtree.analysis.waits import transfers, waits_by_block
 from stealtree.claims import readings
-from stealtree.claims.specimens import ROW, SPECIMENS
+from stealtree.claims.controls import ROW, SPECIMENS
 from stealtree.memory.errors import StealtreeError
 from stealtree.memory.events import Access, Phase, TaskEvent
 from stealtree.profiling.dag import Dag
-from stealtree.profiling.locality import measure_footprints
+from stealtree.profiling.locality import lru_misses, measure_footprints
 from stealtree.profiling.measuring import block_stream, run_alone
-from stealtree.profiling.replacement import lru_misses
 from stealtree.profiling.sequential import SequentialRun
-from stealtree.profiling.table import ROWS
+from stealtree.profiling.table_one import ROWS
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 from stealtree.result import Result
 
 Facts: TypeAlias = dict[str, Any]

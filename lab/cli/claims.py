@@ -6,8 +6,8 @@ import typer
 
 from stealtree.claims.checking import check_claims
 from stealtree.cli import flags as f
-from stealtree.cli.reporting import Report, with_report
-from stealtree.programs.processes import processors
+from stealtree.cli.output import Report, with_report
+from stealtree.host.processes import processors
 from stealtree.progress import progress_bar
 
 

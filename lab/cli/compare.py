@@ -6,16 +6,16 @@ from typing import Annotated
 import attrs
 import typer
 
+from stealtree.actors.spelling import COLUMN
 from stealtree.cli import flags as f
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.reading import with_reading
-from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for, print_json
 from stealtree.cli.workload import Workload, inputs_for, title
-from stealtree.comparing.columns import Columns, sameness
 from stealtree.comparison import Comparison, summarise
+from stealtree.comparison.columns import Columns, sameness
 from stealtree.files.tables import Reading
-from stealtree.memory.dialect import COLUMN
-from stealtree.programs.demand import tick_limit
+from stealtree.programs.memory_estimate import tick_limit
 from stealtree.programs.program import Data
 from stealtree.text import print_notes
 

@@ -7,20 +7,19 @@ import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.reading import with_reading
-from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for
 from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
-from stealtree.exploring.checks import unchecked
-from stealtree.exploring.diagrams import diagrams
-from stealtree.exploring.states import check_protocol
+from stealtree.exploring.oracle import unchecked
 from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
 from stealtree.exploring.worst_case import OBJECTIVES
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
+from stealtree.programs.loader import load_function
 from stealtree.programs.outcome import prepare
-from stealtree.programs.own import load_function
+from stealtree.protocol_check.checker import check_protocol, diagrams
 from stealtree.text import print_notes
 
 

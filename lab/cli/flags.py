@@ -12,11 +12,11 @@ import typer
 
 from stealtree.actors.machine import MEMORIES, Machine
 from stealtree.actors.schedulers import SCHEDULERS
-from stealtree.memory.arbitration import POLICIES
-from stealtree.memory.dialect import flag_name
+from stealtree.actors.spelling import flag_name
+from stealtree.memory.coherence.arbitration import POLICIES
 from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS
-from stealtree.programs.own import load_machine
+from stealtree.programs.loader import load_machine
 
 # Machine flags as they were typed. Those that were left out are absent.
 Flags: TypeAlias = Mapping[str, str | bool]

@@ -7,11 +7,10 @@ import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
-from stealtree.cli.reporting import Report, with_report
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.terminal import BAD_INPUT, complain
-from stealtree.files.uses import note_source
-from stealtree.litmus.running import files_in, run_litmus
-from stealtree.litmus.verdicts import Verdicts
+from stealtree.host.output import note_source
+from stealtree.litmus.runner import Verdicts, files_in, run_litmus
 from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 

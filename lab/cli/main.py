@@ -8,20 +8,25 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from stealtree.cli.streams import shield_streams, unprinted
-from stealtree.cli.terminal import BAD_INPUT, CHECK_FAILED, INTERRUPTED, complain
-from stealtree.files.headroom import watching_memory
-from stealtree.memory.dialect import speaking_in_flags
+from stealtree.actors.spelling import speaking_in_flags
+from stealtree.cli.terminal import (
+    BAD_INPUT,
+    CHECK_FAILED,
+    INTERRUPTED,
+    complain,
+    shield_streams,
+    unprinted,
+)
+from stealtree.host.memory_limit import is_out_of_memory, watching_memory
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, in_one_line, place_of
-from stealtree.programs.exhaustion import is_out_of_memory
 from stealtree.release import VERSION
 
 _EXHAUSTED = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENOMEM)
 
 # Each command's function in this package, and its line in the list. Only one is ever imported.
 COMMANDS = {
-    "list": ("programs:list_programs", "List the library's programs."),
-    "run": ("programs:run", "Run a program or a scenario, and show what it cost."),
+    "list": ("run:list_programs", "List the library's programs."),
+    "run": ("run:run", "Run a program or a scenario, and show what it cost."),
     "compare": ("compare:compare", "Compare programs, schedulers, or one flag's values."),
     "replay": ("replay:replay", "Replay a memory trace."),
     "explore": ("explore:explore", "Search interleavings, or model-check the protocol."),
@@ -109,7 +114,7 @@ def _misuse(error: Exception, arguments: Sequence[str]) -> str:
     message = getattr(error, "format_message", error.__str__)().rstrip(".")
     context: Any = getattr(error, "ctx", None)
     if context and hasattr(error, "possibilities") and _takes_set(context.command):
-        from stealtree.programs.registry import library
+        from stealtree.programs.library import library
 
         name = getattr(error, "option_name", "").lstrip("-").replace("-", "_")
         for program in filter(None, map(library().get, arguments)):

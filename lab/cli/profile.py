@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.reading import check_reading, with_reading
-from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import keeping_stdout_for
 from stealtree.files.tables import Reading
 from stealtree.profiling import measuring
-from stealtree.profiling.inputs import in_sets
+from stealtree.profiling.sizes import in_sets
 from stealtree.programs.guards import warnings_as_notes
 from stealtree.programs.inputs import file_inputs
-from stealtree.programs.registry import find_program
+from stealtree.programs.library import find_program
 from stealtree.text import print_notes
 
 

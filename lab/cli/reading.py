@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import attrs
 
+from stealtree.actors.spelling import flag_name
 from stealtree.cli.flags import option
 from stealtree.files.tables import Reading
-from stealtree.memory.dialect import flag_name
 from stealtree.memory.errors import InputError
 
 # For each field of `Reading`: its flags, metavar and help.

@@ -7,17 +7,17 @@ from typing import Annotated
 
 import typer
 
+from stealtree.actors.spelling import flag_name
 from stealtree.cli import flags as f
-from stealtree.cli import inquiry as ask
-from stealtree.cli.reporting import Report, with_report
+from stealtree.cli import output as ask
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.terminal import run_progress
-from stealtree.files.trace_formats import NAMES
 from stealtree.files.traces import TraceReading
-from stealtree.memory.dialect import flag_name
+from stealtree.files.traces.formats import NAMES
 from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 from stealtree.replaying import open_trace
-from stealtree.runs.tables import accesses_by_core, describe_machine
+from stealtree.result.summary import accesses_by_core, describe_machine
 from stealtree.text import counted, print_notes
 
 _NOT_FOR_TRACES = ("scheduler", "min_steal", "signal_cost", "offset", "padded")
@@ -87,7 +87,7 @@ def replay(
     # A bad flag should not have to wait for a long trace to be read.
     block = f.machine_from({"cores": "1", **flags}).block
     reading = TraceReading(block, format, f.number_if_any(radix), split)
-    inquiry = ask.Inquiry.of(waits, log, export, trace, report)
+    inquiry = ask.OutputOptions.of(waits, log, export, trace, report)
     record = inquiry.needs_events
     with ExitStack() as stack:
         with progress_bar("reading", None, "access") as bar:

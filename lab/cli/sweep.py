@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import attrs
 
 from stealtree.cli import flags as f
+from stealtree.cli.output import Report, with_report
 from stealtree.cli.reading import flags_given, with_reading
-from stealtree.cli.reporting import Report, with_report
 from stealtree.cli.terminal import BAD_INPUT, complain, keeping_stdout_for
 from stealtree.cli.workload import Workload
 from stealtree.files.tables import Reading
@@ -18,7 +18,7 @@ from stealtree.programs.program import Data
 from stealtree.progress import progress_bar
 from stealtree.sweeping.grid import Every, input_name
 from stealtree.sweeping.rows import NO_ROOM
-from stealtree.sweeping.sheet import read_sheet
+from stealtree.sweeping.storage.csv_file import read_sheet
 from stealtree.sweeping.sweep import sweep as run_sweep
 from stealtree.text import harmless, print_notes
 

@@ -12,12 +12,12 @@ from stealtree.cli.reading import check_reading
 from stealtree.cli.terminal import run_progress
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
-from stealtree.programs.demand import Demand
 from stealtree.programs.inputs import Files, check_runs, file_inputs, generated_inputs
+from stealtree.programs.library import find_program
+from stealtree.programs.memory_estimate import MemoryEstimate
 from stealtree.programs.outcome import Outcome, run_program
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Data, Program, shapes_of
-from stealtree.programs.registry import find_program
 from stealtree.text import harmless, print_notes
 
 
@@ -58,7 +58,7 @@ class Workload:
         self, inputs: tuple[Data, ...], machine: Machine, given: Iterable[str], **options: Any
     ) -> Outcome:
         program = self.program
-        estimate = Demand.given(program, inputs).accesses or None
+        estimate = MemoryEstimate.given(program, inputs).accesses or None
         with run_progress(program.name, estimate, slow=options["record"]) as progress:
             options |= {"given": given, "announce": print_notes, "progress": progress}
             return run_program(program, inputs, machine, **options)

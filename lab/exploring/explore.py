@@ -7,27 +7,27 @@ from numbers import Real
 
 import attrs
 
+from stealtree.actors.engine.event_loop import run_in_trio
 from stealtree.actors.machine import MAX_TICKS, Machine
-from stealtree.exploring.checks import Check, vet
 from stealtree.exploring.fences import overtakings
 from stealtree.exploring.findings import Exploration
-from stealtree.exploring.orders import ReadsEventsError, search_orders
-from stealtree.exploring.rerunning import search_runs
+from stealtree.exploring.oracle import Check, vet
+from stealtree.exploring.stateful.python_state import checkpoint
+from stealtree.exploring.stateful.search import ReadsEventsError, search_orders
+from stealtree.exploring.stateful.thread_trees import SharedStateError
+from stealtree.exploring.stateless import search_runs
+from stealtree.exploring.statistics import SearchOptions
 from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
-from stealtree.exploring.trees import NotAloneError
-from stealtree.exploring.trials import Terms
-from stealtree.exploring.undoing import checkpoint
 from stealtree.exploring.worst_case import OBJECTIVES, Search
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan
-from stealtree.programs.registry import ProgramLike
+from stealtree.programs.library import ProgramLike
 from stealtree.programs.requests import Request
 from stealtree.progress import progress_bar
-from stealtree.runs.loops import run_in_trio
 from stealtree.scenario import RunOptions, Scenario, plan_of
-from stealtree.steering.by_accesses import ByAccesses
-from stealtree.steering.by_messages import ByMessages
-from stealtree.steering.execution import Bounds, Execution
+from stealtree.schedules.by_accesses import ByAccesses
+from stealtree.schedules.by_messages import ByMessages
+from stealtree.schedules.execution import Bounds, Execution
 
 __all__ = ["LEVELS", "STRATEGIES", "Exploration", "explore"]
 
@@ -126,12 +126,12 @@ def explore(
     search = (strategy, _given("preemptions", preemptions, 0), seed, runs, seconds)
     with progress_bar("explore", None if strategy == "exhaustive" else runs, "run") as bar:
         shown = progress or (bar and (lambda done: bar(done, done)))
-        terms = Terms(plan, Bounds(steps, spins), check, *search, shown)
+        terms = SearchOptions(plan, Bounds(steps, spins), check, *search, shown)
         found = _search(terms, level)
         return _beside_sc(found, terms, level) if plan.machine.buffers else found
 
 
-def _beside_sc(found: Exploration, terms: Terms, level: str | None) -> Exploration:
+def _beside_sc(found: Exploration, terms: SearchOptions, level: str | None) -> Exploration:
     """Say whether the store buffers are to blame for a failure, and if so, where fences belong."""
     failure = found.failure or found.unfinished
     if failure is None:
@@ -146,7 +146,7 @@ def _beside_sc(found: Exploration, terms: Terms, level: str | None) -> Explorati
     return attrs.evolve(found, notes=(*found.notes, f"{passes} under sc.{advice}"), fences=fences)
 
 
-def _search(terms: Terms, level: str | None) -> Exploration:
+def _search(terms: SearchOptions, level: str | None) -> Exploration:
     plan = terms.plan
     usual = "messages" if plan.stealing or plan.machine.has_own_protocol else "accesses"
     if level == "accesses":
@@ -161,7 +161,7 @@ def _search(terms: Terms, level: str | None) -> Exploration:
             "The check reads result.events, whose order a search of accesses does not vary, so "
             'this one was by messages. If the order does not matter, level="accesses" is faster.'
         )
-    except NotAloneError as reason:
+    except SharedStateError as reason:
         undo()
         note = (
             f"Every run was a whole one, which is slow, because {reason}. Keep what tasks share "

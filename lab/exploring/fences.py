@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import attrs
 
-from stealtree.actors.actor import NEVER
+from stealtree.actors.engine.actor import NEVER
 from stealtree.analysis.events import Events
 from stealtree.exploring.closure import closure
 from stealtree.memory.events import Access, Buffered

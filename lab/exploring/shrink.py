@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from stealtree.actors.interleaver import Move
+from stealtree.actors.untimed import Move
+from stealtree.exploring.counterexample import Verdict
 from stealtree.exploring.strategies import Exhaustive
-from stealtree.exploring.verdict import Verdict
-from stealtree.steering.by_accesses import turn
-from stealtree.steering.execution import Chooser, Execution
+from stealtree.schedules.by_accesses import turn
+from stealtree.schedules.execution import Chooser, Execution
 
 # Counted in steps and not in seconds, so that the outcome is the same on every host.
 _BUDGET_STEPS = 60_000

@@ -6,9 +6,9 @@ from itertools import count
 
 import attrs
 
-from stealtree.actors.interleaver import SCHEDULER, Move
-from stealtree.memory import chance
-from stealtree.steering.execution import Chooser, Execution
+from stealtree.actors.untimed import SCHEDULER, Move
+from stealtree.memory import rng
+from stealtree.schedules.execution import Chooser, Execution
 
 
 class Strategy:
@@ -75,11 +75,11 @@ class Exhaustive(Strategy):
 
 class _Dice:
     def __init__(self, seed: int, run: int) -> None:
-        self._keys = (seed, chance.EXPLORATION, run)
+        self._keys = (seed, rng.EXPLORATION, run)
         self._throws = count()
 
     def __call__(self, sides: int) -> int:
-        return chance.draw(sides, *self._keys, next(self._throws))
+        return rng.draw(sides, *self._keys, next(self._throws))
 
 
 class Random(Strategy):

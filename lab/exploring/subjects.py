@@ -2,7 +2,7 @@
 
 import attrs
 
-from stealtree.exploring.checks import Check
+from stealtree.exploring.oracle import Check
 from stealtree.files.documents import plain
 from stealtree.programs.outcome import Ready
 from stealtree.programs.program import matches

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 import attrs
 
-from stealtree.memory import chance
+from stealtree.memory import rng
 from stealtree.plan import Plan
 from stealtree.result import Result
-from stealtree.steering.arbiter import Arbiter, Decision, base_policies
-from stealtree.steering.following import run_schedule
-from stealtree.steering.text import Arbitration
+from stealtree.schedules.arbiter import Arbiter, Decision, base_policies
+from stealtree.schedules.replay import run_schedule
+from stealtree.schedules.text import Arbitration
 
 OBJECTIVES: dict[str, Callable[[Result], float]] = {
     "block-wait": lambda result: result.block_wait,
@@ -102,10 +102,10 @@ class Search:
     async def _climb(self, seed: int) -> None:
         """Change one decision of the worst run so far."""
         assert self._best is not None
-        best, keys = self._best, (seed, chance.EXPLORATION, self.runs)
+        best, keys = self._best, (seed, rng.EXPLORATION, self.runs)
         choices = dict(best.schedule.choices)
         if best.decisions:
-            d = best.decisions[chance.draw(len(best.decisions), *keys, 0)]
-            other = d.pick + 1 + chance.draw(d.options - 1, *keys, 1)
+            d = best.decisions[rng.draw(len(best.decisions), *keys, 0)]
+            other = d.pick + 1 + rng.draw(d.options - 1, *keys, 1)
             choices[d.block, d.number] = other % d.options
         await self._try(best.schedule.policy, choices)

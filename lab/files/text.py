@@ -1,5 +1,6 @@
-"""The one place where bytes become lines of text."""
+"""The one place where bytes become lines of text, and a cell of text a number."""
 
+import cmath
 import codecs
 import gzip
 import io
@@ -8,11 +9,24 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Final, cast
 
-from stealtree.files.headroom import need_memory
-from stealtree.files.uses import note_source
+from stealtree.host.memory_limit import need_memory
+from stealtree.host.output import note_source
 from stealtree.memory.errors import InputError
+
+# Each mark is a pattern, in which a dot stands for any byte.
+PACKINGS: Final = {
+    "tar": rb".{257}ustar(?:\0|  \0)",
+    "bzip2": rb"BZh\d1AY&SY",
+    "xz": rb"\xfd7zXZ\0",
+    "Zstandard": rb"\x28\xb5\x2f\xfd",
+    "LZ4": rb"\x04\x22\x4d\x18",
+    "compress (.Z)": rb"\x1f\x9d",
+    "7-Zip": rb"7z\xbc\xaf",
+    "RAR": rb"Rar!\x1a",
+}
+
 
 _PIECE = 2**14  # characters read at a time; no line limit may be shorter
 
@@ -164,3 +178,51 @@ def _encoding(start: bytes) -> str:
     if len(start) > 1 and (start[0] == 0) != (start[1] == 0):
         return "utf-16-le" if start[1] == 0 else "utf-16-be"
     return "utf-8"
+
+
+# Digits are never given back (++ and *+), or a long run of them would take quadratic time.
+_REAL = r"(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|inf(?:inity)?|nan)"
+_INTEGER = re.compile(r"[+-]?\d{1,4000}", re.ASCII)
+_COUNT = re.compile(r"\d{1,30}", re.ASCII)
+_HEX = re.compile(r"[+-]?0x[0-9a-f]+")
+_FLOAT = re.compile(rf"[+-]?{_REAL}", re.ASCII)
+_COMPLEX = re.compile(rf"(?:[+-]?{_REAL}[+-]{_REAL}?|[+-]?{_REAL})[ij]", re.ASCII)
+_MEANT_AS_A_NUMBER = re.compile(
+    r"[-+($€£'<>~]*\.?\d|#|[-+]?(?:inf|infinity|nan)$|(?:n/?a|null|none|true|false|[-?.])$"
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+")
+
+
+def parse_number(cell: str) -> complex | None:
+    """An int, float or complex; None if the cell is not exactly one of those."""
+    text = cell.lower()
+    if text.startswith("(") and text.endswith(("i)", "j)")):
+        text = text[1:-1]  # as NumPy writes complex numbers
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _HEX.fullmatch(text):
+        return int(text, 16)
+    number: complex
+    if _FLOAT.fullmatch(text):
+        number = float(text)
+    elif _COMPLEX.fullmatch(text):
+        number = complex(text[:-1] + "j")
+    else:
+        return None
+    overflowed = cmath.isinf(number) and "inf" not in text
+    return None if overflowed else number
+
+
+def whole_numbers(cells: list[str]) -> list[int]:
+    """The cells as counts, or nothing unless every one is plain digits."""
+    return [*map(int, cells)] if all(map(_COUNT.fullmatch, cells)) else []
+
+
+def is_data(cell: str) -> bool:
+    """Whether a cell is a number, a mistyped one or a gap, rather than a heading."""
+    return bool(_MEANT_AS_A_NUMBER.match(cell.lower()))
+
+
+def may_be_thousands(cell: str) -> bool:
+    """Whether the commas in a cell could be grouping digits, as in 1,234."""
+    return bool(_THOUSANDS.fullmatch(cell))

@@ -7,10 +7,11 @@ them are parallel exactly when the two numberings put them in opposite orders.
 from collections.abc import Iterator
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.memory.operations import READ
+from stealtree.memory.operations import ACCESS_NAMES, READ
 from stealtree.profiling.sequential import SequentialRun
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -81,3 +82,45 @@ def overtaken(keys: Ints, ranks: Ints, rivals: Flags) -> Flags:
     floors = np.cumsum(changes(keys)) * (len(ranks) + 1)
     highest: Ints = np.maximum.accumulate(floors + np.where(rivals, ranks, -1))
     return highest > floors + ranks
+
+
+@attrs.frozen
+class Race:
+    """Two source lines that race, and the first variable on which they do."""
+
+    n: int
+    variable: str
+    first_operation: str
+    first_line: str
+    second_operation: str
+    second_line: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.first_operation} at {self.first_line} and {self.second_operation} at "
+            f"{self.second_line} race on {self.variable} (n = {self.n:,})"
+        )
+
+
+def find_races(dag: Dag, n: int) -> list[Race]:
+    """One race for each line and operation that races with an access which ran before it."""
+    order = np.argsort(dag.variables, kind="stable")
+    variables, ranks, writes = dag.variables[order], dag.mirrored[order], dag.writes[order]
+    racing = overtaken(variables, ranks, writes)
+    racing |= writes & overtaken(variables, ranks, writes | True)
+    seconds: dict[tuple[str, str], int] = {}
+    for access in np.sort(order[racing]).tolist():
+        seconds.setdefault(_describe(dag, access), access)
+    return [
+        Race(n, dag.place(access), *_describe(dag, _rival(dag, access)), *second)
+        for second, access in seconds.items()
+    ]
+
+
+def _rival(dag: Dag, access: int) -> int:
+    parallel = (dag.variables == dag.variables[access]) & (dag.mirrored > dag.mirrored[access])
+    return int(np.argmax(parallel & (dag.writes | dag.writes[access])))
+
+
+def _describe(dag: Dag, access: int) -> tuple[str, str]:
+    return ACCESS_NAMES[dag.codes[access]], dag.run.lines[access]

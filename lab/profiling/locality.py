@@ -1,17 +1,112 @@
-"""Cache-friendliness f(r) and block sharing L(r), as functions of a task's size r."""
+"""A run's locality: misses of one cache, cache-friendliness f(r) and block sharing L(r)."""
 
+import heapq
 import math
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stealtree.profiling.dag import Dag, Ints
-from stealtree.profiling.footprints import shared_blocks, sparse_blocks, task_sizes
+from stealtree.profiling.dag import Dag, Flags, Ints, overtaken
 from stealtree.profiling.growth import FEWEST_POINTS, Point, Series, slope
-from stealtree.profiling.profile import Measure
-from stealtree.profiling.table import ROWS
+from stealtree.profiling.report import Measure
+from stealtree.profiling.table_one import ROWS
+
+
+def lru_misses(blocks: Sequence[int], lines: int) -> int:
+    """Evict the block that was used longest ago."""
+    held: OrderedDict[int, None] = OrderedDict()
+    misses = 0
+    for block in blocks:
+        if block in held:
+            held.move_to_end(block)
+            continue
+        misses += 1
+        if len(held) == lines:
+            held.popitem(last=False)
+        held[block] = None
+    return misses
+
+
+def optimal_misses(blocks: Sequence[int], lines: int) -> int:
+    """Evict the block that is needed furthest ahead: Belady's rule."""
+    held: set[int] = set()
+    # A hit leaves a stale entry behind. Its time is past, so it never comes to the top.
+    furthest: list[tuple[int, int]] = []
+    misses = 0
+    for block, next_use in zip(blocks, _next_uses(blocks), strict=True):
+        if block not in held:
+            misses += 1
+            if len(held) == lines:
+                held.remove(heapq.heappop(furthest)[1])
+            held.add(block)
+        heapq.heappush(furthest, (-next_use, block))
+    return misses
+
+
+def _next_uses(blocks: Sequence[int]) -> list[int]:
+    uses = [len(blocks)] * len(blocks)
+    last: dict[int, int] = {}
+    for time, block in enumerate(blocks):
+        if block in last:
+            uses[last[block]] = time
+        last[block] = time
+    return uses
+
+
+def task_sizes(dag: Dag) -> Ints:
+    """|τ|: the words a task accesses. Stack space that is used again counts once."""
+    sizes = np.zeros(len(dag.starts), np.int64)
+    for _, owners, firsts in dag.visits(dag.addresses, np.argsort(dag.addresses, kind="stable")):
+        np.add.at(sizes, owners[firsts], 1)
+    return sizes
+
+
+def sparse_blocks(dag: Dag, block: int) -> Ints:
+    """The blocks of which a task uses less than half. The others number at most 2r/B."""
+    blocks = dag.addresses // block
+    order = np.argsort(blocks, kind="stable")
+    previous = _previous_uses(dag.addresses)[order]
+    counts = np.zeros(len(dag.starts), np.int64)
+    for inside, owners, firsts in dag.visits(blocks, order):
+        words = np.add.reduceat(previous[inside] < dag.starts[owners], firsts, dtype=np.int64)
+        np.add.at(counts, owners[firsts[2 * words < block]], 1)
+    return counts
+
+
+def shared_blocks(dag: Dag, block: int, offset: int) -> Ints:
+    """The blocks that a task and one parallel to it both access, and either of them writes."""
+    blocks = (dag.variables + offset) // block
+    order = np.argsort(blocks, kind="stable")
+    writes = dag.writes[order]
+    any_before, any_after = _parallel_rivals(blocks[order], dag.mirrored[order], writes | True)
+    write_before, write_after = _parallel_rivals(blocks[order], dag.mirrored[order], writes)
+    counts = np.zeros(len(dag.starts), np.int64)
+    for inside, owners, firsts in dag.visits(blocks, order):
+        # What comes before a task's first access to a block, or after its last, is outside it.
+        first, last = inside[firsts], inside[np.append(firsts[1:], len(inside)) - 1]
+        wrote = np.logical_or.reduceat(writes[inside], firsts)
+        shared = wrote & (any_before[first] | any_after[last])
+        shared |= write_before[first] | write_after[last]
+        np.add.at(counts, owners[firsts[shared]], 1)
+    return counts
+
+
+def _parallel_rivals(blocks: Ints, mirrored: Ints, rivals: Flags) -> tuple[Flags, Flags]:
+    """Whether an access is parallel to an earlier rival in its block, and to a later one."""
+    backward = overtaken(blocks[::-1], len(mirrored) - 1 - mirrored[::-1], rivals[::-1])
+    return overtaken(blocks, mirrored, rivals), backward[::-1]
+
+
+def _previous_uses(addresses: Ints) -> Ints:
+    order = np.argsort(addresses, kind="stable")
+    previous = np.full_like(order, -1)
+    again = addresses[order[1:]] == addresses[order[:-1]]
+    previous[order[1:][again]] = order[:-1][again]
+    return previous
+
 
 # As powers of r. Gaps leave the worst B at √r: they only help where r exceeds B² lg⁴ B.
 _POWERS = {"1": 0, "√r": 0.5, "gap": 0.5, "r": 1}

@@ -9,35 +9,34 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stealtree.actors.diagnostics.misuse import no_forgotten_await
 from stealtree.actors.machine import Machine, machine_with
-from stealtree.actors.misuse import no_forgotten_await
+from stealtree.actors.spelling import as_typed, typed_with
 from stealtree.algorithms.matrices import is_power_of_two
-from stealtree.files.headroom import need_memory
-from stealtree.memory.dialect import as_typed, typed_with
+from stealtree.host.memory_limit import need_memory
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.profiling.conditions import CONDITIONS, Condition, least_balanced
-from stealtree.profiling.dag import Dag, Ints, changes, locate
-from stealtree.profiling.footprints import task_sizes
+from stealtree.profiling.dag import Dag, Ints, changes, find_races, locate
 from stealtree.profiling.growth import Point, Series, bends, slope
-from stealtree.profiling.inputs import (
+from stealtree.profiling.hbp_conditions import CONDITIONS, Condition, least_balanced
+from stealtree.profiling.locality import lru_misses, measure_footprints, optimal_misses, task_sizes
+from stealtree.profiling.report import Finding, Measure, Profile
+from stealtree.profiling.sequential import SequentialRun
+from stealtree.profiling.sizes import (
     AS_INPUTS,
     Inputs,
+    by_size,
+    held_input,
     input_sets,
     refuse_misplaced,
+    sized_inputs,
     taking_inputs,
 )
-from stealtree.profiling.locality import measure_footprints
-from stealtree.profiling.profile import Finding, Measure, Profile
-from stealtree.profiling.races import find_races
-from stealtree.profiling.replacement import lru_misses, optimal_misses
-from stealtree.profiling.sequential import SequentialRun
-from stealtree.profiling.sizing import by_size, held_input, sized_inputs
-from stealtree.profiling.table import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
-from stealtree.programs.demand import Demand
+from stealtree.profiling.table_one import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
+from stealtree.programs import memory_estimate
 from stealtree.programs.inputs import generated_demand, generated_inputs
+from stealtree.programs.library import ProgramLike
+from stealtree.programs.memory_estimate import MemoryEstimate
 from stealtree.programs.program import Program
-from stealtree.programs.registry import ProgramLike
-from stealtree.runs import budget
 from stealtree.scenario import plan_of
 
 
@@ -128,10 +127,12 @@ def measure_profile(
         runs = {n: (program, n, data) for n, data in sized_inputs(program, sizes, sets).items()}
     sizes = [*runs]
     demands = [
-        Demand.given(each, data) if data else generated_demand(each, n)
+        MemoryEstimate.given(each, data) if data else generated_demand(each, n)
         for each, n, data in runs.values()
     ]
-    size = sum(d.arrays(machine.block) + d.accesses * budget.PROFILED_ACCESS for d in demands)
+    size = sum(
+        d.arrays(machine.block) + d.accesses * memory_estimate.PROFILED_ACCESS for d in demands
+    )
     _, largest, largest_inputs = runs[sizes[-1]]
     need_memory(
         size, f"profiling {program.name} up to {typed_with('n', largest)}", "use smaller sizes"

@@ -10,18 +10,18 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.misuse import NO_TRIO, plainer
-from stealtree.actors.source import blame, current_line
-from stealtree.actors.task import Task
-from stealtree.actors.worker import MAX_NESTING
+from stealtree.actors.cpu.forkjoin import MAX_NESTING
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.diagnostics.locations import blame, current_line
+from stealtree.actors.diagnostics.misuse import NO_TRIO, plainer
 from stealtree.memory import operations as ops
 from stealtree.memory.array import Region
-from stealtree.memory.cache import unwritten
+from stealtree.memory.coherence.cache import unwritten
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.stack import FRAME_WORDS, JOIN_WORD, LEFT_RESULT, RESULT_FIELDS, RIGHT_RESULT
 from stealtree.memory.words import Word, as_word
 from stealtree.plan import Plan
-from stealtree.profiling.calls import Calls
+from stealtree.profiling.recursion import Calls
 
 # A fork writes its join word, a child writes its result and swaps, and the parent reads both.
 _FORK_SPAN = 1 + 2 + 2

@@ -11,7 +11,7 @@ from stealtree.actors.machine import Machine
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
-from stealtree.programs.own import blaming
+from stealtree.programs.loader import blaming
 from stealtree.programs.parameters import Parameter, parameters_of
 from stealtree.programs.program import Data, Job, Program
 from stealtree.result import Result

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.dialect import as_typed
+from stealtree.actors.spelling import as_typed
 from stealtree.memory.errors import InputError
 from stealtree.programs.program import Job
 from stealtree.scenario import Scenario

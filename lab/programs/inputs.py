@@ -9,17 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.actors.machine import Machine
+from stealtree.actors.spelling import as_typed
 from stealtree.algorithms.fetching import NIL
-from stealtree.files.limits import Limits
-from stealtree.files.reading import Wanted
 from stealtree.files.tables import Reading, Table, read_table
-from stealtree.memory.dialect import as_typed
+from stealtree.files.tables.source import Limits, Wanted
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.programs.demand import Demand, check_room
+from stealtree.memory.named_arrays import MAX_WORDS, checked_array
+from stealtree.programs.memory_estimate import LOADED_WORD, MemoryEstimate, check_room
 from stealtree.programs.program import Data, Program, Shape
 from stealtree.programs.vertices import NUMBERINGS, numbered
-from stealtree.runs.arrays import MAX_WORDS, checked_array
-from stealtree.runs.budget import LOADED_WORD
 
 MAX_SIDE = math.isqrt(MAX_WORDS)
 
@@ -30,8 +28,8 @@ def generated_inputs(program: Program, size: int | None, seed: int) -> tuple[Dat
     return program.generated(_size(program, size), seed)
 
 
-def generated_demand(program: Program, size: int | None) -> Demand:
-    return Demand.of(program, program.shapes(_size(program, size)))
+def generated_demand(program: Program, size: int | None) -> MemoryEstimate:
+    return MemoryEstimate.of(program, program.shapes(_size(program, size)))
 
 
 def check_runs(
@@ -42,7 +40,10 @@ def check_runs(
 ) -> None:
     """Refuse runs that memory cannot hold together. Each has its inputs, or a size to generate."""
     demands = [
-        (Demand.given(program, given) if given else generated_demand(program, n), machine.block)
+        (
+            MemoryEstimate.given(program, given) if given else generated_demand(program, n),
+            machine.block,
+        )
         for program, given, n, machine in runs
     ]
     check_room(demands, record=record, ticks=ticks)

@@ -8,8 +8,8 @@ import numpy as np
 
 from stealtree.actors.machine import Machine
 from stealtree.analysis.caveats import SORTED
-from stealtree.programs.demand import Demand, check_room, tick_limit
 from stealtree.programs.guards import faithful_scenario, warnings_as_notes
+from stealtree.programs.memory_estimate import MemoryEstimate, check_room, tick_limit
 from stealtree.programs.parameters import Value, as_settings, with_values
 from stealtree.programs.program import Data, Generated, Job, Origin, Program, matches
 from stealtree.reports.page import Page
@@ -115,6 +115,6 @@ def prepare(
     """It turns recording off in `options`, unless that is asked for."""
     record = options.setdefault("record", False)
     ticks = tick_limit(options.get("until"), options.get("max_ticks"))
-    check_room([(Demand.given(program, inputs), machine.block)], record=record, ticks=ticks)
+    check_room([(MemoryEstimate.given(program, inputs), machine.block)], record=record, ticks=ticks)
     job = program.job(inputs, options.get("until"))
     return Ready(program, inputs, job, faithful_scenario(program.name, job, machine, given))

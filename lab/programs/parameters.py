@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
-from stealtree.memory.dialect import COLUMN, typed_with
+from stealtree.actors.spelling import COLUMN, typed_with
 from stealtree.memory.errors import InputError
 
 Value: TypeAlias = bool | int | float | str | None

@@ -1,5 +1,6 @@
 """What a runnable program consists of, and how its output is held to its reference."""
 
+import cmath
 import hashlib
 import inspect
 from collections.abc import Callable, Mapping
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from stealtree.actors.machine import Machine
 from stealtree.memory.errors import InputError
+from stealtree.memory.words import Word
 from stealtree.programs.parameters import Parameter, Value, read_values, spelled
 from stealtree.result import Result
 from stealtree.scenario import Scenario
@@ -168,3 +170,24 @@ def rounding(values: Data, magnitude: Any, steps: float) -> Any:
     if values.dtype.kind in "biu" or all(type(value) is int for value in values.flat):
         return 0
     return 4 * steps * np.finfo(float).eps * magnitude
+
+
+def refuse_any(values: Data, is_bad: Callable[[Word], bool], name: str, fix: str) -> None:
+    """Raise for the first bad value. Places count from 0, as the programs' outputs do."""
+    for index, value in enumerate(values.ravel().tolist()):
+        if is_bad(value):
+            place = np.unravel_index(index, values.shape)
+            where = "row {}, column {}" if len(place) == 2 else "index {}"
+            raise InputError(f"{name} has {value} at {where.format(*place)} (from 0); {fix}")
+
+
+def refuse_non_finite(values: Data, name: str) -> None:
+    """For algorithms whose cancelling terms would spread one infinity over the whole answer."""
+    refuse_any(values, _is_not_finite, name, "give finite numbers that fit in a double")
+
+
+def _is_not_finite(value: complex) -> bool:
+    try:
+        return not cmath.isfinite(value)
+    except OverflowError:
+        return True

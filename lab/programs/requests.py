@@ -13,11 +13,11 @@ from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
 from stealtree.programs.functions import lacks_only_out
 from stealtree.programs.inputs import array_inputs, generated_inputs
+from stealtree.programs.library import ProgramLike, find_program, library, program_name
+from stealtree.programs.loader import load_machine
 from stealtree.programs.outcome import Ready, prepare
-from stealtree.programs.own import load_machine
 from stealtree.programs.parameters import parameters_of
 from stealtree.programs.program import Data, Job, Program
-from stealtree.programs.registry import ProgramLike, find_program, library, program_name
 from stealtree.scenario import RunOptions, Scenario
 
 

@@ -5,11 +5,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from stealtree.files.reading import Table
+from stealtree.files.tables.source import Table
 from stealtree.memory.errors import InputError
-from stealtree.programs.checks import refuse_any
-from stealtree.programs.graphs import MOST_ISOLATED, refuse_cycles
-from stealtree.programs.program import Data
+from stealtree.programs.library.graphs import MOST_ISOLATED, refuse_cycles
+from stealtree.programs.program import Data, refuse_any
 from stealtree.text import counted
 
 NUMBERINGS = ("from-0", "from-1", "named")

@@ -6,8 +6,7 @@ from typing import Any
 
 import altair as alt
 
-from stealtree.analysis.events import Events
-from stealtree.analysis.places import block_in_words
+from stealtree.analysis.events import Events, block_in_words
 from stealtree.memory.events import Access, Transition
 from stealtree.reports import style
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import attrs
 
-from stealtree.files.output import replacing
+from stealtree.host.output import replacing
 from stealtree.memory.errors import InputError
 from stealtree.release import VERSION
 from stealtree.text import cell

@@ -10,9 +10,9 @@ from typing import Any
 from stealtree.analysis.events import Events
 from stealtree.analysis.timeline import rounds, timeline
 from stealtree.files.documents import HEADER
-from stealtree.files.output import replacing
+from stealtree.host.output import replacing
+from stealtree.memory.coherence.actions import REQUESTS
 from stealtree.memory.events import Access, Spell, Stall, TaskEvent, Transition, Visit
-from stealtree.memory.vocabulary import REQUESTS
 
 _ENDS = {
     "steal": ("gives", "steals"),

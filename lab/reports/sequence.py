@@ -6,10 +6,9 @@ from typing import Any
 import altair as alt
 import attrs
 
-from stealtree.analysis.events import Events
-from stealtree.analysis.places import block_in_words
+from stealtree.analysis.events import Events, block_in_words
+from stealtree.memory.coherence.actions import REPLIES
 from stealtree.memory.events import Access, Message
-from stealtree.memory.vocabulary import REPLIES
 from stealtree.reports import style
 
 MOST_MESSAGES = 24

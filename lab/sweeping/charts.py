@@ -9,13 +9,12 @@ from typing import Any
 import altair as alt
 import attrs
 
-from stealtree.memory.dialect import COLUMN
+from stealtree.actors.spelling import COLUMN
 from stealtree.programs.parameters import unrounded
 from stealtree.reports import style
 from stealtree.reports.series import HEIGHT, key, size_axis
-from stealtree.sweeping.rows import Row, shown_name
-from stealtree.sweeping.sections import FIGURES, column
-from stealtree.sweeping.speed_up import SPEED_UP
+from stealtree.sweeping.rows import FIGURES, Row, column, shown_name
+from stealtree.sweeping.summary import SPEED_UP
 from stealtree.text import cell, harmless
 
 

@@ -13,20 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.actors.machine import MAX_TICKS, Machine, setting
-from stealtree.memory.dialect import COLUMN
+from stealtree.actors.spelling import COLUMN
 from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.named_arrays import checked_array
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
-from stealtree.profiling.inputs import miscounted, taking_inputs
+from stealtree.profiling.sizes import miscounted, taking_inputs
 from stealtree.programs.inputs import array_inputs
-from stealtree.programs.own import LOADERS, is_own
+from stealtree.programs.library import ProgramLike, find_program, library
+from stealtree.programs.loader import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
 from stealtree.programs.program import Data, Program
-from stealtree.programs.registry import ProgramLike, find_program, library
 from stealtree.release import VERSION
-from stealtree.runs.arrays import checked_array
+from stealtree.sweeping.code_bundle import Source
 from stealtree.sweeping.rows import FORMAT, SETTINGS, Row, whole_row
-from stealtree.sweeping.sources import Source
 
 MAX_POINTS = 10**6
 
@@ -36,14 +36,14 @@ class Every(list[Any]):
 
 
 @attrs.frozen
-class Extent:
+class GridShape:
     """What each row says of its grid, as in `n:1 protocol:mesi/msi seed:3`."""
 
     sizes: dict[str, int]
     choices: dict[str, tuple[str, ...]]  # of the settings that were given `Every` name
 
     @classmethod
-    def parse(cls, text: str | None) -> "Extent":
+    def parse(cls, text: str | None) -> "GridShape":
         axes = dict(axis.split(":", 1) for axis in (text or "").split())
         choices = {name: (*v.split("/"),) for name, v in axes.items() if not v.isdecimal()}
         return cls(
@@ -80,9 +80,9 @@ class Grid:
         return self.extent.points
 
     @cached_property
-    def extent(self) -> Extent:
+    def extent(self) -> GridShape:
         sizes = {name: len(values) for name, values in self.axes.items()}
-        return Extent(sizes, {name: (*self.axes[name],) for name in self.every if name in sizes})
+        return GridShape(sizes, {name: (*self.axes[name],) for name in self.every if name in sizes})
 
     @property
     def varied(self) -> tuple[str, ...]:

@@ -9,28 +9,36 @@ from typing import Any
 
 import attrs
 
+from stealtree.actors.spelling import COLUMN
 from stealtree.analysis.caveats import FIXED_COUNTS, SORTED, SORTED_AND_SHUFFLED, STUCK, gathered
 from stealtree.files.documents import HEADER, plain
-from stealtree.memory.dialect import COLUMN
 from stealtree.memory.errors import InputError
+from stealtree.programs.library import library
 from stealtree.programs.parameters import as_settings, unrounded, with_values
-from stealtree.programs.registry import library
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
-from stealtree.sweeping import format_one
-from stealtree.sweeping.grid import Extent
-from stealtree.sweeping.groups import Group, Spread, summarise
+from stealtree.sweeping.grid import GridShape
 from stealtree.sweeping.rows import (
     COLUMNS,
+    FIGURES,
     MEASURES,
     SETTINGS,
     Row,
     caveats_of,
+    column,
     defaults,
+    sections_in,
     shown_name,
 )
-from stealtree.sweeping.sections import FIGURES, column, sections_in
-from stealtree.sweeping.sheet import read_sheet
-from stealtree.sweeping.speed_up import SPEED_UP, with_speed_ups, work_changes
+from stealtree.sweeping.storage import format_v1
+from stealtree.sweeping.storage.csv_file import read_sheet
+from stealtree.sweeping.summary import (
+    SPEED_UP,
+    Group,
+    Spread,
+    summarise,
+    with_speed_ups,
+    work_changes,
+)
 from stealtree.text import cell, harmless, table
 
 __all__ = ["Group", "Spread", "Sweep"]
@@ -59,9 +67,9 @@ class Sweep(Reportable):
             raise InputError(f"{path} holds no rows; run its sweep first")
         first = rows[0]
         if first["format"] == 1:
-            varied, missing = format_one.varied(rows), None
+            varied, missing = format_v1.varied(rows), None
         else:
-            extent = Extent.parse(first["grid"])
+            extent = GridShape.parse(first["grid"])
             varied, missing = extent.varied, extent.points - len(rows)
         return cls(first["program"], varied, rows, len(rows), missing=missing)
 
@@ -114,7 +122,7 @@ class Sweep(Reportable):
         if self.missing:
             notes.append(f"The sweep is unfinished: {self.missing:,} of its points have no row.")
         if self.missing is None:
-            notes.append(format_one.extent_note(self._rows))
+            notes.append(format_v1.extent_note(self._rows))
         if any(group.runs and group.failed for group in self.summary):
             notes.append(
                 "Where some seeds failed, the figures cover only the rest, and may flatter."
@@ -162,7 +170,7 @@ class Sweep(Reportable):
 
     @cached_property
     def _settings(self) -> list[str]:
-        given = Extent.parse(self._first.get("grid")).sizes
+        given = GridShape.parse(self._first.get("grid")).sizes
         own = (name for name in self._first if name.startswith(COLUMN))
         return [*dict.fromkeys([*SETTINGS, *given, *self.varied, *own])]
 
@@ -180,7 +188,9 @@ class Sweep(Reportable):
         fixed = {name: first[name] for name in names if first.get(name) != defaults().get(name)}
         for row in ran:
             fixed = {name: value for name, value in fixed.items() if row[name] == value}
-        given = (name for name in Extent.parse(first.get("grid")).sizes if name not in self.varied)
+        given = (
+            name for name in GridShape.parse(first.get("grid")).sizes if name not in self.varied
+        )
         own = {
             shown_name(name, first): first.get(name) for name in given if name.startswith(COLUMN)
         }

@@ -10,30 +10,30 @@ import attrs
 from numpy.typing import ArrayLike
 
 from stealtree.actors.machine import Machine, idle_settings, machine_with
-from stealtree.files.output import check_writable
+from stealtree.host.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.profiling.inputs import refuse_misplaced, taking_inputs
-from stealtree.programs.demand import Demand, check_room, tick_limit
+from stealtree.profiling.sizes import refuse_misplaced, taking_inputs
 from stealtree.programs.inputs import generated_demand
-from stealtree.programs.registry import ProgramLike
+from stealtree.programs.library import ProgramLike
+from stealtree.programs.memory_estimate import MemoryEstimate, check_room, tick_limit
 from stealtree.sweeping.grid import Grid, flattened, make_grid
 from stealtree.sweeping.outcome import Sweep
-from stealtree.sweeping.packed import PackedRows
-from stealtree.sweeping.resuming import (
+from stealtree.sweeping.rows import FORMAT, RETRIED, Row
+from stealtree.sweeping.storage.csv_file import (
+    ELSEWHERE,
+    PackedRows,
+    ResultsFile,
+    append_row,
+    read_sheet,
+    sole_writer,
+    write_rows,
+)
+from stealtree.sweeping.storage.resume import (
     Run,
     kept_choices,
     recognise,
     restore_digests,
     why_not_extend,
-)
-from stealtree.sweeping.rows import FORMAT, RETRIED, Row
-from stealtree.sweeping.sheet import (
-    ELSEWHERE,
-    Sheet,
-    append_row,
-    read_sheet,
-    sole_writer,
-    write_rows,
 )
 from stealtree.text import print_notes
 
@@ -70,7 +70,7 @@ def sweep(
         progress: Called after each row with the number done and the number in all.
         announce: Gets notes on what a sweep is waiting for. By default they go to standard error.
     """
-    from stealtree.sweeping.processes import run_here, run_on_dask
+    from stealtree.sweeping.executors import run_here, run_on_dask
 
     refuse_misplaced("sweep", misplaced)
     base, usual = (attrs.asdict(m, recurse=False) for m in (machine_with(machine, {}), Machine()))
@@ -98,7 +98,7 @@ def sweep(
     if path:
         _check_output(path, asked)
     with sole_writer(path) if path else nullcontext():
-        sheet = read_sheet(path) if path and path.exists() else Sheet()
+        sheet = read_sheet(path) if path and path.exists() else ResultsFile()
         grid = recognise(path, sheet, asked) if path else asked
         if path and sheet.unchecked:
             restore_digests(path, sheet, grid, run)
@@ -138,7 +138,7 @@ def _check_room(grid: Grid, given: ProgramLike) -> None:
     """Refuse a new sweep whose largest input this computer could not run at any of its points."""
     program = taking_inputs(given)
     if grid.inputs:
-        demand = Demand.given(program, grid.inputs)
+        demand = MemoryEstimate.given(program, grid.inputs)
     elif "n" in grid.axes:
         demand = generated_demand(program, max(grid.axes["n"]))
     else:

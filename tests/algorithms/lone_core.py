@@ -11,7 +11,7 @@ import numpy as np
 import stealtree as st
 from stealtree.memory.operations import READ
 from stealtree.profiling.sequential import SequentialRun
-from stealtree.programs.registry import PROGRAMS
+from stealtree.programs.library import PROGRAMS
 from stealtree.scenario import plan_of
 
 # A fork writes its join word. Each child writes its result and swaps. The parent reads both.

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from stealtree.programs.registry import PROGRAMS
+from stealtree.programs.library import PROGRAMS
 
 PRODUCTS = ("strassen", "rm-strassen", "depth-n-mm")
 TO_RM = ("bi-to-rm-direct", "bi-to-rm-gapped", "bi-to-rm-fft")

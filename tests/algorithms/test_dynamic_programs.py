@@ -12,10 +12,10 @@ from oracles import ORACLES, bi_order
 
 import stealtree as st
 from stealtree import algorithms
+from stealtree.profiling.locality import lru_misses
 from stealtree.profiling.measuring import block_stream
-from stealtree.profiling.replacement import lru_misses
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 INF = np.inf
 

@@ -7,8 +7,8 @@ import pytest
 from lone_core import FORK_SPAN, FORK_WORK, LoneCore, run_alone
 
 import stealtree as st
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 
 def size_of(name):

@@ -8,9 +8,9 @@ import pytest
 from oracles import GRAPHS, NUMBERS, ORACLES, PRODUCTS, TO_RM, assert_right, make_inputs
 
 import stealtree as st
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
 from stealtree.programs.program import matches
-from stealtree.programs.registry import PROGRAMS
 
 # Small, offset blocks force sharing, and quick messages let thieves reach even tiny tasks.
 CRAMPED = st.Machine(cache=128, block=4, offset=1, miss_cost=2, jitter=1)

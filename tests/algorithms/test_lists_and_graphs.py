@@ -14,7 +14,7 @@ from stealtree import ProgramError, algorithms
 from stealtree.algorithms import connectivity, ranking
 from stealtree.algorithms.independent_sets import choose_independent_set
 from stealtree.algorithms.rings import Node, close_into_rings
-from stealtree.programs.registry import PROGRAMS
+from stealtree.programs.library import PROGRAMS
 
 
 def check(name, values, **options):

@@ -6,8 +6,8 @@ from oracles import GRAPHS, PRODUCTS, TO_RM
 
 import stealtree as st
 from stealtree.programs.inputs import generated_inputs
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 ONES = [[1, 1], [1, 1]]
 

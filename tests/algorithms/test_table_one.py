@@ -10,8 +10,8 @@ from lone_core import FORK_SPAN, FORK_WORK, LoneCore, run_alone
 
 import stealtree as st
 from stealtree.algorithms import parallel_map, quadrants
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 
 @functools.cache

@@ -8,9 +8,9 @@ import stealtree as st
 from stealtree.analysis.waits import waits_by_block
 from stealtree.claims import readings
 from stealtree.claims.claim import SMALL
-from stealtree.claims.ladders import contended
-from stealtree.claims.rivals import BackingOff, Throttled
+from stealtree.claims.controls import BackingOff, Throttled
 from stealtree.claims.runs import Run, alone, counted, recorded
+from stealtree.claims.series import contended
 from stealtree.memory.events import Access, TaskEvent
 
 

@@ -10,10 +10,10 @@ import pytest
 from stealtree.claims.checking import check, select
 from stealtree.claims.claim import SMALL, Case
 from stealtree.claims.entry import ASYMPTOTIC, COMPARISON, EXACT, Entry
-from stealtree.claims.ledger import Ledger
 from stealtree.claims.page import main, rewrite
+from stealtree.claims.paper.exact import UNMEASURED
+from stealtree.claims.report import Ledger
 from stealtree.claims.runs import Run, counted
-from stealtree.claims.statements import UNMEASURED
 from stealtree.profiling.growth import Point, Series
 
 from support import ROOT

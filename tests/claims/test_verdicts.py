@@ -6,12 +6,12 @@ import attrs
 import pytest
 
 import stealtree as st
-from stealtree.claims.atlas import map_table
 from stealtree.claims.checking import check
 from stealtree.claims.claim import SMALL, Claim, comparison, fact, ladder, seeded
 from stealtree.claims.entry import ASYMPTOTIC, EXACT
-from stealtree.claims.ledger import Ledger
 from stealtree.claims.page import rewrite
+from stealtree.claims.paper.pws_vs_rws import map_table
+from stealtree.claims.report import Ledger
 from stealtree.claims.runs import Run, counted
 from stealtree.profiling.growth import Point, Series
 

@@ -19,9 +19,9 @@ from hypothesis import strategies as some
 from scipy.sparse import coo_array, csc_array
 
 from stealtree import InputError
-from stealtree.files import headroom
-from stealtree.files.limits import Limits
 from stealtree.files.tables import Reading, read_table
+from stealtree.files.tables.source import Limits
+from stealtree.host import memory_limit
 
 A = np.array([[4, 0, -1], [2, 8, 0], [0, 5, 6]])
 MARKET = "%%MatrixMarket matrix "
@@ -99,7 +99,7 @@ def test_a_faulty_matrix_market_file(read, rest, message):
 
 
 def test_a_claimed_size_is_held_to_memory(cli, monkeypatch):
-    monkeypatch.setattr(headroom, "headroom", lambda: 50 * 10**6)
+    monkeypatch.setattr(memory_limit, "headroom", lambda: 50 * 10**6)
     for content in (
         MARKET + "coordinate real general\n8000 8000 1\n1 1 5",
         octave("double_range", "# base, limit, increment\n1 60000000 1"),

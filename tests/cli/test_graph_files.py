@@ -11,7 +11,7 @@ import scipy.io
 from stealtree import InputError
 from stealtree.files.tables import Reading
 from stealtree.programs.inputs import file_inputs
-from stealtree.programs.registry import PROGRAMS
+from stealtree.programs.library import PROGRAMS
 
 MARKET = "%%MatrixMarket matrix coordinate "
 

@@ -13,18 +13,19 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.files import headroom, text
-from stealtree.files.limits import Limits
+from stealtree.files import text
 from stealtree.files.tables import Reading, read_table
+from stealtree.files.tables.source import Limits
+from stealtree.host import memory_limit
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.program import Program
-from stealtree.programs.registry import PROGRAMS
 
 
 @pytest.fixture
 def room(monkeypatch):
     """Sets how many megabytes are left. Collecting garbage cannot add to them, and is slow."""
     monkeypatch.setattr("gc.collect", lambda: 0)
-    return lambda size: monkeypatch.setattr(headroom, "headroom", lambda: size * 10**6)
+    return lambda size: monkeypatch.setattr(memory_limit, "headroom", lambda: size * 10**6)
 
 
 def unfinished_gzip(path, unit, times, start=b""):
@@ -97,7 +98,7 @@ def test_control_groups(tmp_path, groups, files, limits):
     for name, content in {"proc/self/cgroup": groups, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content + "\n")
-    assert [*headroom.group_limits(tmp_path)] == limits
+    assert [*memory_limit.group_limits(tmp_path)] == limits
 
 
 @pytest.mark.parametrize(
@@ -123,7 +124,7 @@ def test_under_a_real_cap(cli, line, message):
 def test_a_look_at_memory_imports_nothing(monkeypatch):
     # It comes at any moment, and one that imported during an import would crash the command.
     imported = []
-    with headroom.watching_memory(), monkeypatch.context() as patch:
+    with memory_limit.watching_memory(), monkeypatch.context() as patch:
         patch.setattr("builtins.__import__", lambda name, *_, **__: imported.append(name))
         signal.raise_signal(signal.SIGPROF)
     assert imported == []
@@ -139,7 +140,7 @@ def test_a_look_at_memory_as_a_run_closes_its_sockets_prints_nothing(monkeypatch
         signal.raise_signal(signal.SIGPROF)
 
     monkeypatch.setattr(sys, "unraisablehook", complaints.append)
-    with headroom.watching_memory(), monkeypatch.context() as patch:
+    with memory_limit.watching_memory(), monkeypatch.context() as patch:
         patch.setattr(socket.socket, "close", close_and_look)
         st.run("sum", n=4, cores=2)
     assert closed

@@ -14,7 +14,7 @@ import pytest
 
 import stealtree as st
 from stealtree.algorithms import total
-from stealtree.files.output import replacing
+from stealtree.host.output import replacing
 
 FILES = {
     "mine.py": "import importlib, eager\nimportlib.import_module('hidden')\n"

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Optional
 import pytest
 
 import stealtree as st
-from stealtree.programs import registry
+from stealtree.programs import library
 from stealtree.programs.functions import scenario_program
+from stealtree.programs.loader import load_function
 from stealtree.programs.outcome import run_program
-from stealtree.programs.own import load_function
 from stealtree.programs.parameters import parameters_of
 
 MINE = """
@@ -167,14 +167,14 @@ def test_a_users_policy_acts_as_the_built_in_one(cli):
 
 
 def test_every_keyword_of_a_library_algorithm_can_be_set():
-    for program in registry.PROGRAMS.values():
+    for program in library.PROGRAMS.values():
         function = program.prepare(*program.generated(4, 0)).function
         assert program.parameters == parameters_of(function), program.name
 
 
 def test_a_library_scenario_is_listed_and_runs(cli, monkeypatch):
     program = scenario_program("rest", "naps", load_function("m.py:rest"))
-    monkeypatch.setitem(registry.SCENARIOS, "rest", program)
+    monkeypatch.setitem(library.SCENARIOS, "rest", program)
     assert "ticks=10 rounds=none" in cli("list").out
     entry = cli("list --json").json["programs"][-1]
     assert entry["default_size"] is None

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.memory.dialect import flag_name
+from stealtree.actors.spelling import flag_name
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.program import Expected, matches
-from stealtree.programs.registry import PROGRAMS
 
 MINE = """
 import stealtree as st

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 from stealtree import InputError
-from stealtree.files.output import write_table
 from stealtree.files.tables import Reading, read_table
+from stealtree.host.output import write_table
 
 
 @pytest.fixture

@@ -104,7 +104,7 @@ def test_the_printed_counts_add_up(level, script):
 
 
 def test_a_failure_that_the_reduced_search_finds_is_shrunk(monkeypatch):
-    monkeypatch.setattr("stealtree.exploring.orders._HEAD_START", 0)
+    monkeypatch.setattr("stealtree.exploring.stateful.search._HEAD_START", 0)
 
     async def thrice(a):
         for _ in range(3):
@@ -112,7 +112,7 @@ def test_a_failure_that_the_reduced_search_finds_is_shrunk(monkeypatch):
 
     scenario = scripts([0], thrice, thrice)
     assert st.explore(scenario, lambda r: r.arrays["a"][0] != 4).failure.preemptions == 2
-    monkeypatch.setattr("stealtree.exploring.orders._SHRINKING_STATES", 0)
+    monkeypatch.setattr("stealtree.exploring.stateful.search._SHRINKING_STATES", 0)
     failure = st.explore(scenario, lambda r: r.arrays["a"][0] == 6).failure
     assert failure.preemptions == 1
     assert time_adds_up(scenario.run(schedule=failure.schedule))

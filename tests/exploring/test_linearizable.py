@@ -8,7 +8,7 @@ import pytest
 
 import stealtree as st
 from stealtree.linearizing.model import Model
-from stealtree.linearizing.orders import unexplained
+from stealtree.linearizing.search import unexplained
 from stealtree.memory.events import Visit
 
 from support import scripts
@@ -234,7 +234,7 @@ def test_a_long_history_is_checked_and_its_start_is_folded():
 
 
 def test_too_many_orders_are_no_pass(monkeypatch):
-    monkeypatch.setattr("stealtree.linearizing.orders._MOST_DEAD_ENDS", 10)
+    monkeypatch.setattr("stealtree.linearizing.search._MOST_DEAD_ENDS", 10)
     puts = [[(0, put, 5, n)] for n in range(6)]
     with pytest.raises(st.StuckError, match="too many orders"):
         complaint(acted(*puts, [(9, get, 1, 99)]))

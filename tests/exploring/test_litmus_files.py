@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import stealtree as st
-from stealtree.litmus.parsing import read_litmus
-from stealtree.litmus.running import run_litmus
+from stealtree.litmus.parser import read_litmus
+from stealtree.litmus.runner import run_litmus
 
 from enumerator import enumerate_outcomes
 from support import ROOT

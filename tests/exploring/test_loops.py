@@ -121,7 +121,7 @@ async def counting(a):
 @pytest.mark.parametrize("level", ["accesses", "messages"])
 @pytest.mark.parametrize(("wait", "line"), [(plain, 1), (counting, 2)])
 def test_a_plain_spin_is_named_with_its_cure(wait, line, level, monkeypatch):
-    monkeypatch.setattr("stealtree.exploring.alone._PATIENCE", 2000)
+    monkeypatch.setattr("stealtree.exploring.stateful.stepper._PATIENCE", 2000)
     found = st.explore(scripts([0], wait, announce), level=level)
     assert (bool(found), found.complete) == (True, False)
     (limit,) = found.limits

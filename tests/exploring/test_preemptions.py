@@ -71,7 +71,7 @@ def test_a_bound_covers_the_outcomes_within_it_and_no_others(family, level, prog
 def test_a_search_that_is_stopped_has_covered_what_it_says(family, monkeypatch):
     # Short turns, so that the two searches of accesses share even a small graph.
     for name, states in {"_HEAD_START": 10, "_BOUNDED_TURN": 10, "_REDUCED_TURN": 3}.items():
-        monkeypatch.setattr(f"stealtree.exploring.orders.{name}", states)
+        monkeypatch.setattr(f"stealtree.exploring.stateful.search.{name}", states)
     claims = set()
     for program, capacity, fewest in islice(cases(family, "accesses"), 3):
         for runs in {1, len(fewest) // 2 + 1, len(fewest) - 1} - {0}:
@@ -86,7 +86,7 @@ def test_a_search_that_is_stopped_has_covered_what_it_says(family, monkeypatch):
 def test_a_failure_has_the_fewest_preemptions(family, level, programs, monkeypatch):
     for n, (program, capacity, fewest) in enumerate(islice(cases(family, level), programs)):
         # With no head start it is the reduced search that fails, and its run has to be shrunk.
-        monkeypatch.setattr("stealtree.exploring.orders._HEAD_START", 1000 * (n % 2))
+        monkeypatch.setattr("stealtree.exploring.stateful.search._HEAD_START", 1000 * (n % 2))
         rarest = max(fewest, key=fewest.get)
 
         def check(result, rarest=rarest):

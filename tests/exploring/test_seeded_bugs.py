@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import stealtree as st
+from stealtree.actors.cpu.forkjoin import Worker
 from stealtree.actors.schedulers.pws import Leaf
 from stealtree.actors.schedulers.trees import NOTHING, Node, Tally
-from stealtree.actors.worker import Worker
-from stealtree.exploring.states import MODELS, Model, check_protocol
-from stealtree.memory.directory import Directory
+from stealtree.memory.coherence.directory import Directory
 from stealtree.memory.protocol import PROTOCOLS
+from stealtree.protocol_check.checker import MODELS, Model, check_protocol
 
 from support import timed
 

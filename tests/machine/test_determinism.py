@@ -8,7 +8,7 @@ import pytest
 
 import stealtree as st
 from stealtree.algorithms import prefix_sums
-from stealtree.memory import chance
+from stealtree.memory import rng
 
 from support import timed
 
@@ -53,10 +53,10 @@ def test_pws_without_jitter_uses_no_chance():
 
 def test_draws_are_splitmix64():
     # The generator's published first output for the seed 0.
-    assert chance.draw(2**64, 0) == 0xE220A8397B1DCDAF
+    assert rng.draw(2**64, 0) == 0xE220A8397B1DCDAF
 
 
 def test_draws_are_even_and_streams_are_unrelated():
-    pairs = [7 * chance.draw(7, 0, 1, 3, n) + chance.draw(7, 0, 1, 4, n) for n in range(4900)]
+    pairs = [7 * rng.draw(7, 0, 1, 3, n) + rng.draw(7, 0, 1, 4, n) for n in range(4900)]
     chi_squared = ((np.bincount(pairs, minlength=49) - 100) ** 2 / 100).sum()
     assert chi_squared < 84  # the 99.9th percentile for 48 degrees of freedom

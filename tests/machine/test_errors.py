@@ -6,9 +6,9 @@ import pytest
 import trio
 
 import stealtree as st
-from stealtree.actors import worker
+from stealtree.actors.cpu import forkjoin
 from stealtree.algorithms import prefix_sums, total
-from stealtree.memory.cache import Cache
+from stealtree.memory.coherence.cache import Cache
 
 from support import timed
 
@@ -230,7 +230,7 @@ def test_forking_without_end(monkeypatch):
     async def program():
         await st.fork(program(), program())
 
-    monkeypatch.setattr(worker, "MAX_NESTING", 3000)
+    monkeypatch.setattr(forkjoin, "MAX_NESTING", 3000)
     with pytest.raises(st.ProgramError, match="nested 3,000 deep"):
         st.run(program, machine=st.Machine(cores=2))
 

@@ -9,7 +9,7 @@ import trio
 import trio.testing
 
 import stealtree as st
-from stealtree.actors.kernel import Sleeper
+from stealtree.actors.engine.kernel import Sleeper
 from stealtree.algorithms import total
 
 

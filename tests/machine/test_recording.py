@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.actors.actor import FIRST_BLOCK, NEVER
-from stealtree.actors.recorder import ColumnRecorder, ListRecorder
+from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.recording.columns import BATCH
+from stealtree.actors.recording.recorder import ColumnRecorder, ListRecorder
 from stealtree.algorithms import total
-from stealtree.memory.columns import BATCH
 from stealtree.memory.events import Access, Message, Service, Spell, Visit
 from stealtree.memory.protocol import BlockMessage
 

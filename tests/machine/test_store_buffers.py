@@ -6,8 +6,8 @@ import pytest
 
 import stealtree as st
 from stealtree.actors.schedulers import SCHEDULERS
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 
 from support import ROOT, Register, scripts, time_adds_up
 

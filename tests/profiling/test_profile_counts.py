@@ -9,14 +9,18 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.profiling.dag import Dag
-from stealtree.profiling.footprints import shared_blocks, sparse_blocks, task_sizes
+from stealtree.profiling.dag import Dag, find_races
+from stealtree.profiling.locality import (
+    lru_misses,
+    optimal_misses,
+    shared_blocks,
+    sparse_blocks,
+    task_sizes,
+)
 from stealtree.profiling.measuring import block_stream, run_alone
-from stealtree.profiling.races import find_races
-from stealtree.profiling.replacement import lru_misses, optimal_misses
 from stealtree.profiling.sequential import SequentialRun
+from stealtree.programs.library import PROGRAMS
 from stealtree.programs.outcome import run_program
-from stealtree.programs.registry import PROGRAMS
 from stealtree.scenario import plan_of
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import stealtree as st
 from stealtree.profiling.growth import Point, Series
-from stealtree.profiling.profile import Measure
+from stealtree.profiling.report import Measure
 
 PROGRAMS = """
 import stealtree as st

@@ -79,4 +79,4 @@ def test_no_imports_form_a_circle():
     graph = grimp.build_graph("stealtree", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     order = [*graphlib.TopologicalSorter(imports).static_order()]
-    assert order.index("stealtree.runs.page") < order.index("stealtree.result")
+    assert order.index("stealtree.result.page") < order.index("stealtree.result")

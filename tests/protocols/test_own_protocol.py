@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import stealtree as st
-from stealtree.memory.cache import Cache
-from stealtree.memory.directory import Directory
-from stealtree.memory.vocabulary import CACHE, DIRECTORY
+from stealtree.memory.coherence.actions import CACHE, DIRECTORY
+from stealtree.memory.coherence.cache import Cache
+from stealtree.memory.coherence.directory import Directory
 
 from support import ROOT, timed
 

@@ -11,7 +11,7 @@ import stealtree as st
 from stealtree.memory.events import Access, Transition
 from stealtree.memory.protocol import PROTOCOLS
 from stealtree.reports.blocks import _holdings
-from stealtree.runs.headline import figures, largest_cost
+from stealtree.result.summary import figures, largest_cost
 
 from support import ROOT, coherence_faults, time_adds_up, timed
 

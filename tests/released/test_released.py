@@ -10,7 +10,7 @@ import pytest
 import store
 
 import stealtree as st
-from stealtree.runs import totals
+from stealtree.result import totals
 
 
 def stored(name):

@@ -13,7 +13,7 @@ import pytest
 import stealtree as st
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.cli import flags
-from stealtree.sweeping import format_one
+from stealtree.sweeping.storage import format_v1
 
 FOLDER = Path(__file__).parent / "0.1.0"
 STORED = json.loads((FOLDER / "sweeps.json").read_text())
@@ -36,7 +36,7 @@ def again(cli, name, file=None, edit=lambda command: command):
 
 
 def as_released(rows, without=()):
-    return [{k: row[k] for k in format_one.COLUMNS if k not in without} for row in rows]
+    return [{k: row[k] for k in format_v1.COLUMNS if k not in without} for row in rows]
 
 
 def released(name, without=()):
@@ -56,7 +56,7 @@ def resave(file, change, **dialect):
 def as_if_it_had_given(file, point, **cells):
     """The file that the release would have written, had one run come out differently."""
     row = as_released(st.Sweep.load(file).rows)[point] | cells
-    cells["check"] = format_one.checksum(row)
+    cells["check"] = format_v1.checksum(row)
     resave(file, lambda column, cell, at: cells.get(column, cell) if at == point else cell)
 
 

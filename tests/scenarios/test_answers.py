@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import stealtree as st
-from stealtree.analysis.contests import jain
+from stealtree.analysis.contention import jain
 from stealtree.memory.events import Access
 
 from support import machines, timed

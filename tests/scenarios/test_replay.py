@@ -9,7 +9,7 @@ import pytest
 import stealtree as st
 from stealtree import replaying
 from stealtree.algorithms import prefix_sums
-from stealtree.files import spool
+from stealtree.files.traces import spool
 
 from support import replayed, time_adds_up
 

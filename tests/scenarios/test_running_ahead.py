@@ -6,9 +6,9 @@ import tracemalloc
 import pytest
 
 import stealtree as st
-from stealtree.actors.tape import Tape
-from stealtree.files import spool, trace_lines
-from stealtree.memory.arbitration import POLICIES
+from stealtree.actors.fastpath.trace_cursor import TraceCursor
+from stealtree.files.traces import parser, spool
+from stealtree.memory.coherence.arbitration import POLICIES
 from stealtree.memory.protocol import PROTOCOLS
 
 from support import time_adds_up
@@ -149,8 +149,8 @@ def test_a_replay_keeps_its_digest(seed, tmp_path):
 
 @pytest.mark.parametrize("order", ["file", "concurrent"])
 def test_hits_are_not_stepped_and_progress_is_told(tmp_path, monkeypatch, order):
-    steps, told, send = [], [], Tape.send
-    monkeypatch.setattr(Tape, "send", lambda *both: steps.append(1) or send(*both))
+    steps, told, send = [], [], TraceCursor.send
+    monkeypatch.setattr(TraceCursor, "send", lambda *both: steps.append(1) or send(*both))
     (tmp_path / "t").write_text("0 r 0\n1 w 1000\n" * 10_000)
     result = st.replay(tmp_path / "t", order=order, progress=told.append)
     assert result.accesses == told[-1].accesses == 20_000
@@ -161,7 +161,7 @@ def test_hits_are_not_stepped_and_progress_is_told(tmp_path, monkeypatch, order)
 @pytest.mark.parametrize("order", ["file", "concurrent"])
 @pytest.mark.parametrize("unit", ["0 r 0\n1 w 1000\n", "0 0x0\n2 0x3\n", "2 0x3\n2 0x1\n"])
 def test_memory_does_not_grow_with_the_trace(tmp_path, monkeypatch, order, unit):
-    monkeypatch.setattr(trace_lines, "_BATCH", 2**15)
+    monkeypatch.setattr(parser, "_BATCH", 2**15)
     peaks = []
     for times in (20_000, 20_000, 200_000):  # The first also loads modules.
         (tmp_path / "t_0.data").write_text(unit * times + ("" if "r" in unit else "0 0x0"))

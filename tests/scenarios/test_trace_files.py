@@ -15,9 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import stealtree as st
-from stealtree.files import text, trace_lines, traces
-from stealtree.files.bulk import alike_lines
-from stealtree.files.trace_formats import FORMATS, NAMES
+from stealtree.files import text, traces
+from stealtree.files.traces import parser
+from stealtree.files.traces.formats import FORMATS, NAMES
+from stealtree.files.traces.parser import alike_lines
 
 from support import replayed
 
@@ -318,7 +319,7 @@ def test_notes_go_wherever_the_result_does(cli):
 @pytest.mark.parametrize("count", [150, pytest.param(600, marks=pytest.mark.slow)])
 def test_lines_of_many_shapes_are_read_as_python_reads_each(tmp_path, monkeypatch, count):
     monkeypatch.setattr(text, "_PIECE", 64)
-    monkeypatch.setattr(trace_lines, "_BATCH", 2000)
+    monkeypatch.setattr(parser, "_BATCH", 2000)
     draw, lines, accesses = random.Random(0), [], []
     for _ in range(count):
         core, kind = draw.randrange(12), draw.choice(["r", "W", "read", "write"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.actors.schedulers.prisoner import Cell
+from stealtree.actors.schedulers.pws_prisoner import Cell
 from stealtree.algorithms import prefix_sums
 from stealtree.analysis import invariants
 from stealtree.memory.events import TaskEvent

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from stealtree.sweeping import processes
+from stealtree.sweeping import executors
 
 
 @pytest.fixture
@@ -13,5 +13,5 @@ def in_this_process(monkeypatch, tmp_path_factory):
         perform = setup(tmp_path_factory.mktemp("copies"))
         return ((task, perform(task)) for task in tasks)
 
-    monkeypatch.setattr(processes, "in_processes", in_processes)
+    monkeypatch.setattr(executors, "in_processes", in_processes)
     monkeypatch.setattr(sys, "path", [*sys.path])

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import stealtree as st
-from stealtree.sweeping import processes
+from stealtree.sweeping import executors
 
 PROGRAM = """
 import stealtree as st
@@ -77,7 +77,7 @@ def test_workers_with_another_version_are_refused(client, monkeypatch):
 
 @pytest.mark.slow
 def test_an_address_where_no_scheduler_listens(cli, monkeypatch):
-    monkeypatch.setattr(processes, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
@@ -92,7 +92,7 @@ def test_an_endless_point_is_named_and_ends_with_its_sweep(client, tmp_path, mon
             raise TimeoutError(notes[0])
 
     monkeypatch.setattr(sys, "path", [*sys.path])
-    monkeypatch.setattr(processes, "_PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(executors, "_PATIENCE_SECONDS", 1)
     (tmp_path / "mine.py").write_text(
         "import os, pathlib\nasync def endless(a):\n"
         f"    pathlib.Path({str(tmp_path / 'pid')!r}).write_text(str(os.getpid()))\n"

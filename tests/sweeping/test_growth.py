@@ -12,8 +12,8 @@ import pytest
 import stealtree as st
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.cli import flags
-from stealtree.sweeping import charts, grid, outcome, processes, rows
-from stealtree.sweeping.points import runner
+from stealtree.sweeping import charts, executors, grid, outcome, rows
+from stealtree.sweeping.executors import runner
 
 from support import ROOT
 
@@ -30,7 +30,7 @@ def cells(tmp_path, monkeypatch):
             run = runner(attrs.evolve(grid, axes=axes), tmp_path / "copies")
             yield grid.row(point, run(0) | added.get(point, {}))
 
-    monkeypatch.setattr(processes, "run_here", run_here)
+    monkeypatch.setattr(executors, "run_here", run_here)
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.chdir(tmp_path)
     return added

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import stealtree as st
-from stealtree.files import headroom
+from stealtree.host import memory_limit
 from stealtree.reports.series import key
 from stealtree.sweeping.charts import measure_charts
 from stealtree.sweeping.rows import whole_row
@@ -13,7 +13,7 @@ from stealtree.sweeping.rows import whole_row
 MINE = """
 import os
 import stealtree as st
-from stealtree.programs.own import load_class
+from stealtree.programs.loader import load_class
 
 def rest(machine, cores=10, rounds: int | None = None, kind=""):
     ticks = load_class(kind).ticks if kind else cores
@@ -90,7 +90,7 @@ def test_a_point_with_no_room_is_tried_again(cli):
 
 
 def test_an_input_too_large_is_refused_before_anything_runs(cli, monkeypatch):
-    monkeypatch.setattr(headroom, "headroom", lambda: 10**8)
+    monkeypatch.setattr(memory_limit, "headroom", lambda: 10**8)
     assert "of memory" in cli("sweep sum -n 8,67108864").error
     assert not Path("sweep.csv").exists()
 

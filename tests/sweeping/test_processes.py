@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 import stealtree as st
-from stealtree.sweeping import processes
+from stealtree.sweeping import executors
 from stealtree.sweeping.grid import make_grid
-from stealtree.sweeping.packed import PackedRows
+from stealtree.sweeping.storage.csv_file import PackedRows
 
 PROGRAMS = """
 import pathlib
@@ -58,7 +58,7 @@ def test_no_process_outlives_a_killed_parent(line, how):
 
 def test_only_a_few_points_are_drawn_ahead_and_rows_are_kept_small():
     grid, drawn = make_grid("sum", {"n": 8, "seed": range(10**6)}, (), {}), itertools.count()
-    with closing(processes.run_here(grid, drawn, print, 1)) as fresh:
+    with closing(executors.run_here(grid, drawn, print, 1)) as fresh:
         rows = [*itertools.islice(fresh, 3)]
     assert next(drawn) <= 5
     packed = PackedRows()
@@ -77,7 +77,7 @@ def test_a_point_that_never_ends_is_named(monkeypatch):
         if "n=2" in notes[0]:
             raise TimeoutError(notes[0])
 
-    monkeypatch.setattr(processes, "_PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(executors, "_PATIENCE_SECONDS", 1)
     with pytest.raises(TimeoutError, match=r"point 1 \(n=2\) has not ended after .* max_ticks or"):
         st.sweep("mine.py:endless", n=[1, 2], jobs=1, announce=give_up)
 

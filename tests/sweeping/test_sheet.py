@@ -9,8 +9,7 @@ import pytest
 
 import stealtree as st
 from stealtree.sweeping.grid import make_grid
-from stealtree.sweeping.packed import PackedRows
-from stealtree.sweeping.sheet import read_sheet, write_rows
+from stealtree.sweeping.storage.csv_file import PackedRows, read_sheet, write_rows
 
 SETTINGS = {"n": 100, "cores": 3, "miss_cost": 7, "cache": [8, 64], "offset": [0, 3]}
 GRID = make_grid("prefix-sums", SETTINGS, (), {"until": None, "max_ticks": None})

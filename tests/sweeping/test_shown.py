@@ -11,8 +11,8 @@ import pytest
 
 import stealtree as st
 from stealtree.analysis.caveats import UNRECORDED, too_short
-from stealtree.sweeping.format_two import cells_of
 from stealtree.sweeping.rows import COLUMNS
+from stealtree.sweeping.storage.format_v2 import cells_of
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 

@@ -1,0 +1,1 @@
+"""Telling a user what went wrong in a run, and at which line."""

@@ -1,0 +1,1 @@
+"""Shortcuts that give the very ticks and counts of stepping each operation."""

@@ -1,0 +1,1 @@
+"""The event stream of a recorded run, as it is written."""

@@ -1,0 +1,33 @@
+"""A memory block as an actor."""
+
+from stealtree.actors.engine.actor import NEVER, Actor
+from stealtree.memory.coherence.directory import Directory
+from stealtree.memory.protocol import BlockMessage
+
+
+class Block(Actor):
+    """Gives a directory its sense of time. It lives only while the block is cached or wanted."""
+
+    def __init__(self, directory: Directory) -> None:
+        self.directory = directory
+
+    def receive(self, now: int, sender: int, message: BlockMessage) -> None:
+        directory = self.directory
+        directory.receive(now, message)
+        if directory.serving:
+            self.wake_at = NEVER
+        elif directory.queue or now < directory.busy_until:
+            self.wake_at = now  # Arbitrate only once all of this tick's requests are in.
+
+    def act(self, until: int) -> None:
+        directory, now = self.directory, self.wake_at
+        directory.serve(now)
+        if directory.queue and not (directory.serving or directory.looking_up):
+            self.wake_at = directory.free_at
+        elif directory.state == "I" and now < directory.busy_until:
+            self.wake_at = directory.busy_until  # It must live that long, or it would forget.
+        else:
+            self.wake_at = NEVER
+
+    def is_idle(self) -> bool:
+        return self.directory.state == "I" and not self.directory.queue and self.wake_at == NEVER

@@ -1,0 +1,52 @@
+"""Two bounds with their slack taken out, so that random stealing can fail them.
+
+With Q in a formula, Q hides the rest. These leave it out and hold n = Mp, the least input that the
+lemmas allow, where the scheduler's part is largest.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import attrs
+
+from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, on_one_core
+from stealtree.claims.paper.misses import EXTRA, extra_misses
+from stealtree.claims.runs import Run, counted
+from stealtree.profiling.growth import lg
+
+_MACHINE = attrs.evolve(SMALL, cache=256, block=16)
+
+
+def sharper(full: bool) -> Iterator[Claim]:
+    cores = (3, 6, 12, 24, 48, 96) if full else (3, 6, 12, 24, 48)
+    runs = {p: Run("prefix-sums", _MACHINE.cache * p, _MACHINE, counted).on(cores=p) for p in cores}
+    ladders = [ParameterSeries("prefix-sums, n = Mp", "p", runs)]
+    yield Claim(
+        "Lemma 4.4 without Q",
+        EXTRA,
+        "pM/B",
+        ladders,
+        extra_misses,
+        lambda c: c.p * c.M / c.B,
+        rivals=on_one_core,
+        seeds=FEWEST_SEEDS,
+    )
+    # The lemmas' pB lg B allows B misses for each stolen task. B is fixed along this ladder, so
+    # dropping that factor changes no shape; with it, every ratio is below 1 and counts as 1.
+    for quantity, keys in (
+        ("block wait", ["block wait"]),
+        ("block and contention wait", ["block wait", "contention wait"]),
+    ):
+        yield Claim(
+            "Lemmas 4.8(i) and 4.9 without Q or B",
+            quantity,
+            "p lg B",
+            ladders,
+            partial(_sum_of, keys),
+            lambda c: c.p * lg(c.B),
+            seeds=FEWEST_SEEDS,
+        )
+
+
+def _sum_of(keys: Sequence[str], case: Case) -> float:
+    return float(sum(case.own[key] for key in keys))

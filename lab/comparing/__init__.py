@@ -1,1 +1,0 @@
-"""The table and the page of several runs side by side."""

@@ -1,0 +1,1 @@
+"""The exhaustive search of accesses, over a graph of states."""

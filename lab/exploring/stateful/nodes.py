@@ -1,0 +1,113 @@
+"""What the tasks' trees are made of."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from typing import Final, NamedTuple
+
+import attrs
+
+from stealtree.exploring.stateful.stepper import Stepper
+from stealtree.memory.operations import BEFORE_TIME, Operation
+from stealtree.memory.words import Word
+
+# Two kinds of leaf, where a task takes no step.
+DONE: Final = -10
+CUT: Final = -11
+
+CELL_BITS: Final = 32
+
+
+class Cell:
+    """A word. A state holds the numbers of all words' values in one integer; the first is 0."""
+
+    def __init__(self, number: int, first: Word) -> None:
+        self.bit = 1 << number
+        self.shift = number * CELL_BITS
+        self.values = [first]
+        self._numbers = {repr(first): 0}  # by repr, since 1 == True and NaN equals nothing
+
+    def number(self, value: Word) -> int:
+        number = self._numbers.setdefault(repr(value), len(self.values))
+        if number == len(self.values):
+            self.values.append(value)
+        return number
+
+
+@attrs.define(eq=False)
+class Future:
+    """The cells, as bits, that may be used from some point on, as far as is known."""
+
+    reads: int = 0
+    writes: int = 0
+    sources: "list[Future]" = attrs.Factory(list)  # those that it is a part of
+
+
+@attrs.frozen(eq=False)
+class Thread:
+    """A script, a program's root, or one branch of a fork."""
+
+    core: int
+    stack: int
+    fork: "Node | None" = None
+    side: int = 0
+
+    def thread(self) -> "Thread":
+        """A left branch is its parent's thread going on."""
+        return self.fork.strand.thread() if self.fork and not self.side else self
+
+
+class Edge(NamedTuple):
+    node: "Node"
+    new: int  # the number of the value left in the cell
+    back: bool  # It closes a loop.
+
+
+@attrs.define(eq=False, repr=False)
+class Node(Future):
+    """A task that is about to take a step."""
+
+    strand: Thread = attrs.field(kw_only=True)
+    parent: "Node | None" = None
+    answer: object = None  # to the parent's step
+    operation: Operation = (DONE, 0, None, BEFORE_TIME)
+    code: int = DONE
+    depth: int = 0
+    cell: Cell | None = None
+    marks: tuple[int, int] = (0, 0)  # the bits that a section's step reads and writes
+    buffers: bool = False  # It is a write that goes to a store buffer.
+    leads: bool = False
+    trails: bool = False
+    inside: "tuple[Node, ...]" = ()  # where it entered the sections that it is in
+    edges: dict[Hashable, Edge] = attrs.Factory(dict)  # by answer
+    branches: "tuple[Node, ...]" = ()  # of a fork
+    joined: Future = attrs.Factory(Future)  # what follows a fork's join
+    place: Hashable = None
+    picture: int = 0
+    grace: int = 0  # For so many more steps it is known to be in no endless loop.
+    looping: bool = False  # A plain loop has been cut here.
+    walk: "Walk | None" = None  # its coroutine, until an edge takes that further
+
+    def path(self) -> "list[Node]":
+        nodes: list[Node] = [self]
+        while nodes[-1].parent is not None:
+            nodes.append(nodes[-1].parent)
+        return nodes[::-1]
+
+
+@attrs.define
+class Walk:
+    """A task's coroutine at some node, and what it has met on the way."""
+
+    task: Stepper
+    given: list[object]  # the Python objects that it may share with others
+    words: dict[int, Word] = attrs.Factory(dict)  # as it last saw or left them
+    places: set[Hashable] = attrs.Factory(set)
+    turns: Counter[Hashable] = attrs.Factory(Counter)  # at each place, since it met anything new
+    futile: dict[Hashable, Node] = attrs.Factory(dict)  # its nodes since any word changed
+
+
+def ancestors(strand: Thread) -> Iterator[Node]:
+    """The forks above a strand, innermost first."""
+    while strand.fork is not None:
+        yield strand.fork
+        strand = strand.fork.strand

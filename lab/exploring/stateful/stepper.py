@@ -1,0 +1,157 @@
+"""A task stepped by hand, with no machine: the caller makes up each answer."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.diagnostics.locations import position, users_line
+from stealtree.exploring.stateful.python_state import picture
+from stealtree.memory import operations as ops
+from stealtree.memory.events import Visit
+from stealtree.memory.operations import BEFORE_TIME, Operation, Steps
+from stealtree.memory.stack import RESULT_FIELDS
+from stealtree.memory.words import Word, as_word
+from stealtree.schedules.steps import RAISE, RETURN, is_access, is_step
+
+# How many steps a loop is given to end by itself; and how many, once one at its place has not.
+_PATIENCE, _LESS_PATIENCE = 100_000, 2000
+_PICTURES = 64
+_RAISES: Operation = (RAISE, 0, None, BEFORE_TIME)
+
+
+class Stepper:
+    """`operation` is its next step; or a RETRY, with the `depth` at which its spin began."""
+
+    def __init__(self, steps: Steps, stack: int, *, in_turn: bool) -> None:
+        """`in_turn` has it run the branches of its forks itself, as a script's core does."""
+        self.operation = _RAISES
+        self.depth = -1  # how many steps it has taken
+        self.task = Task(steps, stack)
+        self._in_turn = in_turn
+        self._spins: list[tuple[int, int]] = []  # where each began, and its attempt's picture
+
+    def advance(self, answer: object) -> Operation:
+        """Answer the present step, and run up to the next."""
+        self.depth += 1
+        try:
+            if self._in_turn and self.operation[0] == ops.FORK:
+                left, right, _ = self.operation[2]
+                self.task = Task(_in_turn(left, right), self.task.top, parent=self.task)
+                answer = None
+            elif self.operation[0] == ops.FORK:  # Their results come from other runs of them.
+                for branch in self.operation[2][:2]:
+                    branch.close()
+            self.operation = self._next_step(answer)
+        except MemoryError:
+            raise
+        except Exception:  # The real run will raise it too, and say where.
+            self.operation = _RAISES
+        return self.operation
+
+    def place(self) -> Hashable:
+        """Equal for two turns of a loop."""
+        return *(position(task.steps) for task in self.task.lineage()), self.operation[1]
+
+    def picture(self) -> int:
+        return picture(*(task.steps for task in self.task.lineage()), hidden=self.depth)
+
+    def line(self) -> str:
+        return users_line(self.task)
+
+    def close(self) -> None:
+        for task in self.task.lineage():
+            with suppress(Exception):
+                task.steps.close()
+
+    def _next_step(self, answer: Any) -> Operation:
+        while True:
+            try:
+                operation = self.task.steps.send(answer)
+            except StopIteration as returned:
+                if self.task.parent is None:
+                    return RETURN, 0, returned.value, BEFORE_TIME
+                self.task, answer = self.task.parent, returned.value
+                continue
+            if is_step(operation):
+                refused = operation[0] == ops.FORK and self._spins  # as a core would
+                return _RAISES if refused else operation
+            code, _, operand, _ = operation
+            answer = 0
+            if code == ops.ALLOCATE:
+                answer, self.task.top = self.task.top, self.task.top + operand[0]
+            elif code == ops.RELEASE:
+                self.task.top = operand
+            elif code in (ops.SPIN, ops.RETRY, ops.SPUN):
+                spin = self._spins.pop() if code != ops.SPIN and self._spins else None
+                if code != ops.SPUN:
+                    # An attempt that has changed its own state begins a spin of another kind.
+                    self._spins.append((self.depth, state := picture(operand)))
+                    if spin and spin[1] == state:
+                        back = (ops.RETRY, 0, spin[0], BEFORE_TIME)
+                        return back if spin[0] < self.depth else _RAISES
+
+
+async def _in_turn(left: Any, right: Any) -> tuple[Word, ...]:
+    results = []
+    try:
+        for branch in (left, right):
+            results.append(as_word(await branch, RESULT_FIELDS))
+            await ops.ask(RETURN, _in_turn)
+    finally:
+        right.close()
+    return tuple(results)
+
+
+def is_last(operation: Operation) -> bool:
+    """Whether a step ends the task itself, and not a branch that it runs in turn."""
+    return operation[0] == RAISE or (operation[0] == RETURN and operation[2] is not _in_turn)
+
+
+def answer_to(operation: Operation, old: Word) -> object:
+    """What a core would answer, given the old word or the time."""
+    if operation[0] != ops.ENTER:
+        return old
+    name, exclusive, ordered = operation[2]
+    return Visit(0, 0, 0, str(name), exclusive, "", ordered=ordered)
+
+
+class Prober:
+    """Tells a loop that ends by itself from one that waits for another core, by letting it run."""
+
+    def __init__(self) -> None:
+        self._endless: set[Hashable] = set()
+
+    def steps_left(
+        self, task: Stepper, words: Mapping[int, Word], known: Iterable[Hashable]
+    ) -> int:
+        """In how many steps `task` gets somewhere new, if nobody else changes `words`; 0 if never.
+
+        With no places `known`, those of its first turn count as old. The task is used up.
+        """
+        start, memory, places = task.place(), {**words}, {*known}
+        states: set[Hashable] = set()
+        turned, left = bool(places), 0
+        for step in range(1, _LESS_PATIENCE if start in self._endless else _PATIENCE):
+            code, address, operand, _ = operation = task.operation
+            accesses = is_access(code)
+            if is_last(operation) or code == ops.RETRY or (accesses and address not in memory):
+                return step
+            place = task.place()
+            turned |= place in places
+            if place not in places and turned:
+                left = step
+            places.add(place)
+            if code == ops.NOW:  # The time is state too, and may end the loop.
+                states.clear()
+            if place == start and len(states) < _PICTURES:
+                if (state := (task.picture(), repr(memory))) in states:
+                    return left
+                states.add(state)
+            old = memory[address] if accesses else step
+            if accesses:
+                with suppress(TypeError):
+                    memory[address] = ops.effect(code, operand, old)
+            task.advance(answer_to(operation, old))
+        self._endless.add(start)
+        return left

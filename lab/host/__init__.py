@@ -1,0 +1,1 @@
+"""The computer that stealtree itself runs on: its memory, its files and its processes."""

@@ -1,0 +1,69 @@
+"""Finding a program by name."""
+
+import difflib
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from stealtree import algorithms
+from stealtree.memory.errors import InputError
+from stealtree.plan import name_of
+from stealtree.programs.functions import own_program
+from stealtree.programs.library import dynamic, graphs, matrices, scans, scenarios, vectors
+from stealtree.programs.loader import is_own, load_function, try_as_kind
+from stealtree.programs.program import Program
+from stealtree.scenario import Scenario
+from stealtree.sync import BARRIERS, LOCKS
+
+ProgramLike: TypeAlias = str | Callable[..., Any]
+
+PROGRAMS = {
+    program.name: program
+    for family in (scans, matrices, vectors, graphs, dynamic)
+    for program in family.PROGRAMS
+}
+
+SCENARIOS = {program.name: program for program in scenarios.SCENARIOS}
+
+
+def library() -> dict[str, Program]:
+    """The paper's algorithms, and then the scenarios."""
+    return PROGRAMS | SCENARIOS
+
+
+def find_program(name: ProgramLike) -> Program:
+    """A library program, a user's own `file.py:function`, or a function itself."""
+    if callable(name):
+        known = _library_name(name)
+        return library()[known] if known else own_program(program_name(name), name)
+    if isinstance(name, Scenario):
+        raise InputError("this takes a function that builds a scenario; or call scenario.run()")
+    if not isinstance(name, str):
+        raise InputError(f'a program is a function, "sum" or "file.py:function", not {name!r}')
+    if name.lower() in library():
+        return library()[name.lower()]
+    if is_own(name):
+        return own_program(name, load_function(name))
+    for scenario, kinds in (("lock", LOCKS), ("barrier", BARRIERS)):
+        if name.lower() in kinds:
+            fix = try_as_kind(scenario, name.lower())
+            raise InputError(f"{name} is a kind of {scenario}, not a program; {fix}")
+    guesses = difflib.get_close_matches(name, library(), 1)
+    fix = (
+        f"did you mean {guesses[0]}?"
+        if guesses
+        else "see `stealtree list`, or give file.py:function"
+    )
+    raise InputError(f"there is no program {name!r}; {fix}")
+
+
+def program_name(function: Callable[..., Any]) -> str:
+    """Bounds and budgets go by name, so a user's `fft` must not pass for the library's."""
+    name = name_of(function)
+    return f"python:{name}" if name in library() and not _library_name(function) else name
+
+
+def _library_name(function: Callable[..., Any]) -> str | None:
+    """The name by which one of `stealtree.algorithms` is listed, if it is."""
+    name = getattr(function, "__name__", "")
+    listed = "sum" if name == "total" else name.replace("_", "-")
+    return listed if listed in PROGRAMS and getattr(algorithms, name, None) is function else None

@@ -1,0 +1,1 @@
+"""Model checking a coherence protocol."""

@@ -1,0 +1,263 @@
+"""A result in words and tables, for a terminal, a notebook or the top of a page."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from stealtree.actors.machine import Machine
+from stealtree.analysis.caveats import FIXED_COUNTS
+from stealtree.analysis.sections import least_fair
+from stealtree.reports.page import Figure, render
+from stealtree.result.measures import Measures
+from stealtree.text import harmless, table
+
+_DEPTHS_A_ROW = 16
+_SPINNING = "of which spinning"
+
+SPINNING_IS = (
+    "Spinning is the failed tries of st.spin and wait_until. Waiting in a plain loop, as a "
+    "back-off's growing rests do, shows as compute."
+)
+
+
+def describe_machine(result: Measures, but: Sequence[str] = ()) -> str:
+    """The main settings, and any others that are not at their default."""
+    usual = Machine().to_dict()
+    main = (
+        "cores",
+        "cache",
+        "block",
+        "miss_cost",
+        "protocol",
+        *["scheduler"] * bool(result.steal_attempts),
+        *["shared_cost"] * bool(result.shared_cache),
+    )
+    settings = result.machine.to_dict().items()
+    shown = [(k, v) for k, v in settings if k not in but and (k in main or v != usual[k])]
+    return harmless(" ".join(f"{name}={value}" for name, value in shown))
+
+
+def summarise(result: Measures) -> str:
+    """Totals, misses by kind, steals by priority, and where each core's time went."""
+    parts = [table(["Run", ""], total_rows(result, result.machine.buffers > 0).items())]
+    parts.append(
+        table(["Misses by kind", ""], miss_rows(result, result.machine.tables.updates).items())
+    )
+    if result.shared_cache:
+        parts.append(table(["Second level", ""], shared_cache_rows(result).items()))
+    if result.steal_attempts:
+        parts.append(table(["Stealing", ""], stealing_rows(result).items()))
+    if result.steals:
+        parts.append(_steals_by_priority(result))
+    parts.append(f"Where each core's time went (ticks)\n{table(*time_table(result))}")
+    parts += [section.with_verdict() for section in result.sections.values()]
+    parts += map(harmless, result.caveats)
+    parts += [f"digest {result.digest}"]
+    if not result.finished:
+        state = f"STUCK: {result.stuck}" if result.stuck else "before the work was done"
+        parts.insert(0, harmless(f"Stopped at tick {result.makespan:,}, {state}."))
+    if not result.timed:
+        parts.insert(0, "This run followed a schedule: its ticks count steps, not time.")
+    return "\n\n".join(parts)
+
+
+def accesses_by_core(result: Measures) -> str:
+    names = ["reads", "writes", "read_misses", "write_misses", "upgrades"]
+    names += ["evictions", "writebacks", "invalidations"]
+    names += ["updates"] * result.machine.tables.updates
+    rows = [(n, *(getattr(core, name) for name in names)) for n, core in enumerate(result.cores)]
+    return table(["core", *(name.replace("_", " ") for name in names)], rows)
+
+
+def total_rows(result: Measures, buffers: bool = False) -> dict[str, object]:
+    stalled = sum(core.buffer_wait for core in result.cores)
+    return {
+        "makespan (ticks)": result.makespan,
+        "work (operations)": result.work,
+        "span (operations)": result.span,
+        "parallelism": result.parallelism,
+        "accesses": result.accesses,
+        "messages": result.messages,
+        "block wait (in misses)": result.block_wait,
+        "contention (in misses)": result.contention_wait,
+        "longest wait (ticks)": max(core.max_wait for core in result.cores),
+        **({"waits for store buffers (ticks)": stalled} if buffers else {}),
+    }
+
+
+def miss_rows(result: Measures, updates: bool = False) -> dict[str, object]:
+    counts = result.misses
+    return {
+        "cold misses": counts.cold,
+        "capacity misses": counts.capacity,
+        "block misses": counts.block,
+        "  true sharing": counts.true_sharing,
+        "  false sharing": counts.false_sharing,
+        "upgrades": counts.upgrade,
+        **({"copies updated": result.updates} if updates else {}),
+    }
+
+
+def shared_cache_rows(result: Measures) -> dict[str, object]:
+    counts = result.shared_cache
+    return {
+        "shared cache hits": counts and counts.hits,
+        "shared cache misses": counts and counts.misses,
+    }
+
+
+def stealing_rows(result: Measures) -> dict[str, object]:
+    return {
+        "steals": result.steals,
+        "pseudo-steals": result.pseudo_steals,
+        "steal attempts": result.steal_attempts,
+        "usurpations": result.usurpations,
+        "priorities": result.priorities,
+        "most steals of one priority": max(result.steals_by_priority.values(), default=0),
+    }
+
+
+def has_spun(result: Measures) -> bool:
+    return any(core.spinning for core in result.cores)
+
+
+def time_shares(result: Measures) -> dict[str, float]:
+    """The part of all cores' time that went to each use. They add up to 1: spinning is apart."""
+    cores = _uses(result, spun=has_spun(result))
+    for uses in cores:
+        uses["compute"] -= uses.get(_SPINNING, 0)
+    shares = _shares(result, cores)
+    return {"spinning" if use == _SPINNING else use: share for use, share in shares.items()}
+
+
+def time_rows(result: Measures, *, spun: bool) -> dict[str, str]:
+    """Those parts for a table, in which `compute` includes spinning, as it does in the JSON."""
+    shares = _shares(result, _uses(result, spun=spun))
+    return {use: f"{share:.1%}" for use, share in shares.items()}
+
+
+def time_table(result: Measures) -> tuple[list[str], list[list[object]]]:
+    spun = has_spun(result)
+    shares = time_rows(result, spun=spun)
+    rows: list[list[object]] = [
+        [n, *uses.values(), result.cores[n].max_wait]
+        for n, uses in enumerate(_uses(result, spun=spun))
+    ]
+    return ["core", *shares, "longest wait"], [*rows, ["all", *shares.values(), ""]]
+
+
+def _uses(result: Measures, *, spun: bool) -> list[dict[str, int]]:
+    return [
+        {"compute": core.ticks.compute, **({_SPINNING: core.spinning} if spun else {})}
+        | {use.replace("_", " "): ticks for use, ticks in attrs.asdict(core.ticks).items()}
+        for core in result.cores
+    ]
+
+
+def _shares(result: Measures, cores: list[dict[str, int]]) -> dict[str, float]:
+    whole = result.makespan * len(cores) or 1
+    return {use: sum(core[use] for core in cores) / whole for use in cores[0]}
+
+
+def _steals_by_priority(result: Measures) -> str:
+    steals = result.steals_by_priority
+    title = f"Steals by priority (depth 0 is the root; p - 1 = {result.machine.cores - 1})"
+    if len(steals) > 2 * _DEPTHS_A_ROW:
+        counts = np.bincount([*steals.values()]).tolist()
+        rows = [(each, priorities) for each, priorities in enumerate(counts) if priorities]
+        return f"{title}\n{table(['steals', 'priorities with that many'], rows, 'r')}"
+    depths = [*steals]
+    parts = (depths[at : at + _DEPTHS_A_ROW] for at in range(0, len(depths), _DEPTHS_A_ROW))
+    grids = (table(["depth", *map(str, p)], [["steals", *(steals[d] for d in p)]]) for p in parts)
+    return title + "\n" + "\n\n".join(grids)
+
+
+_OF_A_SECTION = {"completions": "completed", "median": "median ticks"}
+_NOTABLE = 0.05  # of all cores' time
+_COSTS = {
+    "cache wait": "waiting for cold and capacity misses",
+    "block wait": "waiting for blocks that other cores had taken",
+    "steal": "stealing",
+    "idle": "standing idle",
+    "spinning": "spinning",
+}
+
+
+def figures(result: Measures) -> list[Figure]:
+    misses = result.misses
+    shown = [
+        Figure("makespan", f"makespan ({'ticks' if result.timed else 'steps'})", result.makespan),
+        Figure("work", "work (operations)", result.work),
+        Figure("misses.cold", "cold misses", misses.cold),
+        Figure("misses.capacity", "capacity misses", misses.capacity),
+        Figure("updates", "copies updated", result.updates)
+        if _only_updates(result)
+        else Figure("misses.block", "block misses", misses.block),
+    ]
+    if result.sections:
+        worst = least_fair(result.sections)
+        is_fixed = FIXED_COUNTS in result.caveats
+        fair = {"overtaken": "overtaken"} if is_fixed else {"jain": "Jain's index"}
+        shown[1:4] = [
+            Figure(f"sections.{worst.name}.{key}", f"{worst.name}: {label}", getattr(worst, key))
+            for key, label in (_OF_A_SECTION | fair).items()
+        ]
+    elif result.priorities > 1:  # It has forked.
+        shown[2:2] = [
+            Figure("span", "span (operations)", result.span),
+            Figure("parallelism", "parallelism", result.parallelism),
+        ]
+    if result.steal_attempts:
+        return [*shown, Figure("steals", "steals", result.steals)]
+    return [*shown, Figure("misses.upgrade", "upgrades", misses.upgrade)]
+
+
+def largest_cost(result: Measures) -> str:
+    if not result.timed:
+        return "This run followed an explored schedule: its ticks count steps, not time."
+    share = time_shares(result)
+    use = max(_COSTS, key=lambda use: share.get(use, 0))
+    updating = use == "block wait" and _only_updates(result)
+    cost = "waiting for updates of shared blocks" if updating else _COSTS[use]
+    sentences = [
+        f"The largest cost{under_protocol(result)} is {cost}: {_percent(share[use])} of all "
+        f"cores' time, against {_percent(share['compute'])} spent computing."
+        if share[use]
+        else "No time was lost to misses, stealing or idleness."
+    ]
+    if result.misses.block and (use == "block wait" or share["block wait"] >= _NOTABLE):
+        if use != "block wait":
+            sentences.append(f"Block waits take {_percent(share['block wait'])} of it.")
+        kinds = {"true": result.misses.true_sharing, "false": result.misses.false_sharing}
+        kind = max(kinds, key=kinds.__getitem__)
+        part = _percent(kinds[kind] / result.misses.block)
+        sentences.append(f"{part} of the block misses are {kind} sharing.")
+    if result.sections:
+        sentences.append(least_fair(result.sections).verdict)
+    if not result.finished:
+        stuck = f", stuck: {result.stuck}" if result.stuck else ""
+        sentences.insert(0, f"The run was stopped at tick {result.makespan:,}{stuck}.")
+    if result.verified is False:
+        sentences.insert(0, "The output DIFFERS from the reference.")
+    return " ".join(sentences)
+
+
+def under_protocol(result: Measures) -> str:
+    """To follow a title or a subject, unless the protocol is the usual one."""
+    protocol = result.machine.to_dict()["protocol"]
+    return f" under {protocol}" if protocol != Machine().protocol else ""
+
+
+def _only_updates(result: Measures) -> bool:
+    """Writes to shared blocks updated the other copies, and took none away."""
+    return bool(result.updates) and not result.misses.block
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
+
+
+def notebook_summary(result: Measures) -> str:
+    values = {"title": result.program, "lead": largest_cost(result), "figures": figures(result)}
+    return render("notebook.html", **values, notes=[*result.caveats, *result.notes])

@@ -1,0 +1,307 @@
+"""One run in which the explorer orders whole accesses, and each one's messages pass at once.
+
+A *thread* is a script, or a branch of a program. A fork's left branch keeps its parent's number,
+and the right one gets the next. No scheduler runs: a branch is stolen when it is chosen.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from itertools import count
+from typing import Any, cast
+
+import attrs
+
+from stealtree.actors.cpu.core import Core
+from stealtree.actors.diagnostics.locations import position
+from stealtree.actors.engine.actor import NEVER
+from stealtree.actors.machine import MAX_CORES
+from stealtree.actors.system import System
+from stealtree.actors.untimed import DRAIN, STEP, Move
+from stealtree.files.documents import plain
+from stealtree.memory import operations as ops
+from stealtree.memory.errors import InputError
+from stealtree.memory.operations import Operation
+from stealtree.plan import Plan
+from stealtree.schedules.execution import Bounds, Chooser, Execution, Paused
+from stealtree.schedules.history import MOVES_A_SPIN, StepLabel, is_hogging
+from stealtree.schedules.steps import (
+    RETURN,
+    SchedulingPoint,
+    is_access,
+    leads,
+    must_wait,
+    shape,
+    trails,
+)
+from stealtree.schedules.text import Order
+
+
+class _NoIdleCoreError(Exception):
+    """The order needs more branches under way at once than the machine has cores."""
+
+
+def in_order(plan: Plan, bounds: Bounds, order: Sequence[int]) -> "ByAccesses":
+    """Give each listed thread a step, and then go on fairly. Cores are added as they are needed."""
+    while True:
+        try:
+            execution = ByAccesses(plan, bounds, order)
+            execution.run(lambda *_: 0)
+        except _NoIdleCoreError:
+            cores = plan.machine.cores
+            if cores == MAX_CORES:
+                raise InputError(
+                    f"this order has over {cores:,} branches under way; use a smaller input"
+                ) from None
+            plan = plan.on(min(cores + 1 + cores // 4, MAX_CORES))
+        else:
+            return execution
+
+
+def turn(move: Move) -> int:
+    """A move as an order lists it."""
+    return ~move.thread if move.sender == DRAIN else move.thread
+
+
+class ByAccesses(Execution):
+    level = "accesses"
+
+    def __init__(self, plan: Plan, bounds: Bounds, order: Sequence[int] | None = None) -> None:
+        self.check_fit(plan)
+        self._order = order
+        self._numbers = count(1)
+        self._midway = False  # The last step leads into another.
+        self._changed = -1  # the tick at which a word last changed
+        self._repeats: Counter[Hashable] = Counter()  # steps since then, by thread and place
+        self._streak = 0
+        self._returned = False  # The last step ended its thread. A script outlives its branches.
+        self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by thread
+        super().__init__(plan, bounds)
+
+    @staticmethod
+    def check_fit(plan: Plan) -> None:
+        if plan.machine.has_own_protocol:
+            raise InputError(
+                'ordering accesses would hide the races of your own protocol; use level="messages"'
+            )
+
+    def schedule(self) -> str:
+        return str(Order(self.fit(), tuple(turn(move) for move, _ in self.moves)))
+
+    def again(
+        self, steps: int | None = None, then: Callable[[Execution], object] | None = None
+    ) -> Execution:
+        order = [turn(move) for move, _ in self.moves[:steps]]
+        bounds = attrs.evolve(self.bounds, steps=len(order))
+        return ByAccesses(self.plan, bounds, order).run(lambda *_: 0, then)
+
+    def paused(self, thread: int) -> Paused | None:
+        core, gate = self._running()[thread]
+        return Paused(core, gate.steps, gate.held, self._streak, self._times(gate))
+
+    def _assemble(self) -> System:
+        system = self.plan.unloaded(self._transport, self._recorder)
+        roots: dict[int, Any] = {
+            n: SchedulingPoint(call.start(), n) for n, call in self.plan.calls.items()
+        }
+        system.load(roots, stealing=False)
+        for core in system.cores:
+            core.spin.wakeful = True
+        return system
+
+    def _histories(self) -> Hashable:
+        return tuple((thread, *self._seen[thread]) for thread in sorted(self._seen))
+
+    def _play(self, choose: Chooser) -> str:
+        try:
+            for core in self._cores:
+                self._settle(core)
+            return self._take_steps(choose)
+        except _FailedError:
+            return "failed"
+
+    def _take_steps(self, choose: Chooser) -> str:
+        order = self._order or ()
+        while not self._system.is_finished():
+            if self.steps < len(order):
+                thread: int | None = order[self.steps]
+            elif not (options := self._lively()):
+                return self._stuck()
+            elif self.steps >= self.bounds.steps:
+                return self._cut()
+            else:
+                index = self._choose(options, choose)
+                thread = None if index is None else turn(options[index])
+            if thread is None or not (self._land(~thread) if thread < 0 else self._step(thread)):
+                return "dropped"
+        self._system.flush(())
+        return "finished"
+
+    def _running(self) -> dict[int, tuple[Core, SchedulingPoint]]:
+        pairs = (
+            (c, cast(SchedulingPoint, c.worker.task.steps)) for c in self._cores if c.worker.task
+        )
+        return {gate.thread: (core, gate) for core, gate in pairs}
+
+    def _queued(self) -> dict[int, tuple[Core, int]]:
+        """Each branch that a thief could take, with how many must be taken to get to it."""
+        return {
+            cast(SchedulingPoint, task.steps).thread: (core, steals)
+            for core in self._cores
+            for steals, task in enumerate(core.worker.deque, 1)
+            if self.plan.stealing
+        }
+
+    def _lively(self) -> list[Move]:
+        """The present thread first. None that waits is among them, but its buffer may be."""
+        running = self._running()
+        ready = [n for n, pair in running.items() if not self._waits(*pair)]
+        drains = [Move(DRAIN, n, n) for n, (core, _) in running.items() if core.buffered]
+        if self.thread in ready and (self._midway or trails(running[self.thread][1].next_step)):
+            return [Move(STEP, self.thread, self.thread)]
+        lively = [n for n in ready if not self._hogs(*running[n])]
+        # A given order may have more cores for the asking; a search keeps to the machine's.
+        idle = MAX_CORES if self._order is not None else len(self._cores) - len(running)
+        lively += [n for n, (_, steals) in self._queued().items() if steals <= idle]
+        if ready and not lively and not drains:
+            lively = [self._whose_turn(sorted(ready))]
+        for thread in ready:
+            if thread not in lively:
+                self._hold_back(thread, running[thread][0])
+        moves = [*(Move(STEP, n, n) for n in lively), *drains]
+        return sorted(moves, key=lambda move: (move.thread != self.thread, move.thread))
+
+    def _waits(self, core: Core, gate: SchedulingPoint) -> bool:
+        return self._is_stalled(core, gate) or core.spin.is_futile_since(self._changed)
+
+    def _is_stalled(self, core: Core, gate: SchedulingPoint) -> bool:
+        return must_wait(gate.next_step[0], len(core.buffered), self.plan.machine.buffers)
+
+    def _hogs(self, core: Core, gate: SchedulingPoint) -> bool:
+        """Whether a plain loop has gone round too often."""
+        spins = self.bounds.spins
+        hogging = gate.thread == self.thread and is_hogging(self._streak, spins)
+        return hogging or (self._times(gate) > spins and not core.spin.loops)
+
+    def _whose_turn(self, threads: list[int]) -> int:
+        """When all loop in vain they take turns; long ones, which keep the schedule short."""
+        if self.thread in threads and self._streak % (8 * MOVES_A_SPIN):
+            return self.thread
+        return next((n for n in threads if self.thread is None or n > self.thread), threads[0])
+
+    def _times(self, gate: SchedulingPoint) -> int:
+        """How often a thread has taken its next step already, with no word changed since."""
+        return self._repeats[_place(gate)]
+
+    def preempts(self, options: Sequence[Move], index: int) -> bool:
+        return options[index].sender == STEP and self._would_preempt(options[index].thread)
+
+    def _would_preempt(self, thread: int) -> bool:
+        if self.thread is None or thread == self.thread or self._returned:
+            return False
+        _, gate = self._running()[self.thread]
+        return not gate.retried and not self._times(gate)
+
+    def _land(self, thread: int) -> bool:
+        """False if that thread has no write in its buffer."""
+        core, _ = self._running().get(thread, (None, None))
+        if core is None or not core.buffered:
+            return False
+        self.steps += 1
+        self.moves.append((Move(DRAIN, thread, thread), StepLabel("land")))
+        self._settle(core, Move(DRAIN, core.number, core.number))
+        self._learn(~thread, core)
+        return True
+
+    def _step(self, thread: int) -> bool:
+        """False if there is no such thread, or it has to wait for its buffer."""
+        preempts = self._would_preempt(thread)
+        running = self._running()
+        if (
+            self._is_stalled(*running[thread])
+            if thread in running
+            else thread not in self._queued()
+        ):
+            return False
+        self.preemptions += preempts
+        self._streak = self._streak + 1 if thread == self.thread else 1
+        self.thread = thread
+        self.steps += 1
+        self.moves.append((Move(STEP, thread, thread), StepLabel()))  # Starting a branch may raise.
+        core, gate = running.get(thread) or self._steal(thread)
+        operation = gate.next_step
+        self.moves[-1] = (self.moves[-1][0], _deed(operation))
+        self._repeats[_place(gate)] += 1
+        self._midway = leads(operation) and (self._midway or not trails(operation))
+        if operation[0] == ops.FORK:
+            left, right, size = operation[2]
+            other = next(self._numbers) if self.plan.stealing else thread
+            gate.held = (
+                ops.FORK,
+                0,
+                (SchedulingPoint(left, thread), SchedulingPoint(right, other), size),
+                operation[3],
+            )
+        gate.open = True
+        self._settle(core)
+        self._returned = operation[0] == RETURN and (self.plan.stealing or not core.worker.task)
+        self._learn(thread, core)
+        return True
+
+    def _steal(self, thread: int) -> tuple[Core, SchedulingPoint]:
+        """Thieves take the oldest task first, so those ahead of this one need cores too."""
+        victim, steals = self._queued()[thread]
+        for _ in range(steals):
+            thief = next((core for core in self._cores if core.worker.task is None), None)
+            if thief is None:
+                raise _NoIdleCoreError
+            now = self._transport.now = max(self._transport.now + 1, thief.since)
+            thief.take(now, victim.worker.give(now), victim=victim.number, asked=now)
+            self._settle(thief)
+        return self._running()[thread]
+
+    def _settle(self, core: Core, first: Move | None = None) -> None:
+        """Deliver all mail, and run a core until its task stands at its gate or it has none."""
+        transport, step = self._transport, Move(STEP, core.number, core.number)
+        try:
+            if first is not None:
+                transport.make(first)
+            while True:
+                if any(transport.in_flight()):
+                    transport.make(transport.moves()[0])
+                elif core.wake_at < NEVER and not _at_gate(core):
+                    transport.make(step)
+                else:
+                    break
+            self._system.exclusion_monitor.check()
+        except Exception as error:
+            self.error = error
+            raise _FailedError from None
+
+    def _learn(self, thread: int, core: Core) -> None:
+        self._seen[thread].append(None)
+        for access in self._new_accesses(core):
+            old, new = repr(access.old), repr(access.new)
+            self._seen[thread].append(None if access.in_frame else old)
+            if old != new:
+                self._changed = access.tick
+                self._repeats.clear()
+
+
+class _FailedError(Exception):
+    """The run's own error has been kept."""
+
+
+def _at_gate(core: Core) -> bool:
+    task = core.worker.task
+    gate = cast(SchedulingPoint, task.steps) if task and core.worker.routine is None else None
+    return gate is not None and gate.held is not None and not gate.open
+
+
+def _place(gate: SchedulingPoint) -> Hashable:
+    return gate.thread, position(gate.steps), gate.next_step[1]
+
+
+def _deed(operation: Operation) -> StepLabel:
+    code, _, operand, _ = operation
+    value = repr(plain(operand)) if code == RETURN else repr(operand) if is_access(code) else ""
+    return StepLabel(*shape(operation), value)

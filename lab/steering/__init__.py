@@ -1,1 +1,0 @@
-"""Runs in which a schedule, and not time, decides what happens next."""

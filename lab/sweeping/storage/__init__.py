@@ -1,0 +1,1 @@
+"""A sweep's results file, in each of its formats."""
