@@ -1,9 +1,15 @@
-"""The parameters of a multicore."""
+"""The settings of a multicore.
+
+Flags, help, headings and sweep columns are all made from what a field of `Machine` declares. A new
+field's default must give the released behaviour; then it changes no digest and no sweep's name.
+"""
 
 import difflib
 import re
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from enum import Flag, auto
+from functools import partial
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -20,30 +26,83 @@ MAX_CORES = 4096
 MAX_BLOCK = 65536
 MAX_TICKS = 10**15
 
-MEMORIES = ("sc", "tso")
-
 _UNITS = {"b": 1, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 
 
-def _checked(default: object, check: Callable[[str, Any], object]) -> Any:
+# From a setting's name and a value, which a flag gives as text unless it is a whole number, to the
+# value that the field holds.
+Check: TypeAlias = Callable[[str, Any], object]
+
+
+class Scope(Flag):
+    """What a setting bears on, where that is less than every run."""
+
+    ALL = 0
+    TIMING = auto()  # It only delays or reorders messages, so the explorer resets it.
+    SCHEDULER = auto()  # Scripts and traces have no scheduler.
+    LAYOUT = auto()  # A trace has its addresses already.
+
+
+def _plain(value: object) -> object:
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
+
+
+@attrs.frozen
+class Setting:
+    """What a field of `Machine` declares."""
+
+    default: Any
+    check: Check
+    metavar: str  # empty for a switch
+    help: str
+    scope: Scope = Scope.ALL
+    choices: Collection[Any] = ()  # what --vary tries
+    own: str = ""  # what a user may give in place of a choice
+    needs: tuple[str, str] | None = None  # another setting that must be on, and a value of it
+    headline: bool = False  # whether a run's heading names it even at its default
+    to_json: Callable[[Any], object] = _plain
+
+    def described(self, *, as_flag: bool) -> str:
+        if not self.metavar or not self.choices:
+            return self.help
+        choices = [name if as_flag else f'"{name}"' for name in self.choices]
+        if self.own:
+            choices.append(f"or {self.own} as file.py:NAME" if as_flag else f"or {self.own}")
+        return f"{self.help} One of {', '.join(choices)}."
+
+
+def _field(default: object, check: Check, metavar: str, help: str, **more: Any) -> Any:
     def convert(value: object, field: "attrs.Attribute[Any]") -> object:
         return check(field.name, value)
 
-    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+    converter = attrs.Converter(convert, takes_field=True)
+    metadata = {Setting: Setting(default, check, metavar, help, **more)}
+    return attrs.field(default=default, converter=converter, metadata=metadata)
 
 
-def _number(default: int, least: int, most: int | None = None) -> Any:
-    return _checked(default, lambda name, value: whole_number(name, value, least, most))
+def _number(default: int, least: int, most: int, help: str, **more: Any) -> Any:
+    return _field(default, partial(whole_number, least=least, most=most), "N", help, **more)
 
 
-def _size(default: int, least: int, most: int | None = None) -> Any:
-    return _checked(
-        default, lambda name, value: whole_number(name, _in_words(name, value), least, most)
-    )
+def _ticks(default: int, least: int, help: str, **more: Any) -> Any:
+    check = partial(whole_number, least=least, most=MAX_TICKS)
+    return _field(default, check, "TICKS", help, **more)
 
 
-def _choice(default: str, names: Collection[str], *, or_own: bool = False) -> Any:
-    return _checked(default, lambda name, value: _named(name, value, names, or_own=or_own))
+def _size(default: int, least: int, most: int | None, help: str, **more: Any) -> Any:
+    def check(name: str, value: object) -> int:
+        return whole_number(name, _in_words(name, value), least, most)
+
+    return _field(default, check, "SIZE", help, **more)
+
+
+def _choice(default: str, names: Collection[str], help: str, own: str = "", **more: Any) -> Any:
+    check = partial(_named, names=names, or_own=bool(own))
+    return _field(default, check, "NAME", help, choices=names, own=own, **more)
+
+
+def _switch(help: str, **more: Any) -> Any:
+    return _field(False, _true_or_false, "", help, choices=(False, True), **more)
 
 
 def _named(name: str, value: object, names: Collection[str], *, or_own: bool) -> object:
@@ -96,7 +155,7 @@ def _protocol(name: str, value: object) -> object:
     return value.name
 
 
-def _switch(name: str, value: object) -> bool:
+def _true_or_false(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -104,53 +163,84 @@ def _switch(name: str, value: object) -> bool:
 
 @attrs.frozen(kw_only=True)
 class Machine:
-    """A multicore. Sizes are words, or strings of bytes such as "8KiB"; times are ticks.
+    """A multicore. Sizes are words, or strings of bytes such as "8KiB"; times are ticks."""
 
-    Attributes:
-        cores: p, the number of cores.
-        cache: M, the size of each private cache. It holds M // B blocks.
-        block: B, the size of a block.
-        ways: Blocks per cache set; None is fully associative.
-        miss_cost: b, the round trip to a block that no other cache holds.
-        shared_cache: The size of a second level of cache; 0 is none.
-        shared_cost: The round trip to a block that the shared cache holds.
-        partitioned: Whether each core has an equal segment of the shared cache to itself.
-        protocol: "mesi", "msi", "mesi-3hop", "moesi", "dragon", or a `Protocol`.
-        memory: "sc", sequentially consistent; or "tso", with a store buffer in each core.
-        store_buffer: How many writes that buffer holds.
-        scheduler: "pws", "pws-prisoner", "pws-wide", "rws", "static", or a subclass of `Scheduler`.
-        min_steal: No task smaller than this is stolen.
-        signal_cost: The ticks that a core takes to handle one of the scheduler's messages.
-        arbitration: A name in `POLICIES`, or a function that picks among waiting requests.
-        lease: How long an owner may keep a block that others want.
-        service: A block takes up at most one request in this many ticks.
-        jitter: Each message takes up to this much longer, at random.
-        offset: How far past a block boundary each named array starts.
-        padded: Whether fork frames are padded (the paper's Definition 3.3).
-        seed: Fixes every random choice.
-    """
-
-    cores: int = _number(8, 1, MAX_CORES)
-    cache: int = _size(1024, 1)
-    block: int = _size(16, 1, MAX_BLOCK)
-    ways: int | None = _checked(None, _ways)
-    miss_cost: int = _number(100, 2, MAX_TICKS)  # two messages, of at least a tick each
-    shared_cache: int = _size(0, 0)
-    shared_cost: int = _number(20, 4, MAX_TICKS)  # four messages
-    partitioned: bool = _checked(False, _switch)
-    protocol: str | Protocol = _checked("mesi", _protocol)
-    memory: str = _choice("sc", MEMORIES)
-    store_buffer: int = _number(8, 1, 2**20)
-    scheduler: str | type[Scheduler] | Installer = _checked("pws", _scheduler)
-    min_steal: int = _size(0, 0)
-    signal_cost: int = _number(0, 0, MAX_TICKS)
-    arbitration: str | Policy = _choice("fifo", POLICIES, or_own=True)
-    lease: int = _number(0, 0, MAX_TICKS)
-    service: int = _number(0, 0, MAX_TICKS)
-    jitter: int = _number(0, 0, MAX_TICKS)
-    offset: int = _size(0, 0, MAX_BLOCK)
-    padded: bool = _checked(False, _switch)
-    seed: int = _number(0, 0, 2**32 - 1)
+    cores: int = _number(8, 1, MAX_CORES, "The number of cores, p.", headline=True)
+    cache: int = _size(
+        1024, 1, None, "Each private cache, M: words, or bytes as in 8KiB.", headline=True
+    )
+    block: int = _size(16, 1, MAX_BLOCK, "A block, B: words, or bytes as in 64B.", headline=True)
+    ways: int | None = _field(
+        None, _ways, "N", "Blocks per cache set. Fully associative if left out."
+    )
+    # Two messages, and four for `shared_cost`, of at least a tick each.
+    miss_cost: int = _ticks(
+        100, 2, "An uncontended miss, b. A message takes half of it.", headline=True
+    )
+    shared_cache: int = _size(
+        0, 0, None, "A second level of cache, for all cores; 0 is none.", scope=Scope.TIMING
+    )
+    shared_cost: int = _ticks(
+        20, 4, "A miss that the shared cache serves.", needs=("shared_cache", "SIZE"), headline=True
+    )
+    partitioned: bool = _switch(
+        "Give each core an equal segment of the shared cache.", needs=("shared_cache", "SIZE")
+    )
+    protocol: str | Protocol = _field(
+        "mesi",
+        _protocol,
+        "NAME",
+        "The coherence protocol.",
+        choices=PROTOCOLS,
+        own="an st.Protocol",
+        headline=True,
+        to_json=lambda protocol: getattr(protocol, "name", protocol),
+    )
+    memory: str = _choice("sc", ("sc", "tso"), "Sequential consistency, or x86's store buffers.")
+    store_buffer: int = _number(
+        8, 1, 2**20, "Writes that a core may have waiting under tso.", needs=("memory", '"tso"')
+    )
+    scheduler: str | type[Scheduler] | Installer = _field(
+        "pws",
+        _scheduler,
+        "NAME",
+        "Who runs which task.",
+        scope=Scope.SCHEDULER,
+        choices=SCHEDULERS,
+        own="a subclass of st.Scheduler",
+        headline=True,
+    )
+    min_steal: int = _size(
+        0, 0, None, "Never steal a task smaller than this.", scope=Scope.SCHEDULER
+    )
+    signal_cost: int = _ticks(
+        0,
+        0,
+        "What a core spends on each of the scheduler's messages.",
+        scope=Scope.SCHEDULER | Scope.TIMING,
+    )
+    arbitration: str | Policy = _choice(
+        "fifo",
+        POLICIES,
+        "Who gets a contended block.",
+        own="a function that picks a request",
+        scope=Scope.TIMING,
+    )
+    lease: int = _ticks(
+        0, 0, "How long an owner may keep a block that others want.", scope=Scope.TIMING
+    )
+    service: int = _ticks(
+        0, 0, "A block takes up at most one request in this long.", scope=Scope.TIMING
+    )
+    jitter: int = _ticks(0, 0, "The most that chance adds to a message.", scope=Scope.TIMING)
+    offset: int = _size(
+        0, 0, MAX_BLOCK, "Start each array this far past a block boundary.", scope=Scope.LAYOUT
+    )
+    padded: bool = _switch(
+        "Pad each fork's frame by the square root of its size (the paper's Definition 3.3).",
+        scope=Scope.LAYOUT,
+    )
+    seed: int = _number(0, 0, 2**32 - 1, "Fixes every random choice, generated input included.")
 
     def __attrs_post_init__(self) -> None:
         lines = self.cache // self.block
@@ -196,48 +286,46 @@ class Machine:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values. A function or protocol of your own appears by its name."""
-        return {
-            name: getattr(value, "__name__", type(value).__name__) if callable(value) else value
-            for name, value in attrs.asdict(self, recurse=False).items()
-        } | {"protocol": self.tables.name}
+        return {name: each.to_json(getattr(self, name)) for name, each in SETTINGS.items()}
 
 
-# The settings that matter only beside another, and a value of that one.
-_NEEDS = {
-    "shared_cost": ("shared_cache", "SIZE"),
-    "partitioned": ("shared_cache", "SIZE"),
-    "store_buffer": ("memory", '"tso"'),
-}
+SETTINGS: dict[str, Setting] = {f.name: f.metadata[Setting] for f in attrs.fields(Machine)}
+
+Machine.__doc__ = f"{Machine.__doc__}\n\nAttributes:\n" + "\n".join(
+    f"    {name}: {each.described(as_flag=False)}" for name, each in SETTINGS.items()
+)
+
+
+def settings_in(scope: Scope) -> dict[str, Any]:
+    """The settings that bear on any part of `scope`, with their defaults."""
+    return {name: each.default for name, each in SETTINGS.items() if each.scope & scope}
 
 
 def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machine:
     """`machine`, or the default one, with some of its fields changed."""
     if not isinstance(machine, Machine | None):
         raise InputError(f"machine must be an st.Machine, not {machine!r}")
-    fields = attrs.fields_dict(Machine)
-    for name in sorted(settings.keys() - fields.keys()):
-        guesses = difflib.get_close_matches(name, fields, 1)
+    for name in sorted(settings.keys() - SETTINGS.keys()):
+        guesses = difflib.get_close_matches(name, SETTINGS, 1)
         fix = f"did you mean {guesses[0]}?" if guesses else "see the fields of st.Machine"
         raise InputError(f"there is no setting {name!r}; {fix}")
     built = attrs.evolve(machine or Machine(), **settings) if settings else machine or Machine()
     for name, fix in idle_settings(built, settings):
-        if getattr(built, name) != fields[name].default:
+        if getattr(built, name) != SETTINGS[name].default:
             raise InputError(f"{as_typed(name)} would do nothing on this machine; add {fix}")
     return built
 
 
 def idle_settings(machine: Machine, given: Collection[str]) -> list[tuple[str, str]]:
     """Those `given` that need another, which is neither given nor on; and how to give that."""
-    fields = attrs.fields_dict(Machine)
+    needs = {name: each.needs for name, each in SETTINGS.items() if each.needs and name in given}
     return [
         (name, typed_with(needed, example))
-        for name, (needed, example) in _NEEDS.items()
-        if name in given and needed not in given
-        if getattr(machine, needed) == fields[needed].default
+        for name, (needed, example) in needs.items()
+        if needed not in given and getattr(machine, needed) == SETTINGS[needed].default
     ]
 
 
 def setting(name: str, value: object) -> object:
     """A value as the field `name` of a `Machine` would hold it, whatever the other fields are."""
-    field: Any = attrs.fields_dict(Machine)[name]
-    return field.converter.converter(value, field)
+    return SETTINGS[name].check(name, value)

@@ -7,52 +7,17 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
-import attrs
 import typer
 
-from stealtree.actors.machine import MEMORIES, Machine
-from stealtree.actors.schedulers import SCHEDULERS
+from stealtree.actors.machine import SETTINGS, Machine
 from stealtree.actors.spelling import flag_name
-from stealtree.memory.coherence.arbitration import POLICIES
 from stealtree.memory.errors import InputError
-from stealtree.memory.protocol import PROTOCOLS
 from stealtree.programs.loader import load_machine
 
 # Machine flags as they were typed. Those that were left out are absent.
 Flags: TypeAlias = Mapping[str, str | bool]
 
-CHOICES: dict[str, list[str] | list[bool]] = {
-    "scheduler": [*SCHEDULERS],
-    "protocol": [*PROTOCOLS],
-    "memory": [*MEMORIES],
-    "arbitration": [*POLICIES],
-    "padded": [False, True],
-    "partitioned": [False, True],
-}
-
-_MACHINE_FLAGS = {
-    "cores": ("N", "Number of cores, p."),
-    "cache": ("SIZE", "Each private cache, M: words, or bytes as in 8KiB."),
-    "block": ("SIZE", "Block size, B: words, or bytes as in 64B."),
-    "ways": ("N", "Blocks per cache set. Fully associative if left out."),
-    "miss_cost": ("TICKS", "An uncontended miss, b. A message takes half of it."),
-    "shared_cache": ("SIZE", "A second level of cache, for all cores; 0 is none."),
-    "shared_cost": ("TICKS", "A miss that the shared cache serves."),
-    "partitioned": ("", "Give each core an equal segment of the shared cache."),
-    "protocol": ("NAME", f"{', '.join(PROTOCOLS)}, or file.py:NAME."),
-    "memory": ("NAME", "sc, or tso for x86's store buffers."),
-    "store_buffer": ("N", "Writes that a core may have waiting under tso."),
-    "scheduler": ("NAME", f"{', '.join(SCHEDULERS)}, or file.py:Class."),
-    "min_steal": ("SIZE", "Never steal a task smaller than this."),
-    "signal_cost": ("TICKS", "What a core spends on each of the scheduler's messages."),
-    "arbitration": ("NAME", f"Who gets a contended block: {', '.join(POLICIES)}, or file.py:f."),
-    "lease": ("TICKS", "How long an owner may keep a block that others want."),
-    "service": ("TICKS", "A block takes up at most one request in this long."),
-    "jitter": ("TICKS", "The most that chance adds to a message."),
-    "offset": ("SIZE", "Start each array this far past a block boundary."),
-    "padded": ("", "Pad each fork's frame by the square root of its size."),
-    "seed": ("N", "Fixes every random choice, generated input included."),
-}
+CHOICES = {name: [*each.choices] for name, each in SETTINGS.items() if each.choices}
 
 
 def option(*names: str, metavar: str = "", help: str, panel: str | None = None) -> Any:
@@ -91,22 +56,22 @@ def with_machine_flags(command: Callable[..., int]) -> Callable[..., int]:
 
     @functools.wraps(command)
     def gathered(**arguments: Any) -> int:
-        typed = {name: arguments.pop(name) for name in _MACHINE_FLAGS}
+        typed = {name: arguments.pop(name) for name in SETTINGS}
         flags = {name: value for name, value in typed.items() if value not in (None, False)}
         return command(flags=flags, **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
-    parameters = [*own, *map(_parameter, _MACHINE_FLAGS)]
+    parameters = [*own, *map(_parameter, SETTINGS)]
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return gathered
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    metavar, summary = _MACHINE_FLAGS[name]
-    default = attrs.fields_dict(Machine)[name].default
-    if metavar and default is not None:
-        summary += f" Default: {default}."
+    setting = SETTINGS[name]
+    metavar, summary = setting.metavar, setting.described(as_flag=True)
+    if metavar and setting.default is not None:
+        summary += f" Default: {setting.default}."
     declared = option(flag_name(name), metavar=metavar, help=summary, panel="Machine")
     kind: Any = str | None if metavar else bool
     return inspect.Parameter(

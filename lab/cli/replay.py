@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from stealtree.actors.machine import Scope, settings_in
 from stealtree.actors.spelling import flag_name
 from stealtree.cli import flags as f
 from stealtree.cli import output as ask
@@ -19,8 +20,6 @@ from stealtree.progress import progress_bar
 from stealtree.replaying import open_trace
 from stealtree.result.summary import accesses_by_core, describe_machine
 from stealtree.text import counted, print_notes
-
-_NOT_FOR_TRACES = ("scheduler", "min_steal", "signal_cost", "offset", "padded")
 
 
 @with_report
@@ -79,7 +78,7 @@ def replay(
       stealtree replay core0.txt core1.txt --waits
       stealtree replay blackscholes_four.zip --cache 4KiB --block 32B --ways 2
     """
-    for name in _NOT_FOR_TRACES:
+    for name in settings_in(Scope.SCHEDULER | Scope.LAYOUT):
         if name in flags:
             raise InputError(
                 f"{flag_name(name)} means nothing for a trace, which is fixed; leave it out"

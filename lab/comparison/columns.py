@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.machine import Machine
+from stealtree.actors.machine import Machine, Scope, settings_in
 from stealtree.actors.spelling import COLUMN, as_typed, each_choice, either, typed_with
 from stealtree.memory.errors import InputError
 from stealtree.programs.loader import LOADERS, is_own, load_machine
@@ -15,8 +15,6 @@ from stealtree.programs.parameters import short_name, spelled, with_values
 from stealtree.programs.program import Origin, Program
 from stealtree.result import Result
 from stealtree.scenario import Scenario, plan_of
-
-_FOR_SCHEDULERS = ("scheduler", "min_steal", "signal_cost")
 
 
 class _NothingToVaryError(InputError):
@@ -67,7 +65,7 @@ class Columns:
         return cls(varied, tuple(columns))
 
     def vet(self, program: Program, scenario: Scenario) -> None:
-        if self.varied in _FOR_SCHEDULERS and not plan_of(scenario).stealing:
+        if self.varied in settings_in(Scope.SCHEDULER) and not plan_of(scenario).stealing:
             why = f"runs scripts and no scheduler, so {as_typed(self.varied)} changes nothing"
             raise _nothing_to_vary(program, why)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from stealtree.actors.machine import Machine
+from stealtree.actors.machine import SETTINGS, Machine, Scope, idle_settings
 from stealtree.analysis.caveats import FIXED_COUNTS
 from stealtree.analysis.sections import least_fair
 from stealtree.reports.page import Figure, render
@@ -23,19 +23,18 @@ SPINNING_IS = (
 
 def describe_machine(result: Measures, but: Sequence[str] = ()) -> str:
     """The main settings, and any others that are not at their default."""
-    usual = Machine().to_dict()
-    main = (
-        "cores",
-        "cache",
-        "block",
-        "miss_cost",
-        "protocol",
-        *["scheduler"] * bool(result.steal_attempts),
-        *["shared_cost"] * bool(result.shared_cache),
+    shown = (
+        f"{name}={value}"
+        for name, value in result.machine.to_dict().items()
+        if name not in but and (value != SETTINGS[name].default or _is_main(name, result))
     )
-    settings = result.machine.to_dict().items()
-    shown = [(k, v) for k, v in settings if k not in but and (k in main or v != usual[k])]
-    return harmless(" ".join(f"{name}={value}" for name, value in shown))
+    return harmless(" ".join(shown))
+
+
+def _is_main(name: str, result: Measures) -> bool:
+    if Scope.SCHEDULER in SETTINGS[name].scope and not result.steal_attempts:
+        return False
+    return SETTINGS[name].headline and not idle_settings(result.machine, [name])
 
 
 def summarise(result: Measures) -> str:

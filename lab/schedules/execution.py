@@ -11,6 +11,7 @@ from stealtree.actors.cpu.core import Core
 from stealtree.actors.diagnostics.deadlock import who_waits
 from stealtree.actors.diagnostics.locations import users_line
 from stealtree.actors.diagnostics.misuse import no_forgotten_await
+from stealtree.actors.machine import Scope, settings_in
 from stealtree.actors.recording.recorder import ListRecorder
 from stealtree.actors.schedulers import BY_PRIORITY
 from stealtree.actors.system import System
@@ -54,15 +55,7 @@ class Execution(ABC):
 
     def __init__(self, plan: Plan, bounds: Bounds) -> None:
         # Every delay, and every order of service, is among the interleavings already.
-        machine = attrs.evolve(
-            plan.machine,
-            lease=0,
-            service=0,
-            signal_cost=0,
-            jitter=0,
-            arbitration="fifo",
-            shared_cache=0,
-        )
+        machine = attrs.evolve(plan.machine, **settings_in(Scope.TIMING))
         self.plan = attrs.evolve(plan, machine=machine, heterogeneity=Heterogeneity())
         self.ending = ""
         self.error: Exception | None = None
