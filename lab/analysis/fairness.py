@@ -10,10 +10,11 @@ from stealtree.analysis.events import Events, block_in_words
 from stealtree.analysis.shares import STARVING_ROUNDS, percentile
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access, Repeat
+from stealtree.reports.page import Table
 from stealtree.text import harmless, name_cores, ranges, table
 
 _MOST_ROWS = 10
-COLUMNS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
+_HEADINGS = ("requests", "unserved", "median", "p99", "max", "overtaken", "max queue", "transfers")
 
 
 @attrs.frozen
@@ -91,22 +92,25 @@ class Fairness:
         return f"Jain's index of the blocks is {found.jain:.3f}: {who}, {part}."
 
     def __str__(self) -> str:
-        cores = table(["core", *COLUMNS], [(n, *columns_of(w)) for n, w in enumerate(self.cores)])
-        parts = [f"Waits by core (ticks)\n{cores}"]
+        parts = [f"Waits by core (ticks)\n{waits_table(self)}"]
         contended = [(waits, waits.contest) for waits in self.blocks.values() if waits.contest]
         worst = sorted(contended, key=lambda item: -item[0].total)[:_MOST_ROWS]
         if worst:
             rows = [
-                (block_in_words(w.place), *columns_of(w), f"{c.jain:.3f}", f"{c.coverage:.0%}")
+                (block_in_words(w.place), *_cells(w), f"{c.jain:.3f}", f"{c.coverage:.0%}")
                 for w, c in worst
             ]
             title = f"Waits at {len(worst)} of {len(contended):,} contested blocks (ticks)"
-            parts.append(f"{title}\n{table(['block', *COLUMNS, 'Jain', 'of the run'], rows)}")
+            parts.append(f"{title}\n{table(['block', *_HEADINGS, 'Jain', 'of the run'], rows)}")
         verdicts = map(harmless, [self.verdict, *map(str, self.starved)])
         return "\n\n".join([*parts, "\n".join(verdicts)])
 
 
-def columns_of(waits: Waits) -> tuple[int, ...]:
+def waits_table(fairness: Fairness) -> Table:
+    return Table(["core", *_HEADINGS], [(n, *_cells(w)) for n, w in enumerate(fairness.cores)])
+
+
+def _cells(waits: Waits) -> tuple[int, ...]:
     spread = (waits.median, waits.p99, waits.maximum)
     rest = (waits.overtaken, waits.max_queue, waits.transfers)
     return (waits.requests, waits.unserved, *spread, *rest)

@@ -8,11 +8,12 @@ from itertools import groupby
 import attrs
 
 from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, cut_short, left_out, too_short
+from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit
 from stealtree.text import counted, harmless, ranges, table
 
-_COLUMNS = ("completed", "open", "per 1,000 ticks", "mean", "median", "p99", "max", "overtaken")
+_BY_CORE = [metric for metric in SECTION_METRICS.values() if metric.by_core]
 
 
 @attrs.frozen
@@ -29,9 +30,7 @@ class Visits:
     overtaken: int
 
     def cells(self) -> tuple[object, ...]:
-        rate = f"{1000 * self.throughput:,.3f}"
-        spread = (self.mean, self.median, self.p99, self.maximum)
-        return self.completions, self.unfinished, rate, *spread, self.overtaken
+        return tuple(metric.shown(self) for metric in _BY_CORE)
 
 
 @attrs.frozen
@@ -97,7 +96,7 @@ class SectionVisits(Visits):
 
     def table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         rows = [(core, *self.cores[core].cells()) for core in self.entered]
-        return ["core", *_COLUMNS], [*rows, ("all", *self.cells())]
+        return ["core", *(metric.heading for metric in _BY_CORE)], [*rows, ("all", *self.cells())]
 
     def with_verdict(self) -> str:
         """All that it prints but its caveats, which a whole run says once for all its sections."""
@@ -134,7 +133,8 @@ def least_fair(measured: Mapping[str, SectionVisits]) -> SectionVisits:
 
 
 def _cores(cores: Sequence[int]) -> str:
-    return f"core{'s' * (len(cores) > 1)} {ranges(cores)}" if cores else "no core"
+    noun = "cores" if len(cores) > 1 else "core"
+    return f"{noun} {ranges(cores)}" if cores else "no core"
 
 
 def _held(section: SectionVisits) -> list[int]:

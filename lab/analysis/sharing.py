@@ -10,11 +10,12 @@ import numpy as np
 from stealtree.analysis.events import Events, block_in_words
 from stealtree.analysis.waits import Wait, transfers
 from stealtree.memory.events import Access
-from stealtree.text import ranges, table
+from stealtree.reports.page import Table
+from stealtree.text import ranges
 
 _MOST_BLOCKS = 10
 _MOST_WORDS = 8
-HEADINGS = ("block / word", "sharing", "wait", "transfers", "read by", "written by", "at")
+_HEADINGS = ("block / word", "sharing", "wait", "transfers", "read by", "written by", "at")
 
 
 @attrs.frozen
@@ -50,12 +51,15 @@ class Sharing(tuple[SharedBlock, ...]):
     def __str__(self) -> str:
         if not self:
             return "No block was written by one core and touched by another."
-        rows = [row for block in self[:_MOST_BLOCKS] for row in rows_of(block)]
         title = f"Shared blocks by wait in ticks ({min(len(self), _MOST_BLOCKS)} of {len(self):,})"
-        return f"{title}\n{table(HEADINGS, rows, 'llrrlll')}"
+        return f"{title}\n{sharing_table(self[:_MOST_BLOCKS])}"
 
 
-def rows_of(block: SharedBlock) -> Iterable[Sequence[object]]:
+def sharing_table(blocks: Iterable[SharedBlock]) -> Table:
+    return Table(_HEADINGS, [row for block in blocks for row in _rows(block)], "llrrlll")
+
+
+def _rows(block: SharedBlock) -> Iterable[Sequence[object]]:
     yield block_in_words(block.place), block.kind, block.wait, block.transfers, "", "", ""
     groups = [[*run] for _, run in groupby(block.words, lambda word: (word.readers, word.writers))]
     for words in groups[:_MOST_WORDS]:

@@ -11,6 +11,7 @@ from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
 from stealtree.result import Result
 from stealtree.result.charts import misses_chart, steals_chart, time_chart
+from stealtree.result.metrics import METRICS
 from stealtree.result.page import ZOOMING, contended_blocks
 from stealtree.result.summary import SPINNING_IS, has_spun, largest_cost
 
@@ -23,9 +24,8 @@ def comparison_page(
     notes: list[str],
     caveats: list[str],
 ) -> Page:
-    first = next(iter(runs.values()))
     overview = {"time": time_chart(runs), "misses": misses_chart(runs)}
-    legend = SPINNING_IS * any(map(has_spun, runs.values()))
+    legend = SPINNING_IS if any(map(has_spun, runs.values())) else ""
     sections = [Section("Costs", legend, overview), _timelines(runs)]
     if any(run.steals for run in runs.values()):
         text = "PWS steals at most p − 1 tasks of one priority. RWS has no such bound."
@@ -34,15 +34,7 @@ def comparison_page(
     if runs[worst].sharing:
         contended = contended_blocks(runs[worst], most=2)
         sections.append(attrs.evolve(contended, heading=f"Contended blocks with {worst}"))
-    figures = [
-        Figure(f"runs.{n}.{key}", f"{name}: {label}", value)
-        for n, (name, run) in enumerate(runs.items())
-        for key, label, value in (
-            ("makespan", "ticks", run.makespan),
-            ("misses.block", "block misses", run.misses.block),
-            ("steals", "steals", run.steals),
-        )[: 3 if len(runs) == 2 and first.steal_attempts else 2 if len(runs) < 4 else 1]
-    ]
+    figures = _figures(runs)
     lead = _lead(runs)
     if (name := measured.headline(runs)) is not None:
         sections[:0] = measured.page_sections(runs, name)
@@ -59,6 +51,20 @@ def comparison_page(
         settings=common,
         caveats=caveats,
     )
+
+
+def _figures(runs: dict[str, Result]) -> list[Figure]:
+    """The more runs there are, the fewer of each."""
+    labels = {"makespan": "ticks"}
+    if len(runs) < 4:
+        labels["block_misses"] = "block misses"
+    if len(runs) == 2 and next(iter(runs.values())).steal_attempts:
+        labels["steals"] = "steals"
+    return [
+        Figure(f"runs.{n}.{METRICS[key].path or key}", f"{name}: {label}", METRICS[key].value(run))
+        for n, (name, run) in enumerate(runs.items())
+        for key, label in labels.items()
+    ]
 
 
 def _lead(runs: dict[str, Result]) -> str:

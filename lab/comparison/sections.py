@@ -6,11 +6,13 @@ from typing import Any
 import altair as alt
 
 from stealtree.analysis.caveats import FIXED_COUNTS
+from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.analysis.sections import SectionVisits, least_fair
 from stealtree.comparison.table import section_figures
 from stealtree.reports import style
 from stealtree.reports.page import Figure, Section, Table
 from stealtree.result import Result
+from stealtree.result.summary import section_figure
 from stealtree.text import harmless
 
 
@@ -48,13 +50,12 @@ def _spread(subject: str, values: Mapping[str, float]) -> str:
 
 
 def figures(runs: Mapping[str, Result], name: str) -> list[Figure]:
-    shown = {"completions": "completed", "jain": "Jain's index"}
+    keys = ["completions", "jain"] if len(runs) < 4 else ["jain"]
     return [
-        Figure(f"runs.{n}.sections.{name}.{key}", f"{label}: {what}", getattr(visits, key))
+        section_figure(run.sections[name], key, label, f"runs.{n}.")
         for n, (label, run) in enumerate(runs.items())
-        if (visits := run.sections.get(name))
-        for key, what in shown.items()
-        if len(runs) < 4 or key == "jain"
+        if name in run.sections
+        for key in keys
     ]
 
 
@@ -62,13 +63,12 @@ def page_sections(runs: Mapping[str, Result], first: str) -> Iterator[Section]:
     names = dict.fromkeys([first, *(name for run in runs.values() for name in run.sections)])
     for n, name in enumerate(names, 1):
         having = _having(runs, name)
-        rates = [(label, 1000 * visits.throughput) for label, visits in having.items()]
-        indices = [(label + visits.scope, visits.jain) for label, visits in having.items()]
+        indices = {label + visits.scope: visits for label, visits in having.items()}
         charts = {
-            f"throughput-{n}": _bars(f"Throughput of {name}", "completions per 1,000 ticks", rates),
-            f"fairness-{n}": _bars(f"Jain's index of {name}", "1 is equal shares", indices, 1),
+            f"throughput-{n}": _bars(f"Throughput of {name}", "throughput", having),
+            f"fairness-{n}": _bars(f"Jain's index of {name}", "jain", indices, 1),
         }
-        cells = {label: section_figures(visits) for label, visits in having.items()}
+        cells = {label: section_figures(runs[label], name) for label in having}
         headings = ["run", *next(iter(cells.values()))]
         table = Table(headings, [[label, *row.values()] for label, row in cells.items()])
         yield Section(f"Section {name}", "", charts, [table])
@@ -78,13 +78,18 @@ def _having(runs: Mapping[str, Result], name: str) -> dict[str, SectionVisits]:
     return {label: run.sections[name] for label, run in runs.items() if name in run.sections}
 
 
-def _bars(title: str, unit: str, rows: list[tuple[str, Any]], most: int | None = None) -> Any:
+def _bars(title: str, key: str, runs: Mapping[str, SectionVisits], most: int | None = None) -> Any:
+    metric = SECTION_METRICS[key]
+    values = {label: metric.value(visits) for label, visits in runs.items()}
+    rows = [(label, value and metric.unit.scale * value) for label, value in values.items()]
     scale = alt.Scale(domain=[0, most]) if most else alt.Scale()
     bars = (
         style.chart("run$ value", rows)
         .mark_bar(color=style.ACCENT)
         .encode(
-            x=alt.X("value:Q", title=unit, scale=scale, axis=alt.Axis(labelSeparation=8)),
+            x=alt.X(
+                "value:Q", title=metric.unit.name, scale=scale, axis=alt.Axis(labelSeparation=8)
+            ),
             y=alt.Y("run:N", sort=[harmless(label) for label, _ in rows], title=None),
             tooltip=["run:N", alt.Tooltip("value:Q", format=",.3f")],
         )

@@ -12,7 +12,7 @@ import attrs
 from stealtree.host.output import replacing
 from stealtree.memory.errors import InputError
 from stealtree.release import VERSION
-from stealtree.text import cell
+from stealtree.text import cell, table
 
 PICTURES = (".svg", ".png", ".pdf")
 _PPI = 216  # three times a screen's, so that a PNG can fill a slide
@@ -24,6 +24,9 @@ class Table:
     rows: Sequence[Sequence[object]]
     align: str = "l"  # as for `text.table`
     wrap: bool = False  # for sentences, which may break where figures may not
+
+    def __str__(self) -> str:
+        return table(self.headings, self.rows, self.align)
 
 
 @attrs.frozen

@@ -12,7 +12,8 @@ from stealtree.files.traces import write_trace
 from stealtree.reports.page import Page, Reportable
 from stealtree.reports.perfetto import write_perfetto
 from stealtree.result.measures import CoreCounts, Measures, Misses, SharedCounts, Ticks
-from stealtree.result.summary import summarise
+from stealtree.result.metrics import METRICS
+from stealtree.result.summary import notebook_summary, summarise
 from stealtree.text import with_notes
 
 # Those that are defined elsewhere are in this module's released surface all the same.
@@ -37,7 +38,7 @@ class Result(Measures, Reportable):
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values. A recorded run has `fairness` and `sharing` too."""
         document = {**HEADER, **attrs.asdict(self, filter=lambda field, _: bool(field.eq))}
-        document["parallelism"] = self.parallelism
+        document |= {key: each.value(self) for key, each in METRICS.items() if not each.path}
         document["machine"] = self.machine.to_dict()
         document["value"] = None if isinstance(self.value, np.ndarray) else self.value
         remarks = {"notes": self.notes, "caveats": self.caveats, "stuck": self.stuck}
@@ -51,8 +52,6 @@ class Result(Measures, Reportable):
         return with_notes(summarise(self), self.notes)
 
     def _repr_html_(self) -> str:
-        from stealtree.result.summary import notebook_summary
-
         return notebook_summary(self)
 
     def _page(self) -> Page:

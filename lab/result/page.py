@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from stealtree.analysis.events import block_in_words
-from stealtree.analysis.fairness import COLUMNS, columns_of
-from stealtree.analysis.sharing import HEADINGS, rows_of
+from stealtree.analysis.fairness import waits_table
+from stealtree.analysis.sharing import sharing_table
 from stealtree.memory.events import Access, Message, Transition
 from stealtree.reports import blocks, sequence
 from stealtree.reports.page import Page, Section, Table
@@ -61,11 +61,14 @@ def run_sections(result: Measures) -> Iterator[Section]:
 
 def _timeline(result: Measures) -> Section:
     chart, notes = timeline_chart(result.events, "What each core did", result.makespan)
-    rounds = " The bottom row has PWS's rounds, by depth." if len(result.events.phases) else ""
-    lines = " A line under a row is a visit to a section." * bool(result.sections)
-    ticks = Table(*time_table(result))
-    text = ZOOMING + rounds + lines + f" {SPINNING_IS}" * has_spun(result)
-    return Section("Timeline", text, {"timeline": chart}, [ticks], notes)
+    text = ZOOMING
+    if len(result.events.phases):
+        text += " The bottom row has PWS's rounds, by depth."
+    if result.sections:
+        text += " A line under a row is a visit to a section."
+    if has_spun(result):
+        text += f" {SPINNING_IS}"
+    return Section("Timeline", text, {"timeline": chart}, [time_table(result)], notes)
 
 
 def contended_blocks(result: Measures, most: int = _MOST_BLOCKS) -> Section:
@@ -88,23 +91,16 @@ def contended_blocks(result: Measures, most: int = _MOST_BLOCKS) -> Section:
         f"Blocks that one core wrote and another touched, by total wait: {len(worst)} shown of "
         f"{len(result.sharing):,}. Cores that use different words of a block share it falsely."
     )
-    table = Table(HEADINGS, [row for shared in worst for row in rows_of(shared)], "llrrlll")
-    return Section("Contended blocks", text, charts, [table], notes)
+    return Section("Contended blocks", text, charts, [sharing_table(worst)], notes)
 
 
 def _waits(result: Measures) -> Section:
     chart, notes = waits_chart(result)
     fairness = result.fairness
     text = f"A circle's area is its number of requests, and a bar is the median. {fairness.verdict}"
-    rows = [(n, *columns_of(waits)) for n, waits in enumerate(fairness.cores)]
     starved = [f"{request}." for request in fairness.starved[:10]]
-    return Section(
-        "Waits and fairness",
-        text,
-        {"waits": chart},
-        [Table(["core", *COLUMNS], rows)],
-        starved + notes,
-    )
+    tables = [waits_table(fairness)]
+    return Section("Waits and fairness", text, {"waits": chart}, tables, starved + notes)
 
 
 def _hottest_block(result: Measures) -> Section:

@@ -7,9 +7,11 @@ import numpy as np
 
 from stealtree.actors.machine import SETTINGS, Machine, Scope, idle_settings
 from stealtree.analysis.caveats import FIXED_COUNTS
-from stealtree.analysis.sections import least_fair
-from stealtree.reports.page import Figure, render
+from stealtree.analysis.section_metrics import SECTION_METRICS
+from stealtree.analysis.sections import SectionVisits, least_fair
+from stealtree.reports.page import Figure, Table, render
 from stealtree.result.measures import Measures
+from stealtree.result.metrics import METRICS, Topic, shown_for
 from stealtree.text import harmless, table
 
 _DEPTHS_A_ROW = 16
@@ -39,17 +41,14 @@ def _is_main(name: str, result: Measures) -> bool:
 
 def summarise(result: Measures) -> str:
     """Totals, misses by kind, steals by priority, and where each core's time went."""
-    parts = [table(["Run", ""], total_rows(result, result.machine.buffers > 0).items())]
-    parts.append(
-        table(["Misses by kind", ""], miss_rows(result, result.machine.tables.updates).items())
-    )
-    if result.shared_cache:
-        parts.append(table(["Second level", ""], shared_cache_rows(result).items()))
-    if result.steal_attempts:
-        parts.append(table(["Stealing", ""], stealing_rows(result).items()))
+    parts = [
+        table([topic.value, ""], [(metric.heading, metric.value(result)) for metric in metrics])
+        for topic in Topic
+        if (metrics := shown_for([result], topic))
+    ]
     if result.steals:
         parts.append(_steals_by_priority(result))
-    parts.append(f"Where each core's time went (ticks)\n{table(*time_table(result))}")
+    parts.append(f"Where each core's time went (ticks)\n{time_table(result)}")
     parts += [section.with_verdict() for section in result.sections.values()]
     parts += map(harmless, result.caveats)
     parts += [f"digest {result.digest}"]
@@ -64,57 +63,10 @@ def summarise(result: Measures) -> str:
 def accesses_by_core(result: Measures) -> str:
     names = ["reads", "writes", "read_misses", "write_misses", "upgrades"]
     names += ["evictions", "writebacks", "invalidations"]
-    names += ["updates"] * result.machine.tables.updates
+    if result.machine.tables.updates:
+        names.append("updates")
     rows = [(n, *(getattr(core, name) for name in names)) for n, core in enumerate(result.cores)]
     return table(["core", *(name.replace("_", " ") for name in names)], rows)
-
-
-def total_rows(result: Measures, buffers: bool = False) -> dict[str, object]:
-    stalled = sum(core.buffer_wait for core in result.cores)
-    return {
-        "makespan (ticks)": result.makespan,
-        "work (operations)": result.work,
-        "span (operations)": result.span,
-        "parallelism": result.parallelism,
-        "accesses": result.accesses,
-        "messages": result.messages,
-        "block wait (in misses)": result.block_wait,
-        "contention (in misses)": result.contention_wait,
-        "longest wait (ticks)": max(core.max_wait for core in result.cores),
-        **({"waits for store buffers (ticks)": stalled} if buffers else {}),
-    }
-
-
-def miss_rows(result: Measures, updates: bool = False) -> dict[str, object]:
-    counts = result.misses
-    return {
-        "cold misses": counts.cold,
-        "capacity misses": counts.capacity,
-        "block misses": counts.block,
-        "  true sharing": counts.true_sharing,
-        "  false sharing": counts.false_sharing,
-        "upgrades": counts.upgrade,
-        **({"copies updated": result.updates} if updates else {}),
-    }
-
-
-def shared_cache_rows(result: Measures) -> dict[str, object]:
-    counts = result.shared_cache
-    return {
-        "shared cache hits": counts and counts.hits,
-        "shared cache misses": counts and counts.misses,
-    }
-
-
-def stealing_rows(result: Measures) -> dict[str, object]:
-    return {
-        "steals": result.steals,
-        "pseudo-steals": result.pseudo_steals,
-        "steal attempts": result.steal_attempts,
-        "usurpations": result.usurpations,
-        "priorities": result.priorities,
-        "most steals of one priority": max(result.steals_by_priority.values(), default=0),
-    }
 
 
 def has_spun(result: Measures) -> bool:
@@ -136,14 +88,14 @@ def time_rows(result: Measures, *, spun: bool) -> dict[str, str]:
     return {use: f"{share:.1%}" for use, share in shares.items()}
 
 
-def time_table(result: Measures) -> tuple[list[str], list[list[object]]]:
+def time_table(result: Measures) -> Table:
     spun = has_spun(result)
     shares = time_rows(result, spun=spun)
     rows: list[list[object]] = [
         [n, *uses.values(), result.cores[n].max_wait]
         for n, uses in enumerate(_uses(result, spun=spun))
     ]
-    return ["core", *shares, "longest wait"], [*rows, ["all", *shares.values(), ""]]
+    return Table(["core", *shares, "longest wait"], [*rows, ["all", *shares.values(), ""]])
 
 
 def _uses(result: Measures, *, spun: bool) -> list[dict[str, int]]:
@@ -172,7 +124,6 @@ def _steals_by_priority(result: Measures) -> str:
     return title + "\n" + "\n\n".join(grids)
 
 
-_OF_A_SECTION = {"completions": "completed", "median": "median ticks"}
 _NOTABLE = 0.05  # of all cores' time
 _COSTS = {
     "cache wait": "waiting for cold and capacity misses",
@@ -184,32 +135,34 @@ _COSTS = {
 
 
 def figures(result: Measures) -> list[Figure]:
-    misses = result.misses
-    shown = [
-        Figure("makespan", f"makespan ({'ticks' if result.timed else 'steps'})", result.makespan),
-        Figure("work", "work (operations)", result.work),
-        Figure("misses.cold", "cold misses", misses.cold),
-        Figure("misses.capacity", "capacity misses", misses.capacity),
-        Figure("updates", "copies updated", result.updates)
-        if _only_updates(result)
-        else Figure("misses.block", "block misses", misses.block),
-    ]
+    """The few for the top of a page."""
+
+    def of(*keys: str) -> list[Figure]:
+        metrics = (METRICS[key] for key in keys)
+        return [Figure(m.path or m.key, m.heading, m.value(result)) for m in metrics]
+
     if result.sections:
         worst = least_fair(result.sections)
-        is_fixed = FIXED_COUNTS in result.caveats
-        fair = {"overtaken": "overtaken"} if is_fixed else {"jain": "Jain's index"}
-        shown[1:4] = [
-            Figure(f"sections.{worst.name}.{key}", f"{worst.name}: {label}", getattr(worst, key))
-            for key, label in (_OF_A_SECTION | fair).items()
-        ]
+        keys = ("completions", "median", "overtaken" if FIXED_COUNTS in result.caveats else "jain")
+        middle = [section_figure(worst, key, worst.name) for key in keys]
     elif result.priorities > 1:  # It has forked.
-        shown[2:2] = [
-            Figure("span", "span (operations)", result.span),
-            Figure("parallelism", "parallelism", result.parallelism),
-        ]
-    if result.steal_attempts:
-        return [*shown, Figure("steals", "steals", result.steals)]
-    return [*shown, Figure("misses.upgrade", "upgrades", misses.upgrade)]
+        middle = of("work", "span", "parallelism", "cold_misses", "capacity_misses")
+    else:
+        middle = of("work", "cold_misses", "capacity_misses")
+    steps = Figure("makespan", "makespan (steps)", result.makespan)
+    return [
+        *(of("makespan") if result.timed else [steps]),
+        *middle,
+        *of("updates" if _only_updates(result) else "block_misses"),
+        *of("steals" if result.steal_attempts else "upgrades"),
+    ]
+
+
+def section_figure(visits: SectionVisits, key: str, whose: str, within: str = "") -> Figure:
+    """`within` is the path to the run in the JSON."""
+    metric = SECTION_METRICS[key]
+    label = f"{whose}: {metric.unit.after(metric.label)}"
+    return Figure(f"{within}sections.{visits.name}.{key}", label, metric.value(visits))
 
 
 def largest_cost(result: Measures) -> str:

@@ -70,7 +70,8 @@ def add_up(
     measured = sections(
         visits, len(cores), makespan, finished=counts["finished"], stuck=bool(stuck)
     )
-    of_sections = (caveat for section in measured.values() for caveat in section.caveats)
+    found = [STUCK] if stuck else []
+    found += [caveat for section in measured.values() for caveat in section.caveats]
     return Result(
         program=program,
         machine=machine,
@@ -81,7 +82,7 @@ def add_up(
         events=events,
         sections=measured,
         stuck=stuck,
-        caveats=(*dict.fromkeys([*[STUCK] * bool(stuck), *of_sections, *caveats]),),
+        caveats=tuple(dict.fromkeys([*found, *caveats])),
         **counts,
     )
 

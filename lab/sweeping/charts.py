@@ -1,8 +1,9 @@
 """The charts of a sweep."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, cycle, islice
+from operator import itemgetter
 from statistics import fmean
 from typing import Any
 
@@ -13,7 +14,8 @@ from stealtree.actors.spelling import COLUMN
 from stealtree.programs.parameters import unrounded
 from stealtree.reports import style
 from stealtree.reports.series import HEIGHT, key, size_axis
-from stealtree.sweeping.rows import FIGURES, Row, column, shown_name
+from stealtree.result.metrics import SWEPT, Bound
+from stealtree.sweeping.rows import SECTION_FIGURES, Row, column, shown_name
 from stealtree.sweeping.summary import SPEED_UP
 from stealtree.text import cell, harmless
 
@@ -22,38 +24,16 @@ from stealtree.text import cell, harmless
 class _Plot:
     title: str
     unit: str
-    bound: Callable[[Row], float] | None = None
-    about_bound: str = ""
+    bound: Bound | None = None
     scale: int = 1
-    loosest: Callable[[Iterable[float]], float] = max  # of the seeds' bounds, so that all meet it
 
 
 _PLOTS = {
-    "makespan": _Plot(
-        "Makespan",
-        "ticks",
-        lambda r: max(r["work"] / r["cores"], r["span"]),
-        "the floor, max(work / p, span)",
-        loosest=min,
-    ),
-    "steals": _Plot(
-        "Steals", "tasks", lambda r: (r["cores"] - 1) * r["priorities"], "PWS's bound, (p − 1) D′"
-    ),
-    "steal_attempts": _Plot(
-        "Steal attempts",
-        "attempts",
-        lambda r: 2 * r["cores"] * r["priorities"],
-        "PWS's bound, 2 p D′",
-    ),
-    "cold_misses": _Plot("Cold misses", "misses"),
-    "capacity_misses": _Plot("Capacity misses", "misses"),
-    "block_misses": _Plot("Block misses", "misses"),
-    "block_wait": _Plot("Block wait", "cache misses"),
-    "contention": _Plot("Contention wait", "ticks, over all cores"),
-    "max_wait": _Plot("Longest wait", "ticks"),
-    "spinning_ticks": _Plot("Spinning", "ticks, over all cores"),
+    m.key: _Plot(m.chart, f"{m.unit.name}, over all cores" if m.is_sum else m.unit.name, m.bound)
+    for m in SWEPT
+    if m.chart
 }
-_SPEED_UP = _Plot("Speed-up", "times as fast as one core", lambda r: r["cores"], "linear, p")
+_SPEED_UP = _Plot("Speed-up", "times as fast as one core", Bound("linear, p", itemgetter("cores")))
 _MOST_IN_A_PANEL = 12
 _PALE_GREY = "#D5D5D5"
 _SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross")
@@ -72,11 +52,11 @@ def section_charts(
     rows: Sequence[Row], varied: Sequence[str], section: str, number: int
 ) -> dict[str, Any]:
     plots = {
-        f"section-{number}-{key}": (
-            column(section, key),
-            _Plot(f"{section}: {shown.title}", shown.unit, scale=shown.scale),
+        f"section-{number}-{metric.key}": (
+            column(section, metric.key),
+            _Plot(f"{section}: {metric.chart}", metric.unit.name, scale=metric.unit.scale),
         )
-        for key, shown in FIGURES.items()
+        for metric in SECTION_FIGURES
     }
     return _charts(rows, varied, plots)
 
@@ -96,7 +76,8 @@ def _charts(
         having = [row for row in rows if row.get(measure) is not None]
         if not any(row[measure] for row in having):
             continue
-        top = max(max(plot.scale * r[measure], plot.bound(r) if plot.bound else 0) for r in having)
+        bounds = map(plot.bound.get, having) if plot.bound else [0]
+        top = max(*bounds, *(plot.scale * row[measure] for row in having))
         for n, (about, its) in enumerate(panels, 1):
             names = [*dict.fromkeys(label(row, coloured) or "runs" for row in its)]
             frame = _Frame(across, _is_numeric(rows, across), coloured, names, about, top)
@@ -164,7 +145,8 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
         groups[label(row, frame.coloured) or "runs", at].append(row)
     values = {at: [plot.scale * row[measure] for row in group] for at, group in groups.items()}
     shifts = _shifts([(x, fmean(each) / (frame.top or 1)) for (_, x), each in values.items()])
-    bounds = {at: plot.loosest(map(plot.bound, its)) for at, its in groups.items() if plot.bound}
+    bound = plot.bound
+    bounds = {at: bound.loosest(map(bound.get, its)) for at, its in groups.items() if bound}
     points = [
         (*at, fmean(each), min(each), max(each), bounds.get(at), n)
         for (at, each), n in zip(values.items(), shifts, strict=True)
@@ -185,7 +167,7 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
     if legend := colour["legend"]:
         legend["symbolStrokeWidth"] = 0  # Otherwise its shapes get dashed outlines.
     layers = [
-        coloured.mark_line(strokeWidth=1.5 * numeric).encode(
+        coloured.mark_line(strokeWidth=1.5 if numeric else 0).encode(
             y=mean, strokeDash=dashes.legend(legend)
         ),
         coloured.mark_rule(xOffset=shift).encode(y="least:Q", y2="most:Q"),
@@ -193,10 +175,10 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
             y=mean, shape=shapes, tooltip=["series:N", *tips]
         ),
     ]
-    if plot.bound:
+    if bound:
         band = base.mark_line(color=_PALE_GREY, strokeWidth=4)
         layers.insert(0, band.encode(y="bound:Q", detail="series:N"))
-    subtitle = "; ".join(filter(None, [frame.about, plot.bound and f"grey: {plot.about_bound}"]))
+    subtitle = "; ".join(filter(None, [frame.about, f"grey: {bound.about}" if bound else ""]))
     return style.finish(layers, plot.title, style.HALF, HEIGHT, subtitle=subtitle)
 
 

@@ -16,11 +16,12 @@ from stealtree.memory.errors import InputError
 from stealtree.programs.library import library
 from stealtree.programs.parameters import as_settings, unrounded, with_values
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
+from stealtree.result.metrics import SWEPT, Metric
 from stealtree.sweeping.grid import GridShape
 from stealtree.sweeping.rows import (
     COLUMNS,
-    FIGURES,
     MEASURES,
+    SECTION_FIGURES,
     SETTINGS,
     Row,
     caveats_of,
@@ -95,7 +96,8 @@ class Sweep(Reportable):
         return [*self._caveats(), *self._other_notes()]
 
     def _caveats(self) -> list[str]:
-        names = [*self.varied, *["seed"] * any(g.runs + g.failed > 1 for g in self.summary)]
+        has_seeds = any(group.runs + group.failed > 1 for group in self.summary)
+        names = [*self.varied, "seed"] if has_seeds else self.varied
         shown = [(shown_name(name, self._first), name) for name in names]
         found = gathered(
             (
@@ -107,7 +109,8 @@ class Sweep(Reportable):
         )
         # A row from before that column has none, but its figures tell this one.
         is_unsaid = not any(FIXED_COUNTS in caveat for caveat in found)
-        found += [FIXED_COUNTS] * (is_unsaid and self._shares_are_scripted())
+        if is_unsaid and self._shares_are_scripted():
+            found.append(FIXED_COUNTS)
         return found + self._on_order()
 
     def _on_order(self) -> list[str]:
@@ -239,7 +242,7 @@ class Sweep(Reportable):
             text = "A point is the mean over seeds, and its bar runs from the least to the most."
             charts = measure_charts(good, self.varied)
             cut = sum(not row["finished"] for row in good)
-            notes = [f"{cut:,} runs were stopped before they finished."] * bool(cut)
+            notes = [f"{cut:,} runs were stopped before they finished."] if cut else []
             notes += self._other_notes()
             sections.insert(0, Section("Measures", text, charts, warnings=notes))
             sections[:0] = [
@@ -307,13 +310,7 @@ class Sweep(Reportable):
             "runs",
             *(n for n in ("failed", "unfinished") if any(getattr(g, n) for g in groups)),
         ]
-        shown = ["makespan", "steals", "cold_misses", "capacity_misses", "block_misses"]
-        if self._has("shared_cache_misses"):
-            shown.append("shared_cache_misses")
-        if any(
-            g.measures["spinning_ticks"].maximum for g in groups if "spinning_ticks" in g.measures
-        ):
-            shown.append("spinning_ticks")
+        shown = [metric.key for metric in SWEPT if self._is_summarised(metric)]
         rows = [
             [*_setting_cells(g), *(getattr(g, n) for n in counts), *map(g.measures.get, shown)]
             for g in groups
@@ -325,15 +322,23 @@ class Sweep(Reportable):
                 row.append((spread := group.measures.get(SPEED_UP)) and spread.text(2))
         return headings, rows
 
+    def _is_summarised(self, metric: Metric) -> bool:
+        if metric.summarised == "if nonzero":
+            spreads = (group.measures.get(metric.key) for group in self.summary)
+            return any(spread and spread.maximum for spread in spreads)
+        if metric.summarised == "if present":
+            return self._has(metric.key)
+        return metric.summarised == "always"
+
     def _section_table(self, name: str) -> tuple[list[str], list[list[object]]]:
         def cells(group: Group) -> Iterator[object]:
-            for key, shown in FIGURES.items():
-                spread = group.measures.get(column(name, key))
-                yield spread and spread.text(shown.digits, shown.scale)
+            for metric in SECTION_FIGURES:
+                spread = group.measures.get(column(name, metric.key))
+                yield spread and spread.text(metric.digits, metric.unit.scale)
 
         headings = [heading.replace("_", " ") for heading in self._headings]
         rows = [[*_setting_cells(group), *cells(group)] for group in self.summary]
-        return [*headings, *(shown.heading for shown in FIGURES.values())], rows
+        return [*headings, *(metric.heading for metric in SECTION_FIGURES)], rows
 
     def _describe(self, row: Row) -> str:
         values = zip((*self._headings, "seed"), map(row.get, (*self.varied, "seed")), strict=True)

@@ -7,35 +7,13 @@ from typing import Any, TypeAlias
 import attrs
 
 from stealtree.actors.machine import Machine
+from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.programs.parameters import short_name
-from stealtree.result import Result, Ticks
+from stealtree.result import Result
+from stealtree.result.metrics import METRICS
 from stealtree.text import harmless
 
-
-@attrs.frozen
-class Shown:
-    """How a figure appears in the summary and in its chart."""
-
-    heading: str
-    title: str
-    unit: str
-    digits: int = 0
-    scale: int = 1
-
-
-FIGURES = {
-    "completions": Shown("completed", "completions", "visits"),
-    "throughput": Shown("per 1,000 ticks", "throughput", "completions per 1,000 ticks", 3, 1000),
-    "ticks_per_completion": Shown("ticks each", "ticks per completion", "ticks", 1),
-    "messages_per_completion": Shown("messages each", "messages per completion", "messages", 1),
-    "jain": Shown("Jain", "Jain's index", "1 is equal shares", 3),
-    "starved": Shown("starved", "starved cores", "cores"),
-    "overtaken": Shown("overtaken", "times overtaken", "times"),
-    "mean": Shown("mean", "mean visit", "ticks"),
-    "median": Shown("median", "median visit", "ticks"),
-    "p99": Shown("p99", "99th percentile of visits", "ticks"),
-    "maximum": Shown("max", "longest visit", "ticks"),
-}
+SECTION_FIGURES = [metric for metric in SECTION_METRICS.values() if metric.chart]
 
 
 def column(section: str, figure: str) -> str:
@@ -46,20 +24,6 @@ def sections_in(columns: Iterable[str]) -> list[str]:
     """Their names, which may have dots of their own."""
     inner = (name.removeprefix("sections.") for name in columns if name.startswith("sections."))
     return [*dict.fromkeys(name.rpartition(".")[0] for name in inner)]
-
-
-def section_cells(result: Result) -> dict[str, Any]:
-    cells = {}
-    for name, visits in result.sections.items():
-        done = visits.completions
-        derived = {
-            "ticks_per_completion": result.makespan / done if done else None,
-            "messages_per_completion": result.messages / done if done else None,
-            "starved": len(visits.starved),
-        }
-        for key in FIGURES:
-            cells[column(name, key)] = derived[key] if key in derived else getattr(visits, key)
-    return cells
 
 
 # A new column needs no new format. Never drop or rename one, or give it another meaning.
@@ -74,26 +38,9 @@ RETRIED = ("crashed", NO_ROOM)
 _BETWEEN_CAVEATS = " | "
 _MORE_CAVEATS = "The run has more caveats than a row can hold; run it alone to read them."
 _LONGEST_TEXT = 1000
-_USES = tuple(attrs.fields_dict(Ticks))
-_TOTALS = ("makespan", "work", "span", "accesses", "messages", "block_wait", "transfers")
-_MISSES = ("cold", "capacity", "block", "true_sharing", "false_sharing")
-_STEALING = ("steals", "pseudo_steals", "steal_attempts", "priorities", "usurpations")
 
 SETTINGS = ("n", *attrs.fields_dict(Machine))
-MEASURES = (
-    *_TOTALS,
-    *(f"{kind}_misses" for kind in _MISSES),
-    "upgrades",
-    "updates",
-    "shared_cache_hits",
-    "shared_cache_misses",
-    *_STEALING,
-    "max_wait",
-    *(f"{use}_ticks" for use in _USES),
-    "spinning_ticks",
-    "contention",
-    "buffer_wait_ticks",
-)
+MEASURES = tuple(key for key, metric in METRICS.items() if metric.stored)
 COLUMNS = (
     *("format", "sweep", "point", "version", "program", "input"),
     *SETTINGS,
@@ -105,24 +52,17 @@ COLUMNS = (
 
 def measured(result: Result) -> Row:
     """The cells that a run fills."""
-    shared = result.shared_cache
     return {
         "status": "wrong" if result.verified is False else "ok",
         "error": "the output differs from the reference" if result.verified is False else None,
-        **{name: getattr(result, name) for name in (*_TOTALS, *_STEALING)},
         **{name: getattr(result, name) for name in ("verified", "finished", "digest")},
-        **{f"{kind}_misses": getattr(result.misses, kind) for kind in _MISSES},
-        "upgrades": result.misses.upgrade,
-        "updates": result.updates,
-        "shared_cache_hits": shared and shared.hits,
-        "shared_cache_misses": shared and shared.misses,
-        "max_wait": max(core.max_wait for core in result.cores),
-        **{f"{use}_ticks": sum(getattr(c.ticks, use) for c in result.cores) for use in _USES},
-        "spinning_ticks": sum(core.spinning for core in result.cores),
-        "contention": sum(core.contention for core in result.cores),
-        "buffer_wait_ticks": sum(core.buffer_wait for core in result.cores),
+        **{key: metric.value(result) for key, metric in METRICS.items() if metric.stored},
         "caveats": _in_a_cell(result.caveats),
-        **section_cells(result),
+        **{
+            column(name, metric.key): metric.value(visits, result)
+            for name, visits in result.sections.items()
+            for metric in SECTION_FIGURES
+        },
     }
 
 

@@ -1,5 +1,6 @@
-"""A copy of the source gains a setting, by an edit to one file."""
+"""A copy of the source gains a setting or a figure, by an edit to one file."""
 
+import csv
 import json
 import os
 import shutil
@@ -8,15 +9,44 @@ import sys
 
 import pytest
 
-from support import ROOT
+from stealtree.sweeping.rows import COLUMNS
 
-pytestmark = pytest.mark.slow
+from support import ROOT
 
 SETTINGS = """
     volts: float | None = _field(
         None, lambda name, value: value and float(value), "V", "The supply voltage."
     )
     colour: str = _choice("red", ("red", "blue"), "The paint.", scope=Scope.LAYOUT)
+"""
+
+FIGURE = """
+    Metric("double", "twice", TICKS, Topic.RUN, get=lambda run: 2 * run.makespan,
+           summarised="always", chart="Twice"),
+"""
+SECTION_FIGURE = """
+    SectionMetric("triple", "x3", TICKS, "thrice", "thrice", by_core=True,
+                  get=lambda visits, _: 3 * visits.maximum),
+"""
+OUTPUTS = """
+import json
+import stealtree as st
+
+async def wait():
+    async with st.section("s"):
+        await st.compute(7)
+
+def describe(subject):
+    sections = subject._page().sections
+    tables = "\\n".join(str(table) for section in sections for table in section.tables)
+    return {"text": str(subject), "page": tables, "charts": [*subject.charts()],
+            "json": subject.to_dict()}
+
+if __name__ == "__main__":
+    run = st.run(wait, cores=1, record=True)
+    comparison = st.Comparison({"a": run, "b": run})
+    sweep = st.sweep("outputs.py:wait", cores=1, output="s.csv", jobs=1)
+    print(json.dumps([*map(describe, (run, comparison, sweep)), comparison.rows()]))
 """
 
 
@@ -45,6 +75,7 @@ def command(source, line):
     return done.stdout + done.stderr if "--json" not in line else json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_new_setting_reaches_every_command(source):
     insert(source / "actors/machine.py", SETTINGS, before="    lease: int =")
     assert "The supply voltage." in command(source, "run --help")
@@ -57,6 +88,7 @@ def test_a_new_setting_reaches_every_command(source):
     assert points == [(0.9, "red"), (0.9, "blue"), (1.5, "red"), (1.5, "blue")]
 
 
+@pytest.mark.slow
 def test_a_new_setting_changes_no_digest_and_no_stored_sweep(source, tmp_path):
     line = "sweep sum -n 16 --cores 2,3 --jitter 0,5 --jobs 1 --json"
     before = command(source, line)["rows"]
@@ -67,3 +99,38 @@ def test_a_new_setting_changes_no_digest_and_no_stored_sweep(source, tmp_path):
     after = command(source, line)
     assert after["resumed"] == 2
     assert after["rows"] == [row | {"volts": None, "colour": "red"} for row in before]
+
+
+def has_line(text, words):
+    return words.split() in [line.split() for line in text.splitlines()]
+
+
+@pytest.mark.slow
+def test_a_new_figure_reaches_every_output(source, tmp_path):
+    insert(source / "result/metrics.py", FIGURE, before='    Metric("transfers"')
+    sections = source / "analysis/section_metrics.py"
+    insert(sections, SECTION_FIGURE, before='    SectionMetric("mean"')
+    (tmp_path / "outputs.py").write_text(OUTPUTS)
+    done = python(source, "outputs.py")
+    assert done.returncode == 0, done.stderr
+    run, comparison, sweep, rows = json.loads(done.stdout)
+
+    # The run takes 7 ticks, all in one visit.
+    assert has_line(run["text"], "twice (ticks) 14")
+    assert run["json"]["double"] == comparison["json"]["runs"][1]["double"] == 14
+    assert ["twice (ticks)", 14, 14] in rows
+    assert ["s: thrice (ticks)", 21, 21] in rows
+    for output in ("text", "page"):
+        assert has_line(run[output], "all 1 0 142.857 21 7.00 7 7 7 0")
+        assert has_line(comparison[output], "twice (ticks) 14 14")
+        assert has_line(comparison[output], "s: thrice (ticks) 21 21")
+        assert {"double", "14", "x3", "21"} <= {*sweep[output].split()}
+    assert sweep["json"]["summary"][0]["measures"]["double"]["mean"] == 14
+    assert {"double", "section-1-triple"} <= {*sweep["charts"]}
+    (stored,) = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    assert stored["double"] == "14"
+    assert stored["sections.s.triple"] == "21"
+
+
+def test_no_figure_has_the_name_of_another_column():
+    assert len({*COLUMNS}) == len(COLUMNS)
