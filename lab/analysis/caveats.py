@@ -61,6 +61,8 @@ def gathered(runs: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
             if counts[caveat] <= _MOST_NAMED + 1:
                 named[caveat].append(label if counts[caveat] <= _MOST_NAMED else "...")
     return [
-        f"In {count:,} of {total:,} runs ({'; '.join(named[caveat])}): " * (count < total) + caveat
+        f"In {count:,} of {total:,} runs ({'; '.join(named[caveat])}): {caveat}"
+        if count < total
+        else caveat
         for caveat, count in sorted(counts.items(), key=lambda each: each[0] != STUCK)
     ]

@@ -36,13 +36,13 @@ class Contest:
 
 def is_contended(requests: Iterable[Access]) -> bool:
     """Whether two cores ever waited at once, one of them to write."""
-    return next(_clashes(requests), None) is not None
+    return next(_conflicts(requests), None) is not None
 
 
 def contest(
     accesses: Sequence[Access], repeats: Sequence[Repeat], miss_cost: int, end: int
 ) -> Contest | None:
-    """Over the busiest intervals in which cores clashed, however little of the run they cover."""
+    """Over the busiest intervals with a conflict, however little of the run they cover."""
     chosen = _busiest(accesses, _intervals(accesses, repeats, _PATIENCE * miss_cost), end)
     done = _by_core(accesses, repeats)
     got: Counter[int] = Counter()
@@ -65,7 +65,7 @@ def contest(
     )
 
 
-def _clashes(requests: Iterable[Access]) -> Iterator[tuple[int, int]]:
+def _conflicts(requests: Iterable[Access]) -> Iterator[tuple[int, int]]:
     """When a request waited beside an earlier one, and either was to write. By their start."""
     any_until = writer_until = -1
     for access in sorted(requests, key=attrgetter("start")):
@@ -77,20 +77,22 @@ def _clashes(requests: Iterable[Access]) -> Iterator[tuple[int, int]]:
 
 
 def _busiest(accesses: Sequence[Access], intervals: Iterable[Interval], end: int) -> list[Interval]:
-    """Of the intervals with a clash, as few as cover ample of the run, or else all. By start."""
+    """Of the intervals with a conflict, as few as cover ample of the run, or else all. By start."""
     requests = [access for access in accesses if access.outcome != "hit"]
     grants = sorted(request.tick for request in requests if request.outcome != "unserved")
-    clashes = [*_clashes(requests)]
-    latest = [-1, *accumulate((stop for _, stop in clashes), max)]
+    conflicts = [*_conflicts(requests)]
+    latest = [-1, *accumulate((stop for _, stop in conflicts), max)]
 
     def weight(interval: Interval) -> tuple[int, int]:
         # By grants and not by length, or a bystander's one access could set the interval.
         start, stop, cores = interval
         return len(cores) * (bisect_right(grants, stop) - bisect_left(grants, start)), stop - start
 
-    clashing = (each for each in intervals if latest[bisect_left(clashes, (each[1],))] > each[0])
+    conflicting = (
+        each for each in intervals if latest[bisect_left(conflicts, (each[1],))] > each[0]
+    )
     chosen, ticks = [], 0
-    for interval in sorted(clashing, key=weight, reverse=True):
+    for interval in sorted(conflicting, key=weight, reverse=True):
         if ticks >= _AMPLE * end:
             break
         chosen.append(interval)
@@ -123,7 +125,7 @@ def _intervals(
             yield start, stop, sorted(wanting)
 
 
-class _Done:
+class _Completed:
     """The accesses that one core completed."""
 
     def __init__(self, ticks: Iterable[int], repeats: Iterable[Repeat]) -> None:
@@ -144,7 +146,7 @@ def _first_tick(repeat: Repeat) -> int:
     return repeat.hits[0].tick
 
 
-def _by_core(accesses: Iterable[Access], repeats: Iterable[Repeat]) -> dict[int, _Done]:
+def _by_core(accesses: Iterable[Access], repeats: Iterable[Repeat]) -> dict[int, _Completed]:
     cores: dict[int, tuple[list[int], list[Repeat]]] = defaultdict(lambda: ([], []))
     for access in accesses:
         ticks, _ = cores[access.core]  # A core that completed nothing is there all the same.
@@ -152,4 +154,4 @@ def _by_core(accesses: Iterable[Access], repeats: Iterable[Repeat]) -> dict[int,
             ticks.append(access.tick)
     for repeat in repeats:
         cores[repeat.hits[0].core][1].append(repeat)
-    return {core: _Done(*its) for core, its in cores.items()}
+    return {core: _Completed(*its) for core, its in cores.items()}

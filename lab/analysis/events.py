@@ -36,6 +36,19 @@ Records: TypeAlias = np.recarray[Any, Any]
 _DTYPES: dict[object, type] = {int: np.int64, bool: np.bool_}
 
 
+def _records(kind: type[Event]) -> "cached_property[Records]":
+    # Text and words are objects: a fixed-width string column would cost 4 bytes a character.
+    types = {field.name: _DTYPES.get(field.type, object) for field in attrs.fields(kind)}
+
+    def records(events: "Events") -> Records:
+        table = np.empty(len(events.column(kind, "tick")), [*types.items()])
+        for name in types:
+            table[name] = events.column(kind, name)
+        return table.view(np.recarray)
+
+    return cached_property(records)
+
+
 class Events:
     """Iterate for all events in order of time, or take one kind as a NumPy record array."""
 
@@ -83,57 +96,17 @@ class Events:
         """The accesses in order, with the spins' hits unfolded. There may be very many."""
         return heapq.merge(self.of(Access), *self.repeats, key=attrgetter("tick", "core"))
 
-    @cached_property
-    def accesses(self) -> Records:
-        return self._table(Access)
-
-    @cached_property
-    def messages(self) -> Records:
-        return self._table(Message)
-
-    @cached_property
-    def transitions(self) -> Records:
-        return self._table(Transition)
-
-    @cached_property
-    def services(self) -> Records:
-        return self._table(Service)
-
-    @cached_property
-    def tasks(self) -> Records:
-        return self._table(TaskEvent)
-
-    @cached_property
-    def phases(self) -> Records:
-        return self._table(Phase)
-
-    @cached_property
-    def spells(self) -> Records:
-        return self._table(Spell)
-
-    @cached_property
-    def spins(self) -> Records:
-        return self._table(Spin)
-
-    @cached_property
-    def visits(self) -> Records:
-        return self._table(Visit)
-
-    @cached_property
-    def buffered(self) -> Records:
-        return self._table(Buffered)
-
-    @cached_property
-    def stalls(self) -> Records:
-        return self._table(Stall)
-
-    def _table(self, kind: type[Event]) -> Records:
-        # Text and words are objects: a fixed-width string column would cost 4 bytes a character.
-        types = {field.name: _DTYPES.get(field.type, object) for field in attrs.fields(kind)}
-        table = np.empty(len(self._stream.column(kind, "tick")), [*types.items()])
-        for name in types:
-            table[name] = self._stream.column(kind, name)
-        return table.view(np.recarray)
+    accesses = _records(Access)
+    messages = _records(Message)
+    transitions = _records(Transition)
+    services = _records(Service)
+    tasks = _records(TaskEvent)
+    phases = _records(Phase)
+    spells = _records(Spell)
+    spins = _records(Spin)
+    visits = _records(Visit)
+    buffered = _records(Buffered)
+    stalls = _records(Stall)
 
 
 _ON_A_STACK = re.compile(r"stack \d+\.\d+\[\d+:\d+\]")

@@ -12,8 +12,8 @@ from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.events import Access, Stall
 from stealtree.text import Printed, harmless, name_cores, table
 
-# For each demand, its part's cause and text.
-_DEMANDS = {
+# For each snoop, its part's cause and text.
+_SNOOPS = {
     "Recall": ("recall", "recall from"),
     "Downgrade": ("downgrade", "downgrade of"),
     "Invalidate": ("invalidate", "invalidation of"),
@@ -53,7 +53,7 @@ class Part:
 
 @attrs.frozen(repr=False)
 class Explanation(Printed):
-    """A wait, in parts that add up to it. Print it for the story."""
+    """A wait, in parts that add up to it. Print it for the chain of causes."""
 
     access: Access  # of a stall, the last write that it waited for
     place: str
@@ -64,17 +64,19 @@ class Explanation(Printed):
     def __str__(self) -> str:
         access, stall = self.access, self.stall
         if stall is None:
-            place = self.place + " in a fork's frame" * access.in_frame
+            place = f"{self.place} in a fork's frame" if access.in_frame else self.place
             what = f"{access.operation} of {place} at tick {access.start:,}"
-            how = _OUTCOMES[access.outcome] + " in the store buffer" * (access.buffered >= 0)
+            how = _OUTCOMES[access.outcome]
+            if access.buffered >= 0:
+                how += " in the store buffer"
         else:
             what, how = f"{_STALLS[stall.reason]} at tick {stall.tick:,}", "the store buffer"
         source = f" ({line})" if (line := (stall or access).source) else ""
-        story = harmless(f"core {access.core}, {what}{source}: {how}, waited {self.wait:,} ticks")
+        heading = harmless(f"core {access.core}, {what}{source}: {how}, waited {self.wait:,} ticks")
         if not self.parts:
-            return story
+            return heading
         rows = [(part.ticks, part.text) for part in self.parts]
-        return f"{story}\n{table(['ticks', 'cause'], rows, 'rl')}"
+        return f"{heading}\n{table(['ticks', 'cause'], rows, 'rl')}"
 
 
 def explain(
@@ -175,28 +177,28 @@ def _parts(wait: Wait, rivals: Sequence[Wait], events: Events) -> Iterator[Part]
     yield Part("memory", in_memory, (), "the shared cache missed, and went to memory")
     supplied = wait.reply is not None and wait.reply.kind == "Supply"
     if granted > found:
-        yield _demanded(wait, granted - found, supplied=supplied)
+        yield _snooping(wait, granted - found, supplied=supplied)
     if supplied:
-        owner = tuple(demand.core for demand in wait.demands if demand.kind in FORWARDS)[-1:]
+        owner = tuple(snoop.core for snoop in wait.snoops if snoop.kind in FORWARDS)[-1:]
         yield Part("supply", end - granted, owner, f"the block travelled from {name_cores(owner)}")
     else:
         yield Part("grant", end - granted, (), "the grant travelled back")
 
 
-def _demanded(wait: Wait, ticks: int, *, supplied: bool) -> Part:
+def _snooping(wait: Wait, ticks: int, *, supplied: bool) -> Part:
     """A supply waits for the forward alone, and the directory's reply for every answer."""
-    demands = [demand for demand in wait.demands if demand.kind in FORWARDS or not supplied]
-    cause, text = _DEMANDS[demands[-1].kind]
-    cores = tuple(sorted({demand.core for demand in demands}))
+    snoops = [snoop for snoop in wait.snoops if snoop.kind in FORWARDS or not supplied]
+    cause, text = _SNOOPS[snoops[-1].kind]
+    cores = tuple(sorted({snoop.core for snoop in snoops}))
     return Part(cause, ticks, cores, f"{text} {name_cores(cores)}")
 
 
 def _frozen(wait: Wait, rivals: Sequence[Wait]) -> Part:
-    """For the last request whose demand had reached this core when the access began."""
+    """For the last request whose snoop had reached this core when the access began."""
     reached = [
         rival.core
         for rival in rivals
-        if any(d.core == wait.core and d.arrival <= wait.access.start for d in rival.demands)
+        if any(d.core == wait.core and d.arrival <= wait.access.start for d in rival.snoops)
     ]
     writer = tuple(reached[-1:])
     source = f" from {name_cores(writer)}" if writer else ""

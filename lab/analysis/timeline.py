@@ -39,7 +39,8 @@ def _with_spinning(spells: Iterable[Spell], spins: Iterable[Spin]) -> Iterator[S
         while spell.use == "compute" and tick < stop and ahead and ahead[0].tick < stop:
             start, end = max(ahead[0].tick, tick), min(ahead[0].stop, stop)
             if start < end:
-                yield from [Spell(tick, start, core, "compute")] * (tick < start)
+                if tick < start:
+                    yield Spell(tick, start, core, "compute")
                 yield Spell(start, end, core, "spinning")
                 tick = end
             if ahead[0].stop <= stop:
@@ -51,7 +52,9 @@ def _with_spinning(spells: Iterable[Spell], spins: Iterable[Spin]) -> Iterator[S
 def binned(spells: Sequence[Spell], edges: Sequence[int]) -> Iterator[tuple[int, int, list[int]]]:
     """Between each two edges, one core's ticks of each of the `USES`."""
     ends = [0, *(spell.stop for spell in spells)]
-    totals = (np.cumsum([0, *((s.stop - s.tick) * (s.use == use) for s in spells)]) for use in USES)
+    totals = (
+        np.cumsum([0, *(s.stop - s.tick if s.use == use else 0 for s in spells)]) for use in USES
+    )
     ticks = np.diff(np.rint([np.interp(edges, ends, total) for total in totals])).astype(int)
     return zip(edges, edges[1:], ticks.T.tolist(), strict=False)
 

@@ -1,4 +1,4 @@
-"""Each request's journey, pieced together from the events of its core and of its block."""
+"""The stages of each request, pieced together from the events of its core and of its block."""
 
 from bisect import bisect
 from collections import defaultdict, deque
@@ -19,7 +19,7 @@ from stealtree.memory.events import Access, Event, Message, Service, Transition
 
 @attrs.define(eq=False)
 class Wait:
-    """An access that was no hit. A stage that the run did not live to see is at NEVER.
+    """An access that was no hit. A stage that the run did not reach is at NEVER.
 
     So is every stage of a read that found its copy frozen, since it sends no request.
     """
@@ -33,7 +33,7 @@ class Wait:
     from_memory: int = NEVER
     found: int = NEVER
     freed: int = NEVER  # when the block could take up another request
-    demands: list[Message] = attrs.Factory(list)
+    snoops: list[Message] = attrs.Factory(list)
     replies: list[Message] = attrs.Factory(list)  # grants, permits and supplies
     frozen: list[int] = attrs.Factory(list)  # the cores that still had a copy for it to update
     service: Service | None = None
@@ -50,7 +50,7 @@ class Wait:
         if len(self.replies) == 1 and self.served and self.replies[0].tick <= self.access.tick:
             return self.replies[0]
         kinds = {reply.kind for reply in self.replies}
-        forwarded = any(demand.kind in FORWARDS for demand in self.demands)
+        forwarded = any(snoop.kind in FORWARDS for snoop in self.snoops)
         if not self.served and (kinds == {"Supply"} or (forwarded and kinds <= {*PERMITS})):
             return None
         useful = (reply for reply in self.replies if reply.tick <= self.access.tick)
@@ -72,9 +72,9 @@ class Wait:
 def waits_by_block(events: Events) -> dict[int, list[Wait]]:
     """Each block's waits in the order it took them up, followed by any that it never did."""
     every = [Wait(access) for access in events.waited()]
-    journeys = _Journeys(every, events.machine.tables.stable)
-    _follow(_feeds(events, journeys))
-    blocks = journeys.blocks
+    tracker = _Tracker(every, events.machine.tables.stable)
+    _dispatch_in_order(_dispatches(events, tracker))
+    blocks = tracker.blocks
     unstarted = (wait for wait in every if wait.started == NEVER)
     for wait in sorted(unstarted, key=attrgetter("arrived", "core")):
         blocks[wait.access.block].append(wait)
@@ -88,8 +88,8 @@ def transfers(waits: Iterable[Wait]) -> int:
     return sum(wait.served and wait.service is not None and wait.service.transfer for wait in waits)
 
 
-class _Journeys:
-    """Fills the waits in, as it is told what happened in order of time."""
+class _Tracker:
+    """Fills the waits in, from the events in order of time."""
 
     def __init__(self, waits: Iterable[Wait], stable: Container[str]) -> None:
         self.blocks: dict[int, list[Wait]] = defaultdict(list)
@@ -128,8 +128,8 @@ class _Journeys:
         else:
             wait.from_memory = arrival
 
-    def demand(self, message: Message) -> None:
-        self._serving[message.block].demands.append(message)
+    def snoop(self, message: Message) -> None:
+        self._serving[message.block].snoops.append(message)
 
     def reply(self, message: Message) -> None:
         self._current[message.core, message.block].replies.append(message)
@@ -143,14 +143,14 @@ class _Journeys:
             self.blocks[wait.access.block].append(wait)
 
 
-class _Feed(NamedTuple):
-    """Some events of one class. Each item that is drawn from `told` tells one to its method."""
+class _Dispatch(NamedTuple):
+    """Some events of one class. Each item that is drawn from `calls` passes one to its handler."""
 
     ticks: NDArray[Any]
-    told: Iterator[None]
+    calls: Iterator[None]
 
 
-def _feeds(events: Events, journeys: _Journeys) -> list[_Feed]:
+def _dispatches(events: Events, tracker: _Tracker) -> list[_Dispatch]:
     """In their order within a tick: the caches, the directories' steps, and what those sent.
 
     Records cost most of the time, so only the events that a wait keeps are made into them.
@@ -159,12 +159,12 @@ def _feeds(events: Events, journeys: _Journeys) -> list[_Feed]:
     def having(kind: type[Event], name: str, values: Iterable[str]) -> NDArray[np.bool_]:
         return np.fromiter(map({*values}.__contains__, events.column(kind, name)), bool)
 
-    def rows(method: Callable[..., None], kind: type[Event], wanted: Any, *more: str) -> _Feed:
+    def rows(method: Callable[..., None], kind: type[Event], wanted: Any, *more: str) -> _Dispatch:
         columns = [events.column(kind, name)[wanted] for name in ("tick", "core", "block", *more)]
-        return _Feed(columns[0], map(method, *(column.tolist() for column in columns)))
+        return _Dispatch(columns[0], map(method, *(column.tolist() for column in columns)))
 
-    def records(method: Callable[..., None], found: list[Any]) -> _Feed:
-        return _Feed(np.array([event.tick for event in found], np.int64), map(method, found))
+    def records(method: Callable[..., None], found: list[Any]) -> _Dispatch:
+        return _Dispatch(np.array([event.tick for event in found], np.int64), map(method, found))
 
     def messages(*kinds: str) -> NDArray[np.bool_]:
         return having(Message, "kind", kinds)
@@ -172,21 +172,21 @@ def _feeds(events: Events, journeys: _Journeys) -> list[_Feed]:
     freezes = having(Transition, "event", ["Freeze"])
     steps = having(Transition, "side", ["directory"])
     return [
-        rows(journeys.request, Message, messages("GetS", "GetM"), "arrival"),
-        rows(journeys.freeze, Transition, freezes, "state", "next_state"),
-        rows(journeys.step, Transition, steps, "event", "next_state"),
-        rows(journeys.lookup, Message, messages("Lookup", "Fetch", "Fetched"), "kind", "arrival"),
-        records(journeys.demand, events.where(Message, messages(*DEMANDS))),
-        records(journeys.reply, events.where(Message, messages(*REPLIES))),
-        records(journeys.service, events.of(Service)),
+        rows(tracker.request, Message, messages("GetS", "GetM"), "arrival"),
+        rows(tracker.freeze, Transition, freezes, "state", "next_state"),
+        rows(tracker.step, Transition, steps, "event", "next_state"),
+        rows(tracker.lookup, Message, messages("Lookup", "Fetch", "Fetched"), "kind", "arrival"),
+        records(tracker.snoop, events.where(Message, messages(*DEMANDS))),
+        records(tracker.reply, events.where(Message, messages(*REPLIES))),
+        records(tracker.service, events.of(Service)),
     ]
 
 
-def _follow(feeds: list[_Feed]) -> None:
-    """Tell all their events by tick, and within a tick feed by feed."""
-    order = np.argsort(np.concatenate([feed.ticks for feed in feeds]), kind="stable")
-    for number in np.repeat(range(len(feeds)), [len(feed.ticks) for feed in feeds])[order].tolist():
-        next(feeds[number].told)
+def _dispatch_in_order(lists: list[_Dispatch]) -> None:
+    """Handle all their events by tick, and within a tick list by list."""
+    order = np.argsort(np.concatenate([each.ticks for each in lists]), kind="stable")
+    for number in np.repeat(range(len(lists)), [len(each.ticks) for each in lists])[order].tolist():
+        next(lists[number].calls)
 
 
 def _compare_with_rivals(waits: list[Wait], end: int) -> None:

@@ -19,7 +19,6 @@ from stealtree.files.documents import HEADER
 from stealtree.profiling.charts import ratio_chart, slug
 from stealtree.profiling.growth import CONSISTENT, GROWS, OUT_OF_REACH, Point, Series
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
-from stealtree.text import table
 
 
 def claim_charts(entries: Iterable[Entry]) -> dict[str, Any]:
@@ -239,7 +238,7 @@ class Ledger(Reportable):
         return cls(document["full"], entries, document.get("unmeasured", {}))
 
     def __str__(self) -> str:
-        tables = (f"{k}\n{table(t.headings, t.rows, t.align)}" for k, t in self.tables().items())
+        tables = (f"{k}\n{t}" for k, t in self.tables().items())
         parts = ["\n".join(self.summary()), *tables, "\n".join(self.remarks())]
         return "\n\n".join(filter(None, parts))
 

@@ -18,7 +18,7 @@ from stealtree.programs.program import Data
 from stealtree.progress import progress_bar
 from stealtree.sweeping.grid import Every, input_name
 from stealtree.sweeping.rows import NO_ROOM
-from stealtree.sweeping.storage.csv_file import read_sheet
+from stealtree.sweeping.storage.csv_file import read_results
 from stealtree.sweeping.sweep import sweep as run_sweep
 from stealtree.text import harmless, print_notes
 
@@ -108,7 +108,7 @@ def _as_it_began(
     if workload.files.ids is None or not all(map(Path.is_file, [output, *paths])):
         return arrays
     with suppress(InputError):  # The sweep itself will say what is wrong.
-        rows = read_sheet(output).rows
+        rows = read_results(output).rows
         stored = rows[0]["input"] if rows else None
         if reading.vertices or stored in (None, input_name(arrays)):
             return arrays

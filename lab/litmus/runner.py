@@ -18,7 +18,7 @@ from stealtree.memory.operations import fence
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.result import Result
 from stealtree.scenario import Scenario
-from stealtree.text import counted, harmless, table
+from stealtree.text import counted, harmless
 
 
 @attrs.frozen
@@ -65,7 +65,7 @@ class Verdicts(Reportable):
 
     def __str__(self) -> str:
         shown = self.tests[0].table() if self.alone else self._summary()
-        return f"{table(shown.headings, shown.rows, shown.align)}\n\n{self._lead()}"
+        return f"{shown}\n\n{self._lead()}"
 
     def to_dict(self) -> dict[str, Any]:
         refused = [{"file": file, "error": error} for file, error in self.refused.items()]

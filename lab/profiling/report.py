@@ -14,7 +14,7 @@ from stealtree.profiling.hbp_conditions import Balance
 from stealtree.profiling.recursion import HbpType
 from stealtree.programs.parameters import with_values
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
-from stealtree.text import cell, harmless, table
+from stealtree.text import cell, harmless
 
 _A_RISE = 1.03
 _UNITS = {
@@ -128,7 +128,7 @@ class Profile(Reportable):
     def __str__(self) -> str:
         cache, block = self.settings["cache"], self.settings["block"]
         title = harmless(f"{self._title} on one core, M = {cache:,}, B = {block:,}")
-        tables = (table(each.headings, each.rows, each.align) for each in self.tables())
+        tables = map(str, self.tables())
         return "\n\n".join((title, *tables, "\n".join(map(harmless, self.remarks()))))
 
     def tables(self) -> list[Table]:

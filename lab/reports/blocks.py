@@ -85,7 +85,7 @@ def _holdings(
     holding |= dict.fromkeys(protocol.holders, "shares it")
     holding |= dict.fromkeys(protocol.writers, "owns it")
     held: dict[int, tuple[int, str]] = {}
-    for step in (step for step in transitions if step.tick <= end):  # Mail may land after the end.
+    for step in (step for step in transitions if step.tick <= end):  # Messages outlast the run.
         since, before = held.get(step.core, (0, ""))
         after = holding.get(step.next_state, "")
         if after != before:

@@ -34,7 +34,8 @@ def write_perfetto(path: Path, events: Events) -> None:
 def _records(events: Events) -> Iterator[dict[str, Any]]:
     cores, pws = events.machine.cores, rounds(events)
     yield {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "stealtree"}}
-    for core, name in enumerate([f"core {n}" for n in range(cores)] + ["PWS rounds"] * bool(pws)):
+    tracks = [f"core {n}" for n in range(cores)]
+    for core, name in enumerate([*tracks, "PWS rounds"] if pws else tracks):
         yield _on(core, ph="M", name="thread_name", args={"name": name})
         yield _on(core, ph="M", name="thread_sort_index", args={"sort_index": 2 * core})
     waited = (a for a in events.waited() if a.buffered < 0)

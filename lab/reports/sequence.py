@@ -12,7 +12,7 @@ from stealtree.memory.events import Access, Message
 from stealtree.reports import style
 
 MOST_MESSAGES = 24
-_ROW_PIXELS, _LANE_PIXELS, _LETTER_PIXELS = 13, 150, 7
+_ROW_PIXELS, _LANE_PIXELS, _CHARACTER_PIXELS = 13, 150, 7
 _MOST_CHARACTERS = 44
 
 
@@ -39,13 +39,13 @@ def busiest(messages: Sequence[Message]) -> Sequence[Message]:
 def sequence_chart(
     events: Events,
     messages: Sequence[Message],
-    deeds: Sequence[Access | Caption],
+    steps: Sequence[Access | Caption],
     title: str,
     unit: str,
 ) -> Any:
-    """Each send, arrival and deed gets a row of its own, so time runs down but not to scale."""
+    """Each send, arrival and step gets a row of its own, so time runs down but not to scale."""
     messages = [message for message in messages if message.arrival <= events.end]
-    captions = [_caption(deed, events) for deed in deeds]
+    captions = [_caption(step, events) for step in steps]
     last = len(messages)
     # A miss takes effect between its grant and whatever arrives behind it in the same tick.
     ends = (*REPLIES, "Update")
@@ -110,25 +110,25 @@ def sequence_chart(
         *_labels(plain, color=style.SERIES[4]),
         *(_labels(headings, color=style.SERIES[6], weight=600) if written[True] else ()),
     ]
-    widest = _LETTER_PIXELS * max((len(_short(name)) for name in names.values()), default=0)
+    widest = _CHARACTER_PIXELS * max((len(_short(name)) for name in names.values()), default=0)
     least = len(lanes) * max(_LANE_PIXELS if len(lanes) < 7 else 100, widest)
     return style.finish(layers, title, max(style.FULL, least), _ROW_PIXELS * (len(row) + 3), least)
 
 
-def _caption(deed: Access | Caption, events: Events) -> Caption:
-    if isinstance(deed, Caption):
-        return deed
-    place = events.layout.place(deed.address, deed.start)
-    return Caption(deed.tick, deed.core, deed.describe(place))
+def _caption(step: Access | Caption, events: Events) -> Caption:
+    if isinstance(step, Caption):
+        return step
+    place = events.layout.place(step.address, step.start)
+    return Caption(step.tick, step.core, step.describe(place))
 
 
 def _arrows(arrows: Sequence[tuple[object, ...]], x: alt.X, y: alt.Y) -> list[Any]:
-    base = style.chart("lane row to landing name$ sent arrived", arrows).encode(
+    base = style.chart("lane row to to_row name$ sent arrived", arrows).encode(
         x=x, y=y, tooltip=[alt.Tooltip("name:N", title="message"), "sent:Q", "arrived:Q"]
     )
-    tips = base.transform_calculate(lane="datum.to", row="datum.landing")
+    tips = base.transform_calculate(lane="datum.to", row="datum.to_row")
     return [
-        base.mark_rule(color=style.ACCENT).encode(x2="to:Q", y2="landing:Q"),
+        base.mark_rule(color=style.ACCENT).encode(x2="to:Q", y2="to_row:Q"),
         tips.mark_circle(color=style.ACCENT, size=30, opacity=1),
         *_labels(base, color=style.INK),
     ]

@@ -87,7 +87,9 @@ def core_axis(field: str, cores: int, below: str = "") -> alt.Y:
     """Core n's row runs from n - 0.5 to n + 0.5, downwards. `below` names a further, wider row."""
     extra = bottom_row(cores)
     scale = alt.Scale(domain=[extra[1] if below else cores - 0.5, -0.5], nice=False, zero=False)
-    values = [*range(0, cores, -(-cores // 16)), *[sum(extra) / 2] * bool(below)]
+    values: list[float] = [*range(0, cores, -(-cores // 16))]
+    if below:
+        values.append(sum(extra) / 2)
     label = f"datum.value > {cores - 1} ? '{below}' : datum.value"
     axis = alt.Axis(values=values, labelExpr=label, grid=False, labelOverlap=False, minExtent=36)
     return alt.Y(f"{field}:Q", title="core", scale=scale, axis=axis)

@@ -33,9 +33,10 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
             "divided by the share of each use in the bin."
         )
     pws = rounds(events)
-    x, y = style.tick_axis("start", 0, end), style.core_axis("top", len(cores), "PWS" * bool(pws))
+    x = style.tick_axis("start", 0, end)
+    y = style.core_axis("top", len(cores), "PWS" if pws else "")
     visits = events.of(Visit)
-    depth = _ROW - _LANES * bool(visits)
+    depth = _ROW - _LANES if visits else _ROW
     rows = (row for spells in cores for row in _bars(spells, width, events.end, depth))
     palette = style.use_colours(spinning=bool(events.of(Spin)))
     bars = (
@@ -50,7 +51,7 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
         notes.append(
             f"Of {len(marks):,} steals and usurpations, the first {_MOST_MARKS} are marked."
         )
-    height = style.rows_height(len(cores) + bool(pws))
+    height = style.rows_height(len(cores) + 1 if pws else len(cores))
     layers = [bars]
     if marks:
         layers.append(_marks(marks[:_MOST_MARKS], x, y, min(height / len(cores), 16) ** 2 / 5))

@@ -31,7 +31,7 @@ from stealtree.sweeping.rows import (
     shown_name,
 )
 from stealtree.sweeping.storage import format_v1
-from stealtree.sweeping.storage.csv_file import read_sheet
+from stealtree.sweeping.storage.csv_file import read_results
 from stealtree.sweeping.summary import (
     SPEED_UP,
     Group,
@@ -63,15 +63,15 @@ class Sweep(Reportable):
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Sweep":
         """Open the sweep that any release stored at `path`. Nothing is run or written."""
-        rows = read_sheet(Path(path)).rows
+        rows = read_results(Path(path)).rows
         if not rows:
             raise InputError(f"{path} holds no rows; run its sweep first")
         first = rows[0]
         if first["format"] == 1:
             varied, missing = format_v1.varied(rows), None
         else:
-            extent = GridShape.parse(first["grid"])
-            varied, missing = extent.varied, extent.points - len(rows)
+            shape = GridShape.parse(first["grid"])
+            varied, missing = shape.varied, shape.points - len(rows)
         return cls(first["program"], varied, rows, len(rows), missing=missing)
 
     @cached_property
@@ -125,7 +125,7 @@ class Sweep(Reportable):
         if self.missing:
             notes.append(f"The sweep is unfinished: {self.missing:,} of its points have no row.")
         if self.missing is None:
-            notes.append(format_v1.extent_note(self._rows))
+            notes.append(format_v1.unfinished_note(self._rows))
         if any(group.runs and group.failed for group in self.summary):
             notes.append(
                 "Where some seeds failed, the figures cover only the rest, and may flatter."

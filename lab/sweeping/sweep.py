@@ -24,12 +24,12 @@ from stealtree.sweeping.storage.csv_file import (
     PackedRows,
     ResultsFile,
     append_row,
-    read_sheet,
+    read_results,
     sole_writer,
     write_rows,
 )
 from stealtree.sweeping.storage.resume import (
-    Run,
+    RunPoints,
     kept_choices,
     recognise,
     restore_digests,
@@ -98,7 +98,7 @@ def sweep(
     if path:
         _check_output(path, asked)
     with sole_writer(path) if path else nullcontext():
-        sheet = read_sheet(path) if path and path.exists() else ResultsFile()
+        sheet = read_results(path) if path and path.exists() else ResultsFile()
         grid = recognise(path, sheet, asked) if path else asked
         if path and sheet.unchecked:
             restore_digests(path, sheet, grid, run)
@@ -150,7 +150,7 @@ def _check_room(grid: Grid, given: ProgramLike) -> None:
 def _extended(
     stored: PackedRows,
     grid: Grid,
-    run: Run,
+    run: RunPoints,
     path: Path | None,
     progress: Callable[[int, int], object] | None,
 ) -> PackedRows:

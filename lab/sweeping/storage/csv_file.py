@@ -132,7 +132,7 @@ def append_row(path: Path, row: Row, columns: Sequence[str]) -> None:
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; mend that, and resume") from None
+        raise InputError(f"cannot write {path}: {error.strerror}; fix that, and resume") from None
 
 
 def _row_line(row: Row, columns: Sequence[str]) -> bytes:
@@ -146,7 +146,7 @@ def _line(cells: Iterable[str]) -> bytes:
     return text.getvalue().encode()
 
 
-def read_sheet(path: Path) -> ResultsFile:
+def read_results(path: Path) -> ResultsFile:
     """The whole rows of the one sweep in the file. A changed row is refused."""
     records = _records(path)
     if (top := next(records, None)) is None:
@@ -172,7 +172,7 @@ class _Reader:
             raise InputError(f"{path} does not start with a sweep's headings; {ELSEWHERE}")
         for twice in (h for h in self._headings if h and self._headings.count(h) > 1):
             raise InputError(f"{path} has the column {twice!r} twice; move one out")
-        self._path, self._sheet, self._language = path, ResultsFile(), Language()
+        self._path, self._results, self._language = path, ResultsFile(), Language()
         self._name: str | None = None
         self._filled_in: set[str] = set()  # where a row has a cell that it did not write
 
@@ -196,23 +196,25 @@ class _Reader:
         self._name = self._name or row["sweep"]
         if row["sweep"] != self._name:
             raise bad_line(self._path, number, "this row is of another sweep; move it out")
-        if self._sheet.rows.has(row["point"]):
+        if self._results.rows.has(row["point"]):
             raise bad_line(self._path, number, f"point {row['point']} is here twice; delete one")
         if "caveats" not in row and row["status"] == "ok" and not row["finished"]:
             row["caveats"] = UNRECORDED  # An empty cell would vouch for the run.
-        self._sheet.rows.put(whole_row(row))
+        self._results.rows.put(whole_row(row))
         if not is_checked:
-            self._sheet.unchecked[row["point"]] = Unchecked(number, cells["digest"], cells["check"])
+            self._results.unchecked[row["point"]] = Unchecked(
+                number, cells["digest"], cells["check"]
+            )
         return True
 
     def finish(self) -> ResultsFile:
         # Between `grid` and `exact`, an empty column is one whose rows have been deleted.
         after_grid = dropwhile("grid".__ne__, self._headings)
         spare = takewhile("exact".__ne__, after_grid) if "exact" in self._headings else ()
-        ours = {*self._sheet.rows.columns, *spare} - self._filled_in | {*_SEALS, ""}
-        if self._sheet.rows:
-            self._sheet.added = [heading for heading in self._headings if heading not in ours]
-        return self._sheet
+        ours = {*self._results.rows.columns, *spare} - self._filled_in | {*_SEALS, ""}
+        if self._results.rows:
+            self._results.added = [heading for heading in self._headings if heading not in ours]
+        return self._results
 
     def _need(self, columns: Iterable[str], cells: dict[str, str]) -> None:
         for lost in (name for name in columns if name not in cells):

@@ -133,7 +133,7 @@ def varied(rows: Sequence[Row]) -> tuple[str, ...]:
     return tuple(found)
 
 
-def extent_note(rows: Sequence[Row]) -> str:
+def unfinished_note(rows: Sequence[Row]) -> str:
     """Such a file does not say how many points its sweep has, so only gaps in it show."""
     gaps = max(row["point"] for row in rows) + 1 - len(rows)
     state = f"is unfinished: at least {gaps:,} of its points have no row" if gaps else ""

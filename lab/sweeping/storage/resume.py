@@ -17,25 +17,25 @@ from stealtree.sweeping.storage import format_v1
 from stealtree.sweeping.storage.cells import could_become
 from stealtree.sweeping.storage.csv_file import CHANGED, ELSEWHERE, PackedRows, ResultsFile
 
-Run: TypeAlias = Callable[[Grid, Iterable[int]], Generator[Row, None, None]]
+RunPoints: TypeAlias = Callable[[Grid, Iterable[int]], Generator[Row, None, None]]
 
 _MOST_RUN_AGAIN = 8
 _MOST_MOVES_TRIED = 256
 
 
-def recognise(path: Path, sheet: ResultsFile, asked: Grid) -> Grid:
+def recognise(path: Path, results: ResultsFile, asked: Grid) -> Grid:
     """The grid as the file knows it: with the choices it had, and its paths to users' files."""
-    if not sheet.rows:
+    if not results.rows:
         return asked
-    for added in sheet.added:
+    for added in results.added:
         raise InputError(f"resuming would drop the added column {added!r} of {path}; move it out")
-    first = sheet.rows[0]
+    first = results.rows[0]
     is_old = first["format"] == 1
     had = format_v1.CHOICES if is_old else GridShape.parse(first["grid"]).choices
     kept = {name: had[name] for name in asked.every if name in had}
     every = asked.every if is_old else (*dict.fromkeys([*asked.every, *had]),)
     grid = attrs.evolve(asked, axes=asked.axes | kept, every=every)
-    paths = _stored_paths(grid, sheet.rows)
+    paths = _stored_paths(grid, results.rows)
     if not is_old and first["sweep"] == grid.name:
         return grid.renamed(paths)
     if is_old:
@@ -96,27 +96,27 @@ def _difference(row: Row, grid: Grid) -> str:
     return "its grid, or the code in a file of yours, is different"
 
 
-def restore_digests(path: Path, sheet: ResultsFile, grid: Grid, run: Run) -> None:
+def restore_digests(path: Path, results: ResultsFile, grid: Grid, run: RunPoints) -> None:
     """Run again each row whose digest was rounded away, so that its checksum can be tested."""
-    with closing(run(grid, [p for p in sheet.unchecked if p < len(grid)])) as fresh:
+    with closing(run(grid, [p for p in results.unchecked if p < len(grid)])) as fresh:
         for again in fresh:
             point, digest = again["point"], again["digest"]
-            stored, row = sheet.unchecked[point], sheet.rows.at(point) | {"digest": digest}
+            stored, row = results.unchecked[point], results.rows.at(point) | {"digest": digest}
             if format_v1.checksum(row) == stored.check:
-                sheet.rows.put(row)
-                del sheet.unchecked[point]
+                results.rows.put(row)
+                del results.unchecked[point]
             elif digest and could_become(digest, stored.digest, {}):
                 raise bad_line(path, stored.line, CHANGED)
 
 
-def why_not_extend(sheet: ResultsFile, grid: Grid, run: Run) -> str | None:
+def why_not_extend(results: ResultsFile, grid: Grid, run: RunPoints) -> str | None:
     """Rows of another release may stand beside new ones only if this one would give them too."""
-    for point in sheet.unchecked:
-        return _refusal(sheet.rows.at(point), grid, "does not give the digest that was rounded")
-    if points := _witnesses(sheet.rows, grid):
+    for point in results.unchecked:
+        return _refusal(results.rows.at(point), grid, "does not give the digest that was rounded")
+    if points := _spot_checks(results.rows, grid):
         with closing(run(grid, points)) as fresh:
             again = {row["point"]: row for row in fresh}
-        for stored, row in ((sheet.rows.at(point), again[point]) for point in points):
+        for stored, row in ((results.rows.at(point), again[point]) for point in points):
             if row["status"] != stored["status"]:
                 change = f"has the status {row['status']}, not {stored['status']}"
                 return _refusal(stored, grid, change)
@@ -134,7 +134,7 @@ def _refusal(row: Row, grid: Grid, change: str) -> str:
     )
 
 
-def _witnesses(rows: PackedRows, grid: Grid) -> list[int]:
+def _spot_checks(rows: PackedRows, grid: Grid) -> list[int]:
     """For each release, status and value of a varied setting, the stored run with the most work.
 
     One row would not do: an algorithm may have got cheaper only for large inputs, or on many cores.

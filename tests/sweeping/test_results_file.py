@@ -9,7 +9,7 @@ import pytest
 
 import stealtree as st
 from stealtree.sweeping.grid import make_grid
-from stealtree.sweeping.storage.csv_file import PackedRows, read_sheet, write_rows
+from stealtree.sweeping.storage.csv_file import PackedRows, read_results, write_rows
 
 SETTINGS = {"n": 100, "cores": 3, "miss_cost": 7, "cache": [8, 64], "offset": [0, 3]}
 GRID = make_grid("prefix-sums", SETTINGS, (), {"until": None, "max_ticks": None})
@@ -54,7 +54,7 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(original, path):
     ends = [match.start() for match in re.finditer("\n", text)]
     for length in range(ends[1], ends[2] + 20):  # through a row that has a quoted error
         path.write_text(text[:length])
-        assert [*read_sheet(path).rows] == sweep.rows[: 1 + (length >= ends[2])]
+        assert [*read_results(path).rows] == sweep.rows[: 1 + (length >= ends[2])]
 
 
 def test_resuming_mends_a_torn_row_and_fills_a_gap(original, path, in_this_process):
@@ -114,7 +114,7 @@ def test_a_users_text_stays_text(path, text):
         lines = [*csv.reader(path.read_text("utf-8").splitlines(), delimiter=delimiter)]
         assert len(lines) == 2
         assert not [cell for cell in lines[1] if cell.strip().startswith(("=", "+", "-", "@"))]
-    assert [*read_sheet(path).rows] == [row]
+    assert [*read_results(path).rows] == [row]
 
 
 def test_loading_needs_no_command_and_passes_over_an_added_column(original, path):
