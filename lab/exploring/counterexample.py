@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stealtree.actors.engine.actor import NEVER
 from stealtree.actors.untimed import STEP
 from stealtree.analysis.events import Events
-from stealtree.exploring.oracle import Check, passes
+from stealtree.exploring.oracle import Check, likely_mistake, passes
 from stealtree.files.documents import plain
 from stealtree.memory.errors import (
     ExclusionError,
@@ -150,6 +150,7 @@ class Verdict:
     kind: str = ""  # check, exception, exclusion, invariant, deadlock or cut
     error: BaseException | None = None
     read_events: bool = False  # The check passed it, having looked at more than its sections.
+    mistake: str = ""  # The check passed it, but may not have meant to, for this reason.
 
     @property
     def fails(self) -> bool:
@@ -197,14 +198,15 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         result = execution.result(watched)
         try:
             returned = check(result)
-        except (KeyboardInterrupt, SystemExit):
+        except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as raised:  # pytest.fail raises no Exception
             return Verdict(execution, "check", raised)
         if not passes(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
-        return Verdict(execution, read_events=watched.was_read)
+        mistake = likely_mistake(check, returned)
+        return Verdict(execution, read_events=watched.was_read, mistake=mistake)
     return Verdict(execution)
 
 

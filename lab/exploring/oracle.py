@@ -1,6 +1,8 @@
-"""What a check is, and what its answer means. A mistake in writing one must never pass."""
+"""What a check is, and what its answer means. A mistake in writing one never passes silently."""
 
 import inspect
+import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -17,19 +19,19 @@ _NOT_A_CHECK = "check must be a plain function of a result; define it with `def`
 
 def vet(check: Check) -> None:
     """Refuse what can be told to be no check without calling it."""
-    if inspect.isclass(check) and check is not bool:
+    if inspect.isclass(check) and check is not bool and _accepts(check):
         raise InputError(
             f"{check.__name__} is a class, and a check is a plain function of a result; if it is "
             f"a model, write check = st.linearizable({check.__name__})"
         )
     if not callable(check):
         raise InputError(f"{_NOT_A_CHECK}, or make one of a model with st.linearizable(model)")
-    if inspect.iscoroutinefunction(check) or not _takes_one_argument(check):
+    if inspect.iscoroutinefunction(check) or not _accepts(check, None):
         raise InputError(_NOT_A_CHECK)
 
 
 def passes(returned: object) -> bool:
-    """Whether a check that returned this has passed its run. What is no verdict is refused."""
+    """Whether a check that returned this has passed its run. Code that has not run is refused."""
     if returned is None:
         return True
     parts = [*_parts(returned)]
@@ -37,15 +39,40 @@ def passes(returned: object) -> bool:
         coroutine.close()  # or Python would warn that it was never awaited
     if not all(parts):
         return False
-    if not parts:
-        raise InputError(
-            f"the check returned an empty {type(returned).__name__}, which is no verdict; "
-            "assert what must hold, as in `assert not problems`"
-        )
     for part in parts:
-        if not _has_truth(part):
-            raise _no_verdict(part)
+        _refuse_unrun(part)
     return True
+
+
+def likely_mistake(check: Check, returned: object) -> str:
+    """Why a check that passed by returning this may not have meant to, or nothing."""
+    if inspect.isclass(check) and check is not bool:
+        return (
+            f"the check {check.__name__} is a class, so a run passes if it can be made of the "
+            f"result; if it is a model, write check = st.linearizable({check.__name__})"
+        )
+    if returned is None:
+        return ""
+    fix = "assert what must hold, or return True or False"
+    parts = [*_parts(returned)]
+    if not parts:
+        return f"the check returned an empty {type(returned).__name__}, which passes; {fix}"
+    for part in parts:
+        if isinstance(part, re.Match):
+            return f"the check returned a match, but no match is None, which passes too; {fix}"
+        # Numbers say when they are false, as may a user's class. Other objects are true by default.
+        if isinstance(part, str | bytes) or not hasattr(part, "__bool__"):
+            kind = type(part).__name__
+            return f"the check returned an object of type {kind}, which passes as true; {fix}"
+    return ""
+
+
+def warn_about(check: Check, mistake: str) -> None:
+    """The warning points to the check, if that has a line."""
+    if code := getattr(check, "__code__", None):
+        warnings.warn_explicit(mistake, UserWarning, code.co_filename, code.co_firstlineno)
+    else:
+        warnings.warn(mistake, stacklevel=1)
 
 
 def unchecked() -> str:
@@ -53,9 +80,9 @@ def unchecked() -> str:
     return f"With no {as_typed('check')}, only {can_fail} can fail."
 
 
-def _takes_one_argument(check: Check) -> bool:
+def _accepts(check: Check, *arguments: object) -> bool:
     try:
-        inspect.signature(check).bind(None)
+        inspect.signature(check).bind(*arguments)
     except TypeError:
         return False
     except ValueError:  # a built-in that keeps its signature to itself
@@ -75,19 +102,15 @@ def _parts(returned: object) -> Iterator[object]:
         yield returned
 
 
-def _has_truth(part: object) -> bool:
-    """Numbers say when they are false, as may a user's class. Other objects are true by default."""
-    return hasattr(part, "__bool__") and not (isinstance(part, str | bytes) or callable(part))
-
-
-def _no_verdict(part: object) -> InputError:
+def _refuse_unrun(part: object) -> None:
+    """A function, a coroutine or a generator is true before it has checked anything."""
     if inspect.isawaitable(part) or inspect.isasyncgen(part):
-        return InputError(_NOT_A_CHECK)
+        raise InputError(_NOT_A_CHECK)
     if callable(part):
-        cure = "give that as the check itself, as in check = st.linearizable(Model), or call it"
+        fix = "give that as the check itself, as in check = st.linearizable(Model), or call it"
     elif isinstance(part, Iterator):
-        cure = "put all(...) around it, or assert in place of yield"
+        fix = "put all(...) around it, or assert in place of yield"
     else:
-        cure = "assert what must hold, or return True or False"
+        return
     kind = type(part).__name__
-    return InputError(f"the check returned an object of type {kind}, which is no verdict; {cure}")
+    raise InputError(f"the check returned an object of type {kind}, which is no verdict; {fix}")

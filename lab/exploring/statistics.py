@@ -7,7 +7,8 @@ import attrs
 
 from stealtree.exploring.counterexample import Failure, Verdict, check_same, judge
 from stealtree.exploring.findings import Exploration
-from stealtree.exploring.oracle import Check
+from stealtree.exploring.oracle import Check, warn_about
+from stealtree.host.memory_limit import check_memory
 from stealtree.plan import Plan
 from stealtree.schedules.execution import Bounds, Execution
 from stealtree.text import counted
@@ -30,6 +31,7 @@ class SearchOptions:
     seconds: float | None
     progress: Callable[[int], object] | None
     started: float = attrs.Factory(time.monotonic)
+    warned: set[str] = attrs.Factory(set)  # shared by the searches of one call
 
 
 class SearchStatistics:
@@ -45,6 +47,7 @@ class SearchStatistics:
 
     def must_stop(self, *, for_a_run: bool = True) -> bool:
         """Ask only when there is more to do, so that a search that just fits is complete."""
+        check_memory()
         terms = self._terms
         if terms.seconds is not None and time.monotonic() > terms.started + terms.seconds:
             self.stopped = f"it reached the limit of {terms.seconds:g} seconds"
@@ -55,6 +58,7 @@ class SearchStatistics:
     def add(self, execution: Execution, *, cut: bool = False) -> Verdict:
         """Judge and count a run. It is `cut` if it stands for others that were left out."""
         verdict = judge(execution, self._terms.check)
+        self._warn_once(verdict.mistake)
         self.runs += 1
         if self.runs <= _RUNS_DONE_TWICE or verdict.kind:
             check_same(execution, execution.again())
@@ -95,6 +99,12 @@ class SearchStatistics:
             failure=Failure.of(failed) if failed else None,
             unfinished=Failure.of(endless[0]) if endless else None,
         )
+
+    def _warn_once(self, mistake: str) -> None:
+        check, warned = self._terms.check, self._terms.warned
+        if check is not None and mistake and mistake not in warned:
+            warned.add(mistake)
+            warn_about(check, mistake)
 
     def _cuts(self) -> list[str]:
         cuts = []
