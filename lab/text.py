@@ -60,16 +60,7 @@ class Printed:
     __slots__ = ()
 
     def __repr__(self) -> str:
-        return _Uncut(self)
-
-
-class _Uncut(str):
-    """pytest cuts the middle out of a repr that `len` says is long, and with it the story."""
-
-    __slots__ = ()
-
-    def __len__(self) -> int:
-        return min(super().__len__(), 1)
+        return str(self)
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

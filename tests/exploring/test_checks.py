@@ -2,8 +2,10 @@
 
 import asyncio
 import os
+import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -44,31 +46,82 @@ async def awaits(result):
 
 
 @pytest.mark.parametrize(
-    ("check", "cure"),
+    ("check", "fix"),
     [
         (Model, r"st.linearizable\(Model\)"),
         (Model(), r"st.linearizable\(model\)"),
         (lambda r: st.linearizable(Model), "as the check itself"),
         (lambda r: r.arrays["a"].all, "or call it"),
-        (lambda r: Model(), "type Model, which is no verdict; assert"),
         (yields, "assert in place of yield"),
         (lambda r: (word == 2 for word in r.arrays["a"]), r"all\(...\)"),
         (lambda r: map(bool, r.values), r"all\(...\)"),
         (awaits, "plain function"),
         (lambda r: awaits(r), "plain function"),  # noqa: PLW0108
         (lambda r: [awaits(r), awaits(r)], "plain function"),
-        (lambda r: [], "empty list"),
-        (lambda r: np.zeros(0), "empty ndarray"),
-        (lambda r: "lost", "type str"),
-        (lambda r: ["lost"], "type str"),
-        (lambda r: np.array(["lost"]), "type str"),
-        (lambda r: {False}, "type set"),
-        (lambda r: {"right": False}, "type dict"),
     ],
 )
-def test_what_is_no_verdict_is_refused_with_its_cure(check, cure):
-    with pytest.raises(st.InputError, match=cure):
+def test_what_is_no_verdict_is_refused_with_its_fix(check, fix):
+    with pytest.raises(st.InputError, match=fix):
         st.explore(race(), check)
+
+
+class Counted:
+    def __init__(self, result):
+        assert result.arrays["a"][0] == 2
+
+
+@pytest.mark.parametrize("level", ["accesses", "messages"])
+@pytest.mark.parametrize(
+    ("answer", "warning"),
+    [
+        ([], "empty list"),
+        (np.zeros(0), "empty ndarray"),
+        ("lost", "type str"),
+        (["lost"], "type str"),
+        (np.array(["lost"]), "type str"),
+        ({False}, "type set"),
+        ({"right": False}, "type dict"),
+        (Model(), "type Model"),
+        (re.match("2", "2"), "no match is None"),
+    ],
+)
+def test_a_doubtful_answer_passes_with_one_warning_at_the_check(answer, warning, level):
+    with pytest.warns(UserWarning, match=warning) as caught:
+        st.explore(race(), lambda r: answer, level=level).assert_complete()
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        lambda r: {2} & set(r.arrays["a"].tolist()),
+        lambda r: {word: "right" for word in r.arrays["a"] if word == 2},
+        lambda r: re.match("2", str(r.arrays["a"][0])) or False,
+        Counted,
+    ],
+)
+def test_a_doubtful_check_still_tells_right_from_wrong(check):
+    async def careful(a):
+        await a.fetch_add(0, 1)
+
+    with pytest.warns(UserWarning, match="the check"):
+        st.explore(scripts([0], careful, careful), check).assert_complete()
+    with warnings.catch_warnings(action="ignore"):
+        assert st.explore(race(), check).failure.kind == "check"
+
+
+def test_the_command_gives_a_doubtful_check_one_note(cli):
+    Path("mine.py").write_text("def check(result):\n    return {2}\n")
+    printed = cli(
+        f"explore {ROOT}/examples/lost_update.py:careless --cores 2 --check mine.py:check"
+    )
+    assert printed.code == 0
+    assert printed.err.count("note: mine.py:1: the check returned an object of type set") == 1
+
+
+def test_a_check_that_runs_out_of_memory_has_found_no_failure():
+    with pytest.raises(MemoryError):
+        st.explore(race(), lambda r: bytes(2**60))
 
 
 @pytest.mark.parametrize("answer", [None, True, np.True_, 7, 0.5, [True, [1, 2]], np.ones((2, 2))])
@@ -113,7 +166,7 @@ def test_the_command_refuses_a_model_and_notes_a_missing_check(cli):
 
 @pytest.mark.parametrize("subject", [race(), "sum"])
 @pytest.mark.parametrize(
-    ("options", "cure"),
+    ("options", "fix"),
     [
         ({"max_ticks": 100}, "with max_steps"),
         ({"max_ticks": 100, "objective": "max-wait"}, "with until"),
@@ -121,8 +174,8 @@ def test_the_command_refuses_a_model_and_notes_a_missing_check(cli):
         ({"record": True}, "leave it out"),
     ],
 )
-def test_an_option_of_run_is_refused_with_its_cure(subject, options, cure):
-    with pytest.raises(st.InputError, match=f"is for run, not explore; .*{cure}"):
+def test_an_option_of_run_is_refused_with_its_fix(subject, options, fix):
+    with pytest.raises(st.InputError, match=f"is for run, not explore; .*{fix}"):
         st.explore(subject, **options)
 
 
@@ -147,6 +200,28 @@ def test_a_users_tests_run_in_a_clone_with_pytest_alone(tmp_path):
         check=False,
     )
     assert (done.returncode, "1 passed in" in done.stdout) == (0, True), done.stdout
+
+
+@pytest.mark.slow
+def test_a_failed_assert_shows_the_whole_report(tmp_path):
+    search = "st.explore(example.careless(st.Machine(cores=2)), lambda result: False)"
+    (tmp_path / "example.py").write_bytes((ROOT / "examples" / "lost_update.py").read_bytes())
+    (tmp_path / "test_mine.py").write_text(
+        f"import example, stealtree as st\n"
+        f"def test_bare():\n    assert {search}\n"
+        f"def test_with_a_message():\n    found = {search}\n    assert found, found\n"
+        f"def test_keeps_the_report():\n    open('report', 'w').write(str({search}))\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-p", "stealtree.pytest_plugin"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    report = (tmp_path / "report").read_text()
+    assert len(report) > 240  # which is all that pytest shows of a repr
+    assert done.stdout.count(report) == 2
 
 
 def test_a_script_may_hold_a_number_too_long_to_print():
