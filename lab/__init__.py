@@ -1,9 +1,10 @@
 """An exact, repeatable emulator of a cache-coherent multicore under work stealing.
 
-The public names are listed in `api.py`. They load on first use, so that `stealtree --help` does not
-wait for NumPy and Trio.
+The public names are listed in `api.py`. Each loads its own module on first use, so that a program
+that only forks does not wait for the imports of sweeps, searches and claims.
 """
 
+from functools import cache as _cache
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING
@@ -16,14 +17,24 @@ if TYPE_CHECKING:
     from stealtree.api import *  # noqa: F403
 else:
 
+    @_cache
+    def _modules():
+        """The module behind each public name, read from `api.py` without running its imports."""
+        import ast
+
+        source = _find_spec("stealtree.api").loader.get_source("stealtree.api")
+        imports = (line for line in ast.parse(source).body if isinstance(line, ast.ImportFrom))
+        return {alias.name: line.module for line in imports for alias in line.names}
+
     def __getattr__(name):
+        if name == "__all__":
+            return sorted(_modules())
+        if name in _modules():
+            globals()[name] = value = getattr(_import_module(_modules()[name]), name)
+            return value
         if _find_spec(f"stealtree.{name}"):  # a sub-package, as in `st.algorithms`
             return _import_module(f"stealtree.{name}")
-        api = _import_module("stealtree.api")
-        if name != "__all__" and name not in api.__all__:
-            raise AttributeError(f"module 'stealtree' has no attribute {name!r}")
-        globals()[name] = value = getattr(api, name)
-        return value
+        raise AttributeError(f"module 'stealtree' has no attribute {name!r}")
 
     def __dir__():
-        return [*__getattr__("__all__"), "__version__"]
+        return [*_modules(), "__version__"]

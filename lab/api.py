@@ -1,4 +1,7 @@
-"""The public names of `stealtree`. Each is a promise to every later release."""
+"""The public names of `stealtree`. Each is a promise to every later release.
+
+`stealtree` reads these imports to find each name, so all have the form `from module import name`.
+"""
 
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler

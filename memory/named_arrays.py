@@ -1,5 +1,6 @@
 """A scenario's named arrays: from NumPy into simulated memory, and back."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ def _words(values: NDArray[Any]) -> list[Word]:
 
 def checked_array(name: str, values: ArrayLike) -> NDArray[Any]:
     try:
-        if np.ma.is_masked(values):
+        if "numpy.ma" in sys.modules and np.ma.is_masked(values):  # It is slow to import.
             raise ValueError("it has masked entries; fill them in")
         if np.size(values) > MAX_WORDS:
             raise ValueError(f"it has more than {MAX_WORDS:,} words; use a smaller input")

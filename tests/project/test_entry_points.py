@@ -370,3 +370,15 @@ def test_a_programs_headline_has_span_and_parallelism():
     result = st.run("sum", range(4))  # 4 reads and 3 forks; a path has a read and 2 forks.
     assert result.to_dict()["parallelism"] == (4 + 3 * 7) / (1 + 2 * 5)
     assert "parallelism" in result._repr_html_()
+
+
+def test_the_public_names_are_those_of_the_api_module():
+    api = importlib.import_module("stealtree.api")
+    assert st.__all__ == sorted(api.__all__)
+    for name in api.__all__:
+        assert getattr(st, name) is getattr(api, name)
+
+
+def test_a_public_name_loads_only_its_own_module():
+    code = "import sys, stealtree as st; st.InputError; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
