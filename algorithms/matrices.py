@@ -4,8 +4,8 @@ BI stores the top-left, top-right, bottom-left and bottom-right quadrants in tur
 BI. Both sides are powers of two. The FFT also needs 2:1 rectangles, which are two squares in turn.
 """
 
+import inspect
 import math
-import sys
 import warnings
 from collections.abc import Callable
 
@@ -43,14 +43,22 @@ def quadrants(a: Array) -> tuple[Array, ...]:
         raise ProgramError("a matrix of one word has no quadrants; make it the base case")
     shape = a.region.shape
     is_in_rows = len(shape) == 2 and len(a) == math.prod(shape) and not layouts_agree(*shape)
-    # The library's own algorithms warn before they start, and name a better cure.
-    if is_in_rows and sys._getframe(1).f_globals.get("__package__") != __package__:
+    # The library's own algorithms warn before they start, and name a better fix.
+    if is_in_rows and _caller_package() != __package__:
         warnings.warn(
             f"quadrants takes {a.region.name} in bit-interleaved order, but a 2-D array is stored "
             "row by row, so these are not its quadrants; convert it with algorithms.rm_to_bi",
             stacklevel=2,
         )
     return parts(a, 4)
+
+
+def _caller_package() -> object:
+    """That of the code which called this function's caller."""
+    frame = inspect.currentframe()
+    for _ in range(2):
+        frame = frame and frame.f_back
+    return frame and frame.f_globals.get("__package__")
 
 
 def layouts_agree(rows: int, columns: int) -> bool:

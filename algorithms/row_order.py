@@ -1,6 +1,6 @@
 """A warning for a matrix in rows that is given to an algorithm which wants it bit-interleaved."""
 
-import sys
+import inspect
 import traceback
 import warnings
 from collections.abc import Mapping
@@ -26,13 +26,13 @@ def warn_of_rows(function: object, arguments: Mapping[str, object]) -> None:
     if not str(getattr(function, "__module__", "")).startswith("stealtree.algorithms."):
         return
     name = getattr(function, "__name__", "")
-    parameters, cure = _BIT_INTERLEAVED.get(name, ((), ""))
+    parameters, fix = _BIT_INTERLEAVED.get(name, ((), ""))
     for parameter in parameters:
         given = arguments.get(parameter)
         if isinstance(given, np.ndarray) and given.ndim == 2 and min(given.shape) > 2:
             warnings.warn(
                 f"{name} takes {parameter} in bit-interleaved order, but a 2-D array is stored "
-                f"row by row, so the answer will be wrong; use {cure}",
+                f"row by row, so the answer will be wrong; use {fix}",
                 stacklevel=_outside_stealtree(),
             )
             return
@@ -40,7 +40,7 @@ def warn_of_rows(function: object, arguments: Mapping[str, object]) -> None:
 
 def _outside_stealtree() -> int:
     """The stack level of the caller's own line."""
-    frames = enumerate(traceback.walk_stack(sys._getframe(1)), 1)
+    frames = enumerate(traceback.walk_stack(inspect.currentframe()))
     ours = ("stealtree.", "trio.")
     return next(
         (n for n, (f, _) in frames if not str(f.f_globals.get("__name__")).startswith(ours)), 1

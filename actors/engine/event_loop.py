@@ -1,8 +1,6 @@
 """Gets a run onto Trio, from plain code or from asyncio."""
 
 import contextvars
-import signal
-import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Generic, TypeVar
@@ -18,19 +16,7 @@ def run_in_trio(job: Callable[[], Awaitable[T]], fix: str = "use `await` with ru
     """Start Trio for a synchronous caller."""
     if _is_under_trio():
         raise InputError(f"Trio is running already; {fix}")
-    return trio.run(_then_no_wakeups, job)
-
-
-async def _then_no_wakeups(job: Callable[[], Awaitable[T]]) -> T:
-    """Trio closes its wakeup socket before it stops signals from writing there.
-
-    A signal in between prints a traceback, and the watch on memory sends a hundred a second.
-    """
-    try:
-        return await job()
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            signal.set_wakeup_fd(-1)  # Trio then puts back whatever was there before the run.
+    return trio.run(job)
 
 
 async def under_trio(job: Callable[[], Awaitable[T]]) -> T:

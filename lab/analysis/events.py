@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stealtree.actors.machine import Machine
+from stealtree.host.memory_limit import check_memory, checking_memory
 from stealtree.memory.events import (
     Access,
     Buffered,
@@ -59,17 +60,18 @@ class Events:
         self._stream = stream
 
     def __iter__(self) -> Iterator[Event]:
-        return self._stream.merged(get_args(Event))
+        return self.merged(*get_args(Event))
 
     def of(self, kind: type[E]) -> list[E]:
         """The events of one class."""
+        check_memory()
         return self._stream.of(kind)
 
     # A record takes several times the room of its row, so analyses ask for as few as they can.
 
     def merged(self, *kinds: type[Event]) -> Iterator[Event]:
         """The events of some classes, in order of time."""
-        return self._stream.merged(kinds)
+        return checking_memory(self._stream.merged(kinds))
 
     def column(self, kind: type[E], name: str) -> NDArray[Any]:
         """One field of the events of one class."""
@@ -77,6 +79,7 @@ class Events:
 
     def where(self, kind: type[E], wanted: NDArray[np.bool_]) -> list[E]:
         """The events of one class that a test of its columns picks."""
+        check_memory()
         return self._stream.of(kind, wanted)
 
     def about(self, kind: type[E], blocks: Iterable[int]) -> list[E]:
@@ -94,7 +97,8 @@ class Events:
 
     def every_access(self) -> Iterator[Access]:
         """The accesses in order, with the spins' hits unfolded. There may be very many."""
-        return heapq.merge(self.of(Access), *self.repeats, key=attrgetter("tick", "core"))
+        order = attrgetter("tick", "core")
+        return checking_memory(heapq.merge(self.of(Access), *self.repeats, key=order))
 
     accesses = _records(Access)
     messages = _records(Message)

@@ -1,9 +1,13 @@
 """The entry point: the list of commands, and how each kind of failure ends."""
 
 import errno
+import gc
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -17,11 +21,13 @@ from stealtree.cli.terminal import (
     shield_streams,
     unprinted,
 )
-from stealtree.host.memory_limit import is_out_of_memory, watching_memory
+from stealtree.host.memory_limit import exit_before_memory_runs_out, is_out_of_memory
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, in_one_line, place_of
 from stealtree.release import VERSION
+from stealtree.text import print_notes
 
 _EXHAUSTED = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENOMEM)
+_OUT_OF_MEMORY = "out of memory; use a smaller input, or ask only for the counts"
 
 # Each command's function in this package, and its line in the list. Only one is ever imported.
 COMMANDS = {
@@ -76,11 +82,26 @@ def _stealtree(
         print(context.get_help())
 
 
-def exit_code(arguments: Sequence[str]) -> int:
-    """Run one command line."""
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """What imports make lives as long as the process, so no collection need ever look at it."""
+    gc.disable()
     try:
-        command = typer.main.get_command(_application(arguments))
-        with speaking_in_flags():
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def exit_code(
+    arguments: Sequence[str], importing: Callable[[], AbstractContextManager[None]] = nullcontext
+) -> int:
+    """Run one command line. The command's modules are loaded inside `importing`."""
+    try:
+        with importing():
+            command = typer.main.get_command(_application(arguments))
+        with speaking_in_flags(), warnings.catch_warnings(action="default", category=UserWarning):
+            warnings.showwarning = _show_as_note
             code = command.main(list(arguments), "stealtree", standalone_mode=False, obj=arguments)
         return code or 0
     except typer.TyperException as error:
@@ -97,8 +118,7 @@ def exit_code(arguments: Sequence[str]) -> int:
         return BAD_INPUT
     except Exception as error:
         if is_out_of_memory(error):
-            problem = "out of memory; use a smaller input, or ask only for the counts"
-            complain(": ".join(filter(None, [place_of(error), problem])))
+            complain(": ".join(filter(None, [place_of(error), _OUT_OF_MEMORY])))
             return BAD_INPUT
         if isinstance(error, OSError) and error.errno in _EXHAUSTED and not place_of(error):
             complain(f"{error.strerror}; make room or raise the limit, and run it again")
@@ -107,6 +127,17 @@ def exit_code(arguments: Sequence[str]) -> int:
             raise  # It is our bug, and stays loud.
         complain(_in_its_run(error, in_one_line(error)))
         return CHECK_FAILED if isinstance(error, AssertionError) else BAD_INPUT
+
+
+def _show_as_note(
+    message: object,
+    category: object,
+    filename: str,
+    lineno: int,
+    file: object = None,
+    line: object = None,
+) -> None:
+    print_notes([f"{Path(filename).name}:{lineno}: {message}"])
 
 
 def _misuse(error: Exception, arguments: Sequence[str]) -> str:
@@ -137,8 +168,8 @@ def _in_its_run(error: Exception, message: str) -> str:
 
 def main() -> NoReturn:
     shield_streams()
-    with watching_memory():
-        code = exit_code(sys.argv[1:])
+    exit_before_memory_runs_out(BAD_INPUT, lambda: complain(_OUT_OF_MEMORY))
+    code = exit_code(sys.argv[1:], _collector_paused)
     for name, reason in unprinted().items():
         complain(f"cannot write {name}: {reason}; mend that, or write elsewhere")
         code = code or BAD_INPUT

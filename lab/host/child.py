@@ -8,10 +8,12 @@ import signal
 import sys
 import threading
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from stealtree.host.memory_limit import watching_memory
+from stealtree.host.memory_limit import exit_before_memory_runs_out
+from stealtree.host.processes import OUT_OF_MEMORY
 
 _PR_SET_PDEATHSIG = 1
 
@@ -22,14 +24,15 @@ def serve(folder: Path) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     _never_outlive_the_parent()
+    exit_before_memory_runs_out(OUT_OF_MEMORY)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox, folder), daemon=True).start()
     perform = inbox.get()(folder)
+    with suppress(OSError):
+        folder.rmdir()  # If it is empty, then nothing is left behind however this process ends.
     while True:
         try:
-            task = inbox.get()
-            with watching_memory():
-                answer = perform(task)
+            answer = perform(inbox.get())
         except Exception as error:
             error.add_note(traceback.format_exc())
             answer = error
@@ -53,15 +56,12 @@ def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", folder: Path) 
 def _never_outlive_the_parent() -> None:
     """A task that is stuck inside one call to C keeps `_listen` from running at all.
 
-    So the parent's death also sends SIGHUP, signal 1, whose handler is C's own `alarm`. That gives
-    `_listen` one second to clear up, and then the alarm ends the process.
+    So Linux is asked to kill this process when its parent dies.
     """
     if sys.platform == "linux":
         import ctypes
 
-        libc = ctypes.CDLL(None)
-        libc.signal(signal.SIGHUP, libc.alarm)
-        libc.prctl(_PR_SET_PDEATHSIG, signal.SIGHUP)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -4,25 +4,28 @@ import gc
 import math
 import mmap
 import os
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import FrameType
+from typing import TypeVar
 
 from stealtree.memory.errors import InputError
 
-# Not lazily: a signal handler needs it, and in Python 3.11 an import there can break one under way.
 if sys.platform != "win32":
     import resource
 
-# Below this, asking the system would cost more than the job does.
-_TRIFLE = 2**24
+T = TypeVar("T")
 
-_MARGIN = 2**25  # bytes: more than Python can take between two looks
-_LOOK_SECONDS = 0.01
+_SMALL = 2**24  # bytes: below this, asking the system would cost more than the job does
+_MARGIN = 2**25  # bytes: more than Python can take between two checks
+_CHECK_SECONDS = 0.01
+_FASTEST_GROWTH = 4e9  # bytes a second
+
+_next_check = 0.0
 
 
 class NoRoomError(InputError):
@@ -31,16 +34,16 @@ class NoRoomError(InputError):
 
 def need_memory(size: float, what: str, fix: str) -> None:
     """Refuse `what` if `size` more bytes would not fit."""
-    if size < _TRIFLE or size <= headroom():
+    if size < _SMALL or size <= available_memory():
         return
     gc.collect()  # An earlier run's actors refer to each other, and may still be about.
-    if size > (room := headroom()):
+    if size > (room := available_memory()):
         needed, left = _amount(size), _amount(room)
         least = "over" if needed == left else "at least"
         raise NoRoomError(f"{what} needs {least} {needed} of memory, and {left} is left; {fix}")
 
 
-def headroom() -> float:
+def available_memory() -> float:
     """Bytes, by the tightest of the resource limits, the control groups and physical memory."""
     if sys.platform == "win32":
         return math.inf
@@ -53,38 +56,41 @@ def headroom() -> float:
 
 
 def check_memory() -> None:
-    """Raise `MemoryError` a little before memory runs out. Long jobs call it now and then."""
-    if headroom() < _MARGIN:
-        raise MemoryError
+    """Raise `MemoryError` a little before memory runs out. A loop that can fill it calls this.
 
-
-@contextmanager
-def watching_memory() -> Iterator[None]:
-    """Raise `MemoryError` a little before memory runs out. It is for a process's main thread.
-
-    With none at all left, Trio cannot cancel its tasks and hangs, and a control group just kills.
+    With none at all left, Trio may be unable to cancel its tasks, and a control group just kills.
+    Most calls only read the clock.
     """
-    floor: float = _MARGIN
-
-    def look(_: int, frame: FrameType | None) -> None:
-        nonlocal floor
-        if (room := headroom()) >= _MARGIN:
-            floor = _MARGIN
-        elif room < floor and frame and frame.f_globals.get("__package__") != "trio._core":
-            floor = room - _MARGIN / 4  # Tidying up may take some more.
-            raise MemoryError
-
-    if sys.platform == "win32":
-        yield
+    global _next_check  # noqa: PLW0603
+    if (now := time.monotonic()) < _next_check:
         return
-    before = signal.signal(signal.SIGPROF, look)
-    signal.siginterrupt(signal.SIGPROF, False)
-    signal.setitimer(signal.ITIMER_PROF, _LOOK_SECONDS, _LOOK_SECONDS)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.signal(signal.SIGPROF, before or signal.SIG_IGN)
+    if available_memory() < _MARGIN:
+        raise MemoryError
+    _next_check = now + _CHECK_SECONDS
+
+
+def checking_memory(items: Iterable[T]) -> Iterator[T]:
+    """The same items, for a caller that may keep something of each."""
+    for item in items:
+        check_memory()
+        yield item
+
+
+def exit_before_memory_runs_out(code: int, report: Callable[[], object] = lambda: None) -> None:
+    """A last resort, for a user's loop that fills memory and so never comes to `check_memory`.
+
+    A process that has none left can hang while it raises `MemoryError`.
+    """
+
+    def watch() -> None:
+        while (room := available_memory()) >= _MARGIN / 2:
+            time.sleep(min(room / _FASTEST_GROWTH, 1))
+        try:
+            report()
+        finally:
+            os._exit(code)
+
+    threading.Thread(target=watch, name="memory watchdog", daemon=True).start()
 
 
 @cache

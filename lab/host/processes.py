@@ -23,10 +23,12 @@ import attrs
 
 Task = TypeVar("Task")
 
-# Called once in each process, with a scratch folder. It returns what performs a task there.
+# Called once in each process, with a scratch folder that it keeps only if it puts files there.
+# It returns what performs a task.
 Setup: TypeAlias = Callable[[Path], Callable[[Any], object]]
 
 POLL_SECONDS = 0.5
+OUT_OF_MEMORY = 71  # a child's exit code: EX_OSERR
 
 
 @attrs.frozen
@@ -63,6 +65,8 @@ class Process:
             code = self._reap()
         finally:
             self.busy = None
+        if code == OUT_OF_MEMORY:
+            return Crash("its process ran out of memory")
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
         return Crash(f"its process {cause}")
 

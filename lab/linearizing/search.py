@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from stealtree.actors.engine.actor import NEVER
+from stealtree.host.memory_limit import check_memory
 from stealtree.linearizing.model import Model
 from stealtree.memory.errors import StuckError
 from stealtree.memory.events import Visit
@@ -63,6 +64,7 @@ def _explain(history: "_History", returns: int, model: Model) -> tuple[int, list
     seen = set(stack)
     reached, answers = 0, list[object]()
     while stack:
+        check_memory()
         # Placed so far are the first `returned` calls to return, and the `early` ones.
         returned, early, state = stack.pop()
         if returned >= returns:

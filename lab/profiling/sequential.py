@@ -14,6 +14,7 @@ from stealtree.actors.cpu.forkjoin import MAX_NESTING
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import blame, current_line
 from stealtree.actors.diagnostics.misuse import NO_TRIO, plainer
+from stealtree.host.memory_limit import check_memory
 from stealtree.memory import operations as ops
 from stealtree.memory.array import Region
 from stealtree.memory.coherence.cache import unwritten
@@ -190,6 +191,7 @@ class SequentialRun:
         return line
 
     def _access(self, code: int, address: int, operand: Any) -> Word:
+        check_memory()
         self._watch_for_spinning(address)
         if code == ops.WRITE:
             self.words[address] = operand

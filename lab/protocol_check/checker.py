@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from stealtree.files.documents import HEADER
+from stealtree.host.memory_limit import check_memory
 from stealtree.memory.coherence.actions import TransitionTable
 from stealtree.memory.errors import ProtocolError
 from stealtree.memory.protocol import Protocol
@@ -155,6 +156,7 @@ class _Search:
     def run(self) -> Checked:
         space, numbers, found = self._space, self._numbers, self._found
         for number, (state, size) in enumerate(found):  # which grows meanwhile
+            check_memory()
             for move in space.moves(state):
                 try:
                     alike = space.alike(space.after(state, move))

@@ -99,7 +99,7 @@ def test_a_faulty_matrix_market_file(read, rest, message):
 
 
 def test_a_claimed_size_is_held_to_memory(cli, monkeypatch):
-    monkeypatch.setattr(memory_limit, "headroom", lambda: 50 * 10**6)
+    monkeypatch.setattr(memory_limit, "available_memory", lambda: 50 * 10**6)
     for content in (
         MARKET + "coordinate real general\n8000 8000 1\n1 1 5",
         octave("double_range", "# base, limit, increment\n1 60000000 1"),

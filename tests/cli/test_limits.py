@@ -3,8 +3,6 @@
 import gzip
 import io
 import resource
-import signal
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +23,7 @@ from stealtree.programs.program import Program
 def room(monkeypatch):
     """Sets how many megabytes are left. Collecting garbage cannot add to them, and is slow."""
     monkeypatch.setattr("gc.collect", lambda: 0)
-    return lambda size: monkeypatch.setattr(memory_limit, "headroom", lambda: size * 10**6)
+    return lambda size: monkeypatch.setattr(memory_limit, "available_memory", lambda: size * 10**6)
 
 
 def unfinished_gzip(path, unit, times, start=b""):
@@ -118,33 +116,6 @@ def test_under_a_real_cap(cli, line, message):
     ]
     done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=120)
     assert (done.returncode, done.stderr.count("\n"), message in done.stderr) == (2, 1, True)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="nothing is watched there")
-def test_a_look_at_memory_imports_nothing(monkeypatch):
-    # It comes at any moment, and one that imported during an import would crash the command.
-    imported = []
-    with memory_limit.watching_memory(), monkeypatch.context() as patch:
-        patch.setattr("builtins.__import__", lambda name, *_, **__: imported.append(name))
-        signal.raise_signal(signal.SIGPROF)
-    assert imported == []
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="nothing is watched there")
-def test_a_look_at_memory_as_a_run_closes_its_sockets_prints_nothing(monkeypatch):
-    close, complaints, closed = socket.socket.close, [], []
-
-    def close_and_look(self):
-        close(self)
-        closed.append(self)
-        signal.raise_signal(signal.SIGPROF)
-
-    monkeypatch.setattr(sys, "unraisablehook", complaints.append)
-    with memory_limit.watching_memory(), monkeypatch.context() as patch:
-        patch.setattr(socket.socket, "close", close_and_look)
-        st.run("sum", n=4, cores=2)
-    assert closed
-    assert complaints == []
 
 
 # At these lengths a quadratic reader takes many minutes, so the timeout is no test of speed.
@@ -255,3 +226,25 @@ def test_more_traces_than_may_be_open(tmp_path, count, order, digest):
         assert st.replay(*paths, order=order).digest == digest
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda recorded: st.run("sum", n=256),
+        lambda recorded: st.explore("lock", cores=2, level="accesses"),
+        lambda recorded: st.explore("lock", cores=2, level="messages"),
+        lambda recorded: st.profile("sum", n=[4, 8, 16]),
+        lambda recorded: st.check_protocol("msi"),
+        lambda recorded: [*recorded.events],
+        lambda recorded: recorded.report("page.html"),
+    ],
+    ids=["run", "accesses", "messages", "profile", "protocol", "events", "page"],
+)
+def test_a_long_job_stops_before_memory_runs_out(job, room, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    recorded = st.run("sum", n=8, record=True)
+    room(20)
+    monkeypatch.setattr(memory_limit, "_next_check", 0.0)
+    with pytest.raises(MemoryError):
+        job(recorded)

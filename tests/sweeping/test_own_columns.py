@@ -90,7 +90,7 @@ def test_a_point_with_no_room_is_tried_again(cli):
 
 
 def test_an_input_too_large_is_refused_before_anything_runs(cli, monkeypatch):
-    monkeypatch.setattr(memory_limit, "headroom", lambda: 10**8)
+    monkeypatch.setattr(memory_limit, "available_memory", lambda: 10**8)
     assert "of memory" in cli("sweep sum -n 8,67108864").error
     assert not Path("sweep.csv").exists()
 
