@@ -11,7 +11,7 @@ from pathlib import Path
 import stealtree as st
 from stealtree.profiling.table_one import ROWS
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+from stealtree.programs.run_spec import RunSpec
 
 PAGE = Path(__file__).parent.parent / "docs" / "algorithms.md"
 
@@ -29,7 +29,7 @@ COUNTS = ("work", "span", "cache misses", "block misses", "steals", "makespan")
 def measure(name, n, machine, **keywords):
     """Run a registry program, with `keywords` for its algorithm."""
     program = PROGRAMS[name]
-    result = run_program(program, program.generated(n, machine.seed), machine, keywords).result
+    result = RunSpec(program).configured(machine, {}, n, keywords).prepare().run()
     if not result.verified:
         raise SystemExit(f"{name} -n {n} differs from its reference")
     return result

@@ -1,6 +1,6 @@
 """Replaying memory traces on the machine."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -20,8 +20,8 @@ from stealtree.actors.fastpath.trace_cursor import (
     Records,
     TraceCursor,
 )
-from stealtree.actors.machine import MAX_CORES, Machine
-from stealtree.actors.spelling import typed_option
+from stealtree.actors.machine import MAX_CORES, Machine, Scope, settings_in
+from stealtree.actors.spelling import as_typed, typed_option
 from stealtree.actors.system import MakeCore
 from stealtree.files.traces import TraceReader, TraceReading
 from stealtree.files.traces.archives import notes_on_order, read_each
@@ -31,7 +31,7 @@ from stealtree.memory.errors import InputError
 from stealtree.memory.layout import RawLayout
 from stealtree.programs import memory_estimate
 from stealtree.programs.loader import load_machine
-from stealtree.programs.requests import run_options
+from stealtree.programs.run_spec import take_run_options
 from stealtree.result import Result
 from stealtree.scenario import RunOptions, Scenario
 
@@ -57,8 +57,8 @@ def replay(
     """Replay one trace, or one per core, on `machine` with as many cores as the traces have.
 
     A folder or a zip file stands for the traces in it. What was assumed in reading them is in the
-    result's `notes`. Other keywords are fields of `Machine`, or options of `Scenario.run`; `record`
-    is off by default, and there is no `schedule`.
+    result's `notes`. Other keywords are fields of `Machine`, or options of `Scenario.run`; `cores`
+    may add idle ones, `record` is off by default, and there is no `schedule`.
 
     Args:
         order: "file" finishes each access before the next, and "concurrent" lets the cores race.
@@ -67,15 +67,16 @@ def replay(
         radix: 10 for decimal addresses.
         split: Make an access that crosses blocks one access to each of them.
     """
-    limits = run_options(options)
-    if "cores" in options:
-        raise InputError("a trace says how many cores there are; leave cores out")
-    if limits.get("schedule") is not None:
+    run_options = take_run_options(options)
+    if run_options.get("schedule") is not None:
         raise InputError("explore takes no trace, so no schedule is for one; leave schedule out")
-    machine = load_machine(machine, {**options, "cores": 1})  # until the traces say how many
-    reading = TraceReading(machine.block, format, radix, split)
-    with open_trace([*map(Path, paths)], order, reading, recorded=_records_all(limits)) as trace:
-        return trace.run(attrs.evolve(machine, cores=trace.cores), **limits)
+    # A bad setting should not have to wait for a long trace to be read.
+    reading = TraceReading(
+        load_machine(machine, {"cores": 1, **options}).block, format, radix, split
+    )
+    recorded = _records_all(run_options)
+    with open_trace([*map(Path, paths)], order, reading, recorded=recorded) as trace:
+        return trace.replay(machine, options, **run_options)
 
 
 @attrs.frozen
@@ -96,10 +97,21 @@ class Trace:
             )
         scenario = _TraceScenario(machine, make_core)
         for core in [0] if self.order == "file" else self.spool.lanes():
-            scenario.script(core, self._tape, core, machine.block)
+            scenario.script(core, self._cursor, core, machine.block)
         return scenario
 
-    def run(self, machine: Machine, **options: Unpack[RunOptions]) -> Result:
+    def replay(
+        self, machine: Machine | None, settings: Mapping[str, object], **options: Unpack[RunOptions]
+    ) -> Result:
+        """On `machine` with `settings`, and with the trace's cores unless those ask for more."""
+        machine = load_machine(machine, {"cores": self.cores, **settings})
+        if machine.cores < self.cores:
+            raise InputError(f"the trace needs {self.cores} cores; leave {as_typed('cores')} out")
+        idle = [
+            f"{as_typed(name)} does nothing to a trace, whose cores and addresses are fixed"
+            for name in settings_in(Scope.SCHEDULER | Scope.LAYOUT)
+            if name in settings
+        ]
         if _records_all(options):
             _check_room(self.accesses, self._cold_misses(machine.block))
         make_core: MakeCore = Core
@@ -109,9 +121,9 @@ class Trace:
         if self.order == "file":
             options["run_ahead"] = False  # The next core starts sooner than a message could come.
         result = self.scenario(machine, make_core).run(**options)
-        return attrs.evolve(result, program="replay", notes=self.notes)
+        return attrs.evolve(result, program="replay", notes=(*self.notes, *idle))
 
-    def _tape(self, core: int, block: int) -> TraceCursor:
+    def _cursor(self, core: int, block: int) -> TraceCursor:
         return TraceCursor(self._pages(core), core, block)
 
     def _pages(self, core: int) -> Iterator[Page]:
@@ -165,7 +177,8 @@ def open_trace(
         notes += loader.reader.notes()
         order = order or ("file" if loader.files == 1 else "concurrent")
         if order == "file" and not loader.naming_cores:
-            notes += ["the files take turns, one access each"] * (loader.files > 1)
+            if loader.files > 1:
+                notes.append("the files take turns, one access each")
             _take_turns(spool)
         yield Trace(spool, order, max(loader.cores, loader.files), loader.accesses, tuple(notes))
 

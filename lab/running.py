@@ -5,8 +5,9 @@ from typing import Any
 
 from stealtree.actors.engine.event_loop import run_in_trio
 from stealtree.actors.machine import Machine
+from stealtree.programs.functions import bare_program
 from stealtree.programs.library import ProgramLike
-from stealtree.programs.requests import Request, run_options
+from stealtree.programs.run_spec import RunSpec, take_run_options
 from stealtree.result import Result
 
 
@@ -44,9 +45,10 @@ async def run_async(
     **options: Any,
 ) -> Result:
     """`run`, from inside Trio or asyncio. It can be cancelled."""
-    limits = run_options(options)
-    request = Request.of(program, args)
-    if callable(program) and request.generates and n is None:
-        request = Request.as_it_is(program, args)  # which is refused, for want of an argument
-    ready = request.ready(machine, options, limits, n, parameters)
-    return ready.result(await ready.scenario.run_async(**limits))
+    run_options = take_run_options(options)
+    spec = RunSpec.of(program, args, sized=n is not None, parameters=parameters)
+    if callable(program) and spec.generates and n is None:
+        # More likely the arguments were forgotten, and without them the call is refused.
+        spec = RunSpec(bare_program(spec.program.name, program, ()))
+    prepared = spec.configured(machine, options, n, parameters).prepare(**run_options)
+    return prepared.finish(await prepared.scenario.run_async(**prepared.options))

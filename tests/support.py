@@ -10,6 +10,7 @@ import stealtree as st
 from stealtree.analysis import invariants
 from stealtree.memory.events import Access, TaskEvent
 from stealtree.memory.protocol import PROTOCOLS
+from stealtree.programs.run_spec import RunSpec
 
 ROOT = Path(__file__).parent.parent
 
@@ -203,3 +204,10 @@ class Register:
 
     def get(self):
         return self.value
+
+
+def run_program(program, inputs, machine, parameters=None, **options):
+    """On inputs as they are, whatever their shapes."""
+    return (
+        RunSpec(program, inputs).configured(machine, {}, None, parameters).prepare(**options).run()
+    )

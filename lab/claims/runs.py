@@ -19,7 +19,7 @@ from stealtree.profiling.measuring import block_stream, run_alone
 from stealtree.profiling.sequential import SequentialRun
 from stealtree.profiling.table_one import ROWS
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+from stealtree.programs.run_spec import RunSpec
 from stealtree.result import Result
 
 Facts: TypeAlias = dict[str, Any]
@@ -147,7 +147,8 @@ def _counts(result: Result) -> Facts:
 def _emulate(run: Run, *, record: bool) -> Result:
     program = _PROGRAMS[run.program]
     inputs = program.generated(run.n, seed=0)  # The machine's seed moves only the scheduler.
-    result = run_program(program, inputs, run.machine, dict(run.parameters), record=record).result
+    spec = RunSpec(program.set(dict(run.parameters)), inputs, run.n, run.machine)
+    result = spec.prepare(record=record).run()
     if result.verified is False:
         raise StealtreeError(f"a wrong answer came out of the run with {run.settings}")
     return result
@@ -160,4 +161,4 @@ def _sequential(run: Run) -> SequentialRun:
 @functools.lru_cache(maxsize=1)
 def _last_sequential(program: str, n: int, offset: int, parameters: Parameters) -> SequentialRun:
     machine = Machine(cache=_WIDEST_BLOCK, block=_WIDEST_BLOCK, offset=offset)
-    return run_alone(_PROGRAMS[program].set(dict(parameters)), n, machine, lines=False)
+    return run_alone(RunSpec(_PROGRAMS[program].set(dict(parameters)), (), n, machine), lines=False)

@@ -1,22 +1,20 @@
 """The command `compare`."""
 
-from functools import partial
 from typing import Annotated
 
-import attrs
 import typer
 
 from stealtree.actors.spelling import COLUMN
 from stealtree.cli import flags as f
 from stealtree.cli.output import Report, with_report
+from stealtree.cli.programs import program_and_files, run_with_progress, running_users_code, title
 from stealtree.cli.reading import with_reading
-from stealtree.cli.terminal import keeping_stdout_for, print_json
-from stealtree.cli.workload import Workload, inputs_for, title
+from stealtree.cli.terminal import print_json
 from stealtree.comparison import Comparison, summarise
-from stealtree.comparison.columns import Columns, sameness
+from stealtree.comparison.columns import ComparisonPlan, sameness
 from stealtree.files.tables import Reading
-from stealtree.programs.memory_estimate import tick_limit
-from stealtree.programs.program import Data
+from stealtree.programs.run_spec import PreparedRun, RunSpec
+from stealtree.result import Result
 from stealtree.text import print_notes
 
 
@@ -54,47 +52,32 @@ def compare(
       stealtree compare sort -n 256 --set gap=1,16
       stealtree compare strassen depth-n-mm -n 8
     """
-    given = {**flags, **({} if size is None else {"n": size})}
-    typed = {name: [value] for name, value in given.items()}
-    typed |= {name: [*values] for name, values in f.lists_in(given, [vary] if vary else []).items()}
-    lists = {name: [*map(f.number_if_any, values)] for name, values in typed.items()}
-    lists |= {COLUMN + name: values for name, values in f.assigned_lists(assignments).items()}
-    with keeping_stdout_for(as_json):
-        workloads = [Workload.open(name, size, inputs, reading) for name in programs]
-        columns = Columns.of([workload.program for workload in workloads], lists)
-        runs = [
-            (attrs.evolve(workloads[c.source], program=c.program), c.size, c.machine)
-            for c in columns.each
-        ]
-        record, ticks = waits or bool(report.path), tick_limit(until, max_ticks)
-        data = inputs_for(runs, record=record, ticks=ticks)
-        limits = {"record": record, "until": until, "max_ticks": max_ticks}
-        results = []
-        for c, (workload, _, _), arrays in zip(columns.each, runs, data, strict=True):
-            vet = partial(columns.vet, c.program)
-            with columns.running(c):
-                results.append(
-                    workload.run(arrays, c.machine, c.settings, vet=vet, **limits).result
-                )
-    comparison = Comparison(*columns.labelled(results), until=until)
+    settings = f.setting_lists(flags, size, [vary] if vary else [])
+    parameters = f.assigned_lists(assignments)
+    titles: dict[str, None] = {}
+
+    def run_one(prepared: PreparedRun) -> Result:
+        titles[_title(prepared, plan.varied)] = None
+        return run_with_progress(prepared)
+
+    with running_users_code(as_json):
+        found = (program_and_files(name, size, inputs, reading, parameters) for name in programs)
+        specs = [RunSpec(program, files.arrays) for program, files in found]
+        plan = ComparisonPlan.of(specs, None, settings, parameters)
+        record = waits or bool(report.path)
+        runs, varied = plan.run({"record": record, "until": until, "max_ticks": max_ticks}, run_one)
+    comparison, results = Comparison(runs, varied, until=until), [*runs.values()]
     print_notes(sameness(results))  # Each run's own were printed before it began.
     if as_json:
         print_json(comparison.to_dict())
     else:
-        print(_heading(columns, data) + summarise(comparison))
+        print(*titles, summarise(comparison), sep="\n")
     report.write(comparison)
     return int(any(result.verified is False for result in results))
 
 
-def _heading(columns: Columns, data: list[tuple[Data, ...]]) -> str:
-    """A line for each program, with what its runs have in common."""
-    varied = columns.varied
-    lines = (
-        title(
-            column.program.name,
-            () if varied == "n" else arrays,
-            {k: value for k, value in column.program.chosen.items() if COLUMN + k != varied},
-        )
-        for column, arrays in zip(columns.each, data, strict=True)
-    )
-    return "".join(f"{line}\n" for line in dict.fromkeys(lines))
+def _title(prepared: PreparedRun, varied: str) -> str:
+    """With what all the runs of its program have in common."""
+    program = prepared.program
+    fixed = {name: value for name, value in program.chosen.items() if COLUMN + name != varied}
+    return title(program.name, () if varied == "n" else prepared.inputs, fixed)

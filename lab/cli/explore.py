@@ -2,23 +2,19 @@
 
 from typing import Annotated, Any
 
-import attrs
 import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.output import Report, with_report
+from stealtree.cli.programs import program_and_files, running_users_code
 from stealtree.cli.reading import with_reading
-from stealtree.cli.terminal import keeping_stdout_for
-from stealtree.cli.workload import Workload
 from stealtree.exploring import explore as exploring
-from stealtree.exploring.oracle import unchecked
-from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
+from stealtree.exploring.oracle import Check, unchecked
 from stealtree.exploring.worst_case import OBJECTIVES
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.loader import load_function
-from stealtree.programs.outcome import prepare
 from stealtree.protocol_check.checker import check_protocol, diagrams
 from stealtree.text import print_notes
 
@@ -81,7 +77,7 @@ def explore(
       stealtree explore --protocol msi
       stealtree explore --protocol examples/mesif.py:MESIF --diagram
     """
-    machine = f.machine_from(flags)
+    settings = f.settings_from(flags)
     limits = {"runs": runs, "seconds": seconds, "preemptions": preemptions, "max_steps": max_steps}
     given = {"strategy": strategy, "level": level, "objective": objective, "until": until}
     options: dict[str, Any] = {**given, **limits, "spins": spins}
@@ -89,32 +85,35 @@ def explore(
     if program is None:
         if options or size or assignments or inputs or check or flags.keys() - {"protocol"}:
             raise InputError("with no PROGRAM, explore takes only --protocol; name a program")
-        return _protocol(machine, report, diagram=diagram, as_json=as_json)
+        return _protocol(Machine(**settings), report, diagram=diagram, as_json=as_json)
     if diagram:
         raise InputError("--diagram draws the protocol; leave the program out")
-    with keeping_stdout_for(as_json):
-        workload = Workload.open(program, size, inputs, reading)
-        workload = workload.set(f.assigned_values(assignments))
-        sized = (size or (None if objective else SMALL), machine)
-        ticks = until if objective else max_steps or PROGRAM_STEPS
-        (data,) = workload.inputs([sized], record=True, ticks=ticks)
-        ready = prepare(workload.program, data, machine, flags, {"until": until})
-        if check is not None:
-            file = program.rpartition(":")[0]
-            if not file and ":" not in check:
-                raise InputError(f"say which file has the check, as in --check mine.py:{check}")
-            options["check"] = load_function(check if ":" in check else f"{file}:{check}", "check")
-        elif objective is None:
-            options["check"] = usual_check(ready)
-            print_notes([unchecked()] * (as_json and options["check"] is None))
-        if objective is None:
-            options.setdefault("strategy", usual_strategy(ready, level))
-        found = exploring.explore(ready.scenario, **options)
+    parameters = f.assigned_values(assignments)
+    with running_users_code(as_json):
+        subject, files = program_and_files(program, size, inputs, reading, parameters)
+        found = exploring.explore(
+            subject,
+            None if check is None else _load_check(check, program),
+            inputs=files.arrays,
+            n=f.number_if_any(size),
+            parameters=parameters,
+            **options,
+            **settings,
+        )
+    if as_json and objective is None and not found.checked:
+        print_notes([unchecked()])
     if found.failure and isinstance(found.failure.error, MemoryError):
         raise found.failure.error  # It says nothing about the interleaving.
-    found = attrs.evolve(found, program=program)
-    report.present(found, as_json=as_json, program=workload.program)
+    report.present(found, as_json=as_json, program=subject.set(parameters))
     return int(not found)
+
+
+def _load_check(check: str, program: str) -> Check:
+    """One that names no file is in the program's."""
+    file = program.rpartition(":")[0]
+    if not file and ":" not in check:
+        raise InputError(f"say which file has the check, as in --check mine.py:{check}")
+    return load_function(check if ":" in check else f"{file}:{check}", "check")
 
 
 def _protocol(machine: Machine, report: Report, *, diagram: bool, as_json: bool) -> int:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from stealtree.actors.machine import SETTINGS, Machine
+from stealtree.actors.machine import SETTINGS
 from stealtree.actors.spelling import flag_name
 from stealtree.memory.errors import InputError
 from stealtree.programs.loader import load_machine
@@ -87,8 +87,10 @@ def number_if_any(text: Any) -> Any:
     return int(text) if isinstance(text, str) and re.fullmatch(r"\s*-?\d{1,30}\s*", text) else text
 
 
-def machine_from(flags: Flags) -> Machine:
-    return load_machine(None, {name: number_if_any(value) for name, value in flags.items()})
+def settings_from(flags: Flags) -> dict[str, Any]:
+    """As Python's keywords. They are checked now, so that a mistake waits for no long file."""
+    machine = load_machine(None, {name: number_if_any(value) for name, value in flags.items()})
+    return {name: getattr(machine, name) for name in flags}
 
 
 def assigned_lists(assignments: Iterable[str] | None) -> dict[str, list[str]]:
@@ -117,12 +119,14 @@ def assigned_values(assignments: Iterable[str] | None) -> dict[str, str]:
     return {name: value for name, (value,) in lists.items()}
 
 
-def lists_in(given: Flags, vary: Iterable[str]) -> dict[str, list[str] | list[bool]]:
-    """The values of each flag that was given several, or was named by --vary."""
-    lists: dict[str, list[str] | list[bool]] = {
-        name: [value.strip() for value in text.split(",")]
-        for name, text in given.items()
+def setting_lists(flags: Flags, size: str | None, vary: Iterable[str]) -> dict[str, list[Any]]:
+    """The values of each flag and of -n, and every choice for a flag that --vary names."""
+    given = flags if size is None else {**flags, "n": size}
+    lists: dict[str, list[Any]] = {
+        name: [number_if_any(value.strip()) for value in text.split(",")]
         if isinstance(text, str) and "," in text
+        else [number_if_any(text)]
+        for name, text in given.items()
     }
     for name in vary:
         if name not in CHOICES:
@@ -132,5 +136,5 @@ def lists_in(given: Flags, vary: Iterable[str]) -> dict[str, list[str] | list[bo
             )
         if name in given:
             raise InputError(f"--vary {name} sets --{name} itself; drop one of the two")
-        lists[name] = CHOICES[name]
+        lists[name] = [*CHOICES[name]]
     return lists

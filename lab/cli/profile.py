@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli.output import Report, with_report
+from stealtree.cli.programs import running_users_code
 from stealtree.cli.reading import check_reading, with_reading
-from stealtree.cli.terminal import keeping_stdout_for
 from stealtree.files.tables import Reading
 from stealtree.profiling import measuring
 from stealtree.profiling.sizes import in_sets
-from stealtree.programs.guards import warnings_as_notes
 from stealtree.programs.inputs import file_inputs
 from stealtree.programs.library import find_program
 from stealtree.text import print_notes
@@ -56,14 +54,16 @@ def profile(
     numbers = [] if sizes is None else [*map(f.number_if_any, sizes.split(","))]
     paths = inputs or []
     check_reading(reading, paths)
-    with keeping_stdout_for(as_json), warnings_as_notes(print_notes):
-        found = find_program(program)
+    parameters = f.assigned_lists(assignments)
+    with running_users_code(as_json):
+        found = find_program(program, sized=True, parameters=parameters)
         sets = (
             file_inputs(found, paths[each], reading, print_notes)
             for each in in_sets(found, len(paths))
         )
         arrays = [array for files in sets for array in files.arrays]
-        machine, parameters = Machine(**settings), f.assigned_lists(assignments)
-        measured = measuring.measure_profile(found, numbers, machine, parameters, arrays)
+        measured = measuring.profile(
+            found, n=numbers, inputs=arrays, parameters=parameters, **settings
+        )
     report.present(measured, as_json=as_json)
     return 1 if measured.races else 0

@@ -7,15 +7,13 @@ from typing import Annotated
 
 import typer
 
-from stealtree.actors.machine import Scope, settings_in
-from stealtree.actors.spelling import flag_name
+from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli import output as ask
 from stealtree.cli.output import Report, with_report
 from stealtree.cli.terminal import run_progress
 from stealtree.files.traces import TraceReading
 from stealtree.files.traces.formats import NAMES
-from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 from stealtree.replaying import open_trace
 from stealtree.result.summary import accesses_by_core, describe_machine
@@ -78,16 +76,11 @@ def replay(
       stealtree replay core0.txt core1.txt --waits
       stealtree replay blackscholes_four.zip --cache 4KiB --block 32B --ways 2
     """
-    for name in settings_in(Scope.SCHEDULER | Scope.LAYOUT):
-        if name in flags:
-            raise InputError(
-                f"{flag_name(name)} means nothing for a trace, which is fixed; leave it out"
-            )
-    # A bad flag should not have to wait for a long trace to be read.
-    block = f.machine_from({"cores": "1", **flags}).block
-    reading = TraceReading(block, format, f.number_if_any(radix), split)
-    inquiry = ask.OutputOptions.of(waits, log, export, trace, report)
-    record = inquiry.needs_events
+    checked = f.settings_from({"cores": "1", **flags})  # until the traces say how many
+    settings = {name: checked[name] for name in flags}
+    reading = TraceReading(Machine(**checked).block, format, f.number_if_any(radix), split)
+    asked = ask.OutputOptions.of(waits, log, export, trace, report)
+    record = asked.needs_events
     with ExitStack() as stack:
         with progress_bar("reading", None, "access") as bar:
             opening = open_trace(
@@ -99,14 +92,14 @@ def replay(
             )
             opened = stack.enter_context(opening)
         print_notes(opened.notes)
-        machine = f.machine_from({"cores": str(opened.cores), **flags})
-        if machine.cores < opened.cores:
-            raise InputError(f"the trace needs {opened.cores} cores; leave --cores out")
         with run_progress("replay", opened.accesses, slow=record) as progress:
-            result = opened.run(machine, record=record, max_ticks=max_ticks, progress=progress)
+            result = opened.replay(
+                None, settings, record=record, max_ticks=max_ticks, progress=progress
+            )
+    print_notes(result.notes[len(opened.notes) :])
     heading = (
         f"replay of {counted(opened.accesses, 'access', 'accesses')}, in {opened.order} order\n"
         f"{describe_machine(result)}\n\n{accesses_by_core(result)}"
     )
-    inquiry.answer(result, heading, as_json=as_json)
+    asked.answer(result, heading, as_json=as_json)
     return 0

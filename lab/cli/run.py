@@ -1,26 +1,24 @@
 """The commands `list` and `run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import attrs
 import numpy as np
 
 from stealtree.cli import flags as f
 from stealtree.cli import output as ask
 from stealtree.cli.output import Report, with_report
+from stealtree.cli.programs import program_and_files, run_with_progress, running_users_code, title
 from stealtree.cli.reading import with_reading
-from stealtree.cli.terminal import keeping_stdout_for, print_json
-from stealtree.cli.workload import Workload, title
+from stealtree.cli.terminal import print_json
 from stealtree.files.documents import HEADER
 from stealtree.files.tables import Reading
 from stealtree.host.output import TABLE_SUFFIXES, check_writable, write_table
 from stealtree.memory.errors import InputError
-from stealtree.programs.inputs import Files
+from stealtree.programs.inputs import InputFiles
 from stealtree.programs.library import library
-from stealtree.programs.memory_estimate import tick_limit
-from stealtree.programs.outcome import Outcome
 from stealtree.programs.program import Data, Program
+from stealtree.programs.run_spec import ProgramResult, RunSpec
 from stealtree.result.summary import describe_machine
 from stealtree.text import harmless, print_notes, table
 
@@ -96,48 +94,48 @@ def run(
       stealtree run mine.py:total -n 1000 --scheduler rws --json
       stealtree run sort -n 256 --set gap=4
     """
-    machine = f.machine_from(flags)
+    settings, parameters = f.settings_from(flags), f.assigned_values(assignments)
     if output is not None:
         if until is not None:
             raise InputError("a run that --until may cut short has no output; drop --output")
         check_writable(output, TABLE_SUFFIXES)
-    inquiry = ask.OutputOptions.of(waits, log, export, trace, report)
-    with keeping_stdout_for(as_json):
-        workload = Workload.open(program, size, inputs, reading)
-        workload = workload.set(f.assigned_values(assignments))
-        record, ticks = inquiry.needs_events, tick_limit(until, max_ticks)
-        (data,) = workload.inputs([(size, machine)], record=record, ticks=ticks)
-        outcome = workload.run(
-            data, machine, flags, schedule=schedule, record=record, until=until, max_ticks=max_ticks
+    asked = ask.OutputOptions.of(waits, log, export, trace, report)
+    with running_users_code(as_json):
+        found, files = program_and_files(program, size, inputs, reading, parameters)
+        spec = RunSpec(found, files.arrays).configured(
+            None, settings, f.number_if_any(size), parameters
         )
-    result = outcome.result
+        prepared = spec.prepare(
+            schedule=schedule, record=asked.needs_events, until=until, max_ticks=max_ticks
+        )
+        result = run_with_progress(prepared)
+    assert isinstance(result, ProgramResult)  # as that of every program with a name is
     if not result.timed:
         print_notes([_ONLY_REPLAYED])
-    outcome, keys = _in_own_ids(outcome, workload.files)
+    values, keys = _in_own_ids(result.output, files)
     if result.verified is not False:
-        report.save(output, lambda path: write_table(path, _as_table(outcome.output)))
+        report.save(output, lambda path: write_table(path, _as_table(values)))
     lines = (
-        title(result.program, data, result.chosen),
+        title(result.program, prepared.inputs, result.chosen),
         describe_machine(result),
-        _describe_output(outcome, by_vertex=workload.files.is_renumbered),
+        _describe_output(values, result.verified, by_vertex=files.is_renumbered),
     )
-    inquiry.answer(result, "\n".join(lines), as_json=as_json, keys=keys)
+    asked.answer(result, "\n".join(lines), as_json=as_json, keys=keys)
     return int(result.verified is False)
 
 
-def _in_own_ids(outcome: Outcome, files: Files) -> tuple[Outcome, dict[str, object]]:
-    """The outcome of a graph from a file, and its keys for the JSON."""
-    if files.ids is None or outcome.output is None or len(files.ids) != len(outcome.output):
-        return outcome, {}
-    output = files.with_own_ids(outcome.output)
+def _in_own_ids(output: Any, files: InputFiles) -> tuple[Any, dict[str, object]]:
+    """The output for a graph from a file, and its keys for the JSON."""
+    if files.ids is None or output is None or len(files.ids) != len(output):
+        return output, {}
+    output = files.with_own_ids(output)
     keys: dict[str, object] = {"vertices": files.ids.tolist(), "output": output.tolist()}
     if files.is_renumbered:  # A row's place no longer says whose it is.
         output = np.column_stack([files.ids, output])
-    return attrs.evolve(outcome, output=output), keys
+    return output, keys
 
 
-def _describe_output(outcome: Outcome, *, by_vertex: bool) -> str:
-    output = outcome.output
+def _describe_output(output: Any, verified: bool | None, *, by_vertex: bool) -> str:
     if by_vertex and output is not None:
         rows = [f"{v}: {rest if len(rest) > 1 else rest[0]}" for v, *rest in output[:4].tolist()]
         first = ", ".join(rows)
@@ -146,7 +144,7 @@ def _describe_output(outcome: Outcome, *, by_vertex: bool) -> str:
         first = ", ".join(map(str, output.ravel()[:4].tolist()))
         shape = " by ".join(map(str, output.shape))
         output = f"[{first}]" if output.size <= 4 else f"[{first}, ...], {shape} values"
-    return harmless(f"output: {output}{_VERDICTS[outcome.result.verified]}")
+    return harmless(f"output: {output}{_VERDICTS[verified]}")
 
 
 def _as_table(output: object) -> Data:

@@ -8,13 +8,13 @@ import attrs
 
 from stealtree.cli import flags as f
 from stealtree.cli.output import Report, with_report
+from stealtree.cli.programs import program_and_files, running_users_code
 from stealtree.cli.reading import flags_given, with_reading
-from stealtree.cli.terminal import BAD_INPUT, complain, keeping_stdout_for
-from stealtree.cli.workload import Workload
+from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
-from stealtree.programs.inputs import file_inputs
-from stealtree.programs.program import Data
+from stealtree.programs.inputs import InputFiles, file_inputs
+from stealtree.programs.program import Data, Program
 from stealtree.progress import progress_bar
 from stealtree.sweeping.grid import Every, input_name
 from stealtree.sweeping.rows import NO_ROOM
@@ -66,19 +66,17 @@ def sweep(
       stealtree sweep sum -n 4096 --cores 1,2,4,8 --scheduler pws,rws --seeds 10
       stealtree sweep mine.py:total -n 1000,2000 --vary padded --dask tcp://127.0.0.1:8786
     """
-    given = {**flags, **({} if size is None else {"n": size})}
-    settings: dict[str, Any] = {**given, **f.lists_in(given, vary or [])}
-    for name, value in settings.items():
-        values = map(f.number_if_any, value if isinstance(value, list) else [value])
-        settings[name] = Every(values) if name in (vary or ()) else [*values]
-    with keeping_stdout_for(as_json), progress_bar(program, 100, "run") as bar:
-        workload = Workload.open(program, size, inputs, reading)
+    settings: dict[str, Any] = f.setting_lists(flags, size, vary or [])
+    settings |= {name: Every(settings[name]) for name in vary or []}
+    parameters = f.assigned_lists(assignments)
+    with running_users_code(as_json), progress_bar(program, 100, "run") as bar:
+        subject, files = program_and_files(program, size, inputs, reading, parameters)
         found = run_sweep(
-            program,
+            subject,
             output=output,
             seeds=seeds,
-            inputs=_as_it_began(output, workload, inputs or [], reading),
-            parameters=f.assigned_lists(assignments),
+            inputs=_as_it_began(output, subject, files, inputs or [], reading),
+            parameters=parameters,
             until=until,
             max_ticks=max_ticks,
             jobs=jobs,
@@ -101,11 +99,11 @@ def sweep(
 
 
 def _as_it_began(
-    output: Path, workload: Workload, paths: list[Path], reading: Reading
+    output: Path, program: Program, files: InputFiles, paths: list[Path], reading: Reading
 ) -> tuple[Data, ...]:
     """Release 0.1.0 numbered every graph from 0, and knew no line of counts. Its sweeps resume."""
-    arrays = workload.files.arrays
-    if workload.files.ids is None or not all(map(Path.is_file, [output, *paths])):
+    arrays = files.arrays
+    if files.ids is None or not all(map(Path.is_file, [output, *paths])):
         return arrays
     with suppress(InputError):  # The sweep itself will say what is wrong.
         rows = read_results(output).rows
@@ -114,7 +112,7 @@ def _as_it_began(
             return arrays
         for header in (None, False) if reading.header is None else (reading.header,):
             then = attrs.evolve(reading, header=header, vertices="from-0")
-            began = file_inputs(workload.program, paths, then, lambda notes: None).arrays
+            began = file_inputs(program, paths, then, lambda notes: None).arrays
             if input_name(began) == stored:
                 flags = " ".join(flags_given(then))
                 kept = f"{output} keeps the reading that it began with, that of {flags} from-0"

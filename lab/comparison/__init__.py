@@ -6,24 +6,19 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.actors.spelling import COLUMN
 from stealtree.analysis.caveats import gathered
-from stealtree.comparison.columns import Columns, sameness, unlike_inputs
+from stealtree.comparison.columns import ComparisonPlan, sameness, unlike_inputs
 from stealtree.comparison.table import side_by_side, worth_showing
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.errors import InputError
-from stealtree.programs.inputs import check_runs
 from stealtree.programs.library import ProgramLike
-from stealtree.programs.memory_estimate import tick_limit
-from stealtree.programs.outcome import ProgramResult
 from stealtree.programs.parameters import (
     Value,
     as_settings,
-    parameter_lists,
     unrounded,
     with_values,
 )
-from stealtree.programs.requests import Request, run_options
+from stealtree.programs.run_spec import ProgramResult, RunSpec, take_run_options
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import Result
 from stealtree.result.summary import describe_machine, under_protocol
@@ -114,7 +109,7 @@ class Comparison(Reportable):
         programs = dict.fromkeys(result.program for result in results)
         chosen = {name for r in results if isinstance(r, ProgramResult) for name in r.chosen}
         shared = {k: v for k, v in self._shared_parameters().items() if k in chosen}
-        under = under_protocol(results[0]) * ("protocol" not in self.differing())
+        under = "" if "protocol" in self.differing() else under_protocol(results[0])
         if len(programs) > 1 and self.varied.startswith("program"):
             return with_values(" against ".join(programs) + under, shared)
         subject = with_values(results[0].program + under, shared)
@@ -146,22 +141,11 @@ def compare(
     programs: Any = program if isinstance(program, list | tuple) else [program]
     if not programs:
         raise InputError("there is nothing to compare; list at least one program")
-    limits, requests = run_options(options), [Request.of(each, args) for each in programs]
-    for request in requests:
-        request.refuse_parameters(options)
-    for name in (name for name, value in limits.items() if isinstance(value, list | tuple)):
-        raise InputError(f"{name} is the same for every run; give it one value")
-    own = {COLUMN + name: values for name, values in parameter_lists(parameters or {}).items()}
-    columns = Columns.of([r.program for r in requests], parameter_lists(options) | own, machine)
-    runs = [(c.program, requests[c.source].inputs, c.size, c.machine) for c in columns.each]
-    ticks = tick_limit(limits.get("until"), limits.get("max_ticks"))
-    check_runs(runs, record=limits.get("record", False), ticks=ticks)
-    results = []
-    for column in columns.each:
-        request = attrs.evolve(requests[column.source], program=column.program)
-        size = column.size if request.generates or "n" in options else None
-        with columns.running(column):
-            ready = request.ready(machine, column.settings, limits, size)
-            columns.vet(column.program, ready.scenario)
-            results.append(ready.result(ready.scenario.run(**limits)))
-    return Comparison(*columns.labelled(results), until=limits.get("until"))
+    run_options = take_run_options(options)
+    for name, value in run_options.items():
+        if isinstance(value, list | tuple):
+            raise InputError(f"{name} is the same for every run; give it one value")
+    sized = options.get("n") is not None
+    specs = [RunSpec.of(each, args, sized=sized, parameters=parameters) for each in programs]
+    plan = ComparisonPlan.of(specs, machine, options, parameters or {})
+    return Comparison(*plan.run(run_options), until=run_options.get("until"))

@@ -1,6 +1,6 @@
 """Which runs a comparison makes: each program, at each value of the one thing that is varied."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,42 +9,34 @@ import attrs
 from stealtree.actors.machine import Machine, Scope, settings_in
 from stealtree.actors.spelling import COLUMN, as_typed, each_choice, either, typed_with
 from stealtree.memory.errors import InputError
-from stealtree.programs.loader import LOADERS, is_own, load_machine
-from stealtree.programs.outcome import ProgramResult
-from stealtree.programs.parameters import short_name, spelled, with_values
+from stealtree.programs.loader import LOADERS, is_own
+from stealtree.programs.parameters import parameter_lists, short_name, spelled, with_values
 from stealtree.programs.program import Origin, Program
+from stealtree.programs.run_spec import PreparedRun, ProgramResult, RunSpec, check_room_for
 from stealtree.result import Result
-from stealtree.scenario import Scenario, plan_of
-
-
-class _NothingToVaryError(InputError):
-    """The fault is the comparison's, and no one run's."""
+from stealtree.scenario import RunOptions, plan_of
 
 
 @attrs.frozen
-class Column:
-    source: int  # which of the programs
-    program: Program  # with its parameters set
-    size: Any
-    settings: Mapping[str, object]
-    machine: Machine
-    value: object  # of what is varied, as it is used
-
-
-@attrs.frozen
-class Columns:
+class ComparisonPlan:
     varied: str  # a setting, n, or a parameter's column; empty if only the programs differ
-    each: tuple[Column, ...]
+    runs: tuple[tuple[object, RunSpec], ...]  # each after its value of what is varied
 
     @classmethod
     def of(
         cls,
-        programs: Sequence[Program],
-        lists: Mapping[str, Sequence[Any]],
-        machine: Machine | None = None,
-    ) -> "Columns":
-        """`lists` has the values of each setting, of n, and of each parameter's column."""
-        varied, values = _varied(lists, is_alone=len(programs) == 1)
+        specs: Sequence[RunSpec],
+        machine: Machine | None,
+        settings: Mapping[str, object],
+        parameters: Mapping[str, object],
+    ) -> "ComparisonPlan":
+        """`settings` may have n too. Any of those and of the `parameters` may have a list."""
+        lists = parameter_lists(settings)
+        for spec in specs:
+            spec.check_keywords(lists.keys() - {"n"}, lists.get("n", [None])[0])
+        lists |= {COLUMN + name: values for name, values in parameter_lists(parameters).items()}
+        varied, values = _varied(lists, is_alone=len(specs) == 1)
+        programs = [spec.program for spec in specs]
         names = [program.name for program in programs]
         for name in names:
             if names.count(name) > 1:
@@ -54,43 +46,59 @@ class Columns:
         # Each program's own default would set unlike inputs side by side.
         size = min((program.default_size for program in programs if program.inputs), default=None)
         known = {COLUMN + parameter.name for p in programs for parameter in p.parameters}
-        columns: list[Column] = []
-        for source, program in enumerate(programs):
+        runs: list[tuple[object, RunSpec]] = []
+        for spec in specs:
             # A fixed parameter is for whichever programs have it. One that is varied is for all.
-            others = known - {COLUMN + p.name for p in program.parameters}
-            fixed = {"n": size, **{k: lists[k][0] for k in lists if k not in others}}
+            others = known - {COLUMN + p.name for p in spec.program.parameters}
+            fixed = {"n": size if spec.generates else None}
+            fixed |= {name: lists[name][0] for name in lists if name not in others}
             asked = (fixed | ({varied: value} if varied else {}) for value in values)
-            made = [_column(source, program, machine, each, varied) for each in asked]
-            columns += _distinct(made, values, varied)
-        return cls(varied, tuple(columns))
+            made = [_configured(spec, machine, each) for each in asked]
+            runs += zip(_labels(made, values, varied), made, strict=True)
+        return cls(varied, tuple(runs))
 
-    def vet(self, program: Program, scenario: Scenario) -> None:
-        if self.varied in settings_in(Scope.SCHEDULER) and not plan_of(scenario).stealing:
-            why = f"runs scripts and no scheduler, so {as_typed(self.varied)} changes nothing"
-            raise _nothing_to_vary(program, why)
+    def run(
+        self, options: RunOptions, run_one: Callable[[PreparedRun], Result] = PreparedRun.run
+    ) -> tuple[dict[Any, Result], str]:
+        """The results by label, and the name of what differs."""
+        check_room_for([spec for _, spec in self.runs], options)
+        results = []
+        for value, spec in self.runs:
+            with self._noting_run(value, spec):
+                prepared = spec.prepare(**options)
+            if (
+                self.varied in settings_in(Scope.SCHEDULER)
+                and not plan_of(prepared.scenario).stealing
+            ):
+                why = f"runs scripts and no scheduler, so {as_typed(self.varied)} changes nothing"
+                raise _nothing_to_vary(spec.program, why)
+            with self._noting_run(value, spec):
+                results.append(run_one(prepared))
+        return self._labelled(results)
 
     @contextmanager
-    def running(self, column: Column) -> Iterator[None]:
+    def _noting_run(self, value: object, spec: RunSpec) -> Iterator[None]:
         """Whatever fails meanwhile gets a note that says in which run."""
         try:
             yield
-        except _NothingToVaryError:
-            raise
         except Exception as error:
-            varied = {self.varied.removeprefix(COLUMN): column.value} if self.varied else {}
-            error.add_note(f"in the run of {with_values(column.program.name, varied)}")
+            varied = {self.varied.removeprefix(COLUMN): value} if self.varied else {}
+            error.add_note(f"in the run of {with_values(spec.program.name, varied)}")
             raise
 
-    def labelled(self, results: Sequence[Result]) -> tuple[dict[Any, Result], str]:
-        """The results by label, and the name of what differs."""
-        first = self.each[0].program
-        if sameness(results) and self.varied == "padded" and not first.inputs:
-            raise _nothing_to_vary(first, "has no forks that padding moves")
-        name = short_name(self.varied, sized=any(column.program.inputs for column in self.each))
-        if not self.each[-1].source:
-            return {c.value: result for c, result in zip(self.each, results, strict=True)}, name
-        labels = (c.program.name + f", {spelled(c.value)}" * bool(name) for c in self.each)
-        return dict(zip(labels, results, strict=True)), "program" + f", {name}" * bool(name)
+    def _labelled(self, results: Sequence[Result]) -> tuple[dict[Any, Result], str]:
+        programs = [spec.program for _, spec in self.runs]
+        if sameness(results) and self.varied == "padded" and not programs[0].inputs:
+            raise _nothing_to_vary(programs[0], "has no forks that padding moves")
+        name = short_name(self.varied, sized=any(program.inputs for program in programs))
+        if programs[0].name == programs[-1].name:
+            labels = [value for value, _ in self.runs]
+        elif name:
+            labels = [f"{spec.program.name}, {spelled(value)}" for value, spec in self.runs]
+            name = f"program, {name}"
+        else:
+            labels, name = [program.name for program in programs], "program"
+        return dict(zip(labels, results, strict=True)), name
 
 
 def sameness(results: Sequence[Result]) -> list[str]:
@@ -131,26 +139,25 @@ def _varied(lists: Mapping[str, Sequence[Any]], *, is_alone: bool) -> tuple[str,
     return "scheduler", ["pws", "rws"]
 
 
-def _column(
-    source: int, program: Program, base: Machine | None, asked: dict[str, Any], varied: str
-) -> Column:
-    size = asked.pop("n")
+def _configured(spec: RunSpec, machine: Machine | None, asked: dict[str, Any]) -> RunSpec:
+    n = asked.pop("n")
     own = {k.removeprefix(COLUMN): v for k, v in asked.items() if k.startswith(COLUMN)}
     settings = {k: v for k, v in asked.items() if not k.startswith(COLUMN)}
-    program, machine = program.set(own), load_machine(base, settings)
-    values = {COLUMN + name: value for name, value in program.values.items()}
-    used = {"n": size, **machine.to_dict(), **values}
-    return Column(source, program, size, settings, machine, used.get(varied))
+    return spec.configured(machine, settings, n, own)
 
 
-def _distinct(made: list[Column], values: Sequence[Any], varied: str) -> list[Column]:
-    if len({column.value for column in made}) < len(made) and varied in LOADERS:
+def _labels(specs: Sequence[RunSpec], typed: Sequence[Any], varied: str) -> list[object]:
+    """The values of what is varied, as the runs use them."""
+    labels: list[object] = []
+    for spec in specs:
+        own = {COLUMN + name: value for name, value in spec.program.values.items()}
+        labels.append({"n": spec.n, **spec.machine.to_dict(), **own}.get(varied))
+    if len(set(labels)) < len(labels) and varied in LOADERS:
         # Two files may each have one of the same name.
-        typed = zip(made, values, strict=True)
-        made = [attrs.evolve(c, value=text) if is_own(text) else c for c, text in typed]
-    if len({column.value for column in made}) < len(made):
+        labels = [text if is_own(text) else used for used, text in zip(labels, typed, strict=True)]
+    if len(set(labels)) < len(labels):
         raise InputError(f"{as_typed(varied)} lists one value twice; drop one")
-    return made
+    return labels
 
 
 def _nothing_to_vary(program: Program, why: str) -> InputError:
@@ -158,4 +165,4 @@ def _nothing_to_vary(program: Program, why: str) -> InputError:
     own = f"{typed_with(COLUMN + 'NAME', 'A', 'B')} for its {names}, or " if names else ""
     choices = ", ".join(map(each_choice, ("arbitration", "protocol")))
     cores = typed_with("cores", 2, 4, 8)
-    return _NothingToVaryError(f"{program.name} {why}; try {own}{choices} or {cores}")
+    return InputError(f"{program.name} {why}; try {own}{choices} or {cores}")

@@ -22,7 +22,7 @@ from stealtree.exploring.worst_case import OBJECTIVES, Search
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan
 from stealtree.programs.library import ProgramLike
-from stealtree.programs.requests import Request
+from stealtree.programs.run_spec import RunSpec
 from stealtree.progress import progress_bar
 from stealtree.scenario import RunOptions, Scenario, plan_of
 from stealtree.schedules.by_accesses import ByAccesses
@@ -84,13 +84,16 @@ def explore(
     """
     _refuse_run_options(settings, objective)
     if not isinstance(scenario, Scenario):
-        request = Request.of(scenario, inputs)
-        size = SMALL if n is None and request.generates and not objective else n
-        settings |= {} if seed is None else {"seed": seed}
-        ready = request.ready(machine, settings, {"until": until}, size, parameters)
-        plan = attrs.evolve(plan_of(ready.scenario), title=ready.program.name)
+        spec = RunSpec.of(scenario, inputs, sized=n is not None, parameters=parameters)
+        if n is None and spec.generates and not objective:
+            n = SMALL
+        if seed is not None:
+            settings["seed"] = seed
+        prepared = spec.configured(machine, settings, n, parameters).prepare(until=until)
+        plan = attrs.evolve(plan_of(prepared.scenario), title=spec.program.name)
         if objective is None:
-            check, strategy = check or usual_check(ready), strategy or usual_strategy(ready, level)
+            check = usual_check(prepared) if check is None else check
+            strategy = usual_strategy(prepared, level) if strategy is None else strategy
     elif settings or len(inputs) or any(given is not None for given in (n, parameters, machine)):
         extra = next(iter(settings), "inputs, n, parameters or machine")
         raise InputError(f"a scenario has its machine and arrays already; leave {extra} out")
@@ -126,36 +129,36 @@ def explore(
     search = (strategy, _given("preemptions", preemptions, 0), seed, runs, seconds)
     with progress_bar("explore", None if strategy == "exhaustive" else runs, "run") as bar:
         shown = progress or (bar and (lambda done: bar(done, done)))
-        terms = SearchOptions(plan, Bounds(steps, spins), check, *search, shown)
-        found = _search(terms, level)
-        return _beside_sc(found, terms, level) if plan.machine.buffers else found
+        options = SearchOptions(plan, Bounds(steps, spins), check, *search, shown)
+        found = _search(options, level)
+        return _beside_sc(found, options, level) if plan.machine.buffers else found
 
 
-def _beside_sc(found: Exploration, terms: SearchOptions, level: str | None) -> Exploration:
+def _beside_sc(found: Exploration, options: SearchOptions, level: str | None) -> Exploration:
     """Say whether the store buffers are to blame for a failure, and if so, where fences belong."""
     failure = found.failure or found.unfinished
     if failure is None:
         return found
-    plan = attrs.evolve(terms.plan, machine=attrs.evolve(terms.plan.machine, memory="sc"))
-    under_sc = _search(attrs.evolve(terms, plan=plan, started=time.monotonic()), level)
+    plan = attrs.evolve(options.plan, machine=attrs.evolve(options.plan.machine, memory="sc"))
+    under_sc = _search(attrs.evolve(options, plan=plan, started=time.monotonic()), level)
     if not under_sc:
-        return attrs.evolve(found, notes=(*found.notes, "It fails under sc too; mend that first."))
+        return attrs.evolve(found, notes=(*found.notes, "It fails under sc too; fix that first."))
     fences = overtakings(failure.events)
     passes = "It passes" if under_sc.complete else "An incomplete search found no failure"
-    advice = " Put `await st.fence()` before each read, to separate:" * bool(fences)
+    advice = " Put `await st.fence()` before each read, to separate:" if fences else ""
     return attrs.evolve(found, notes=(*found.notes, f"{passes} under sc.{advice}"), fences=fences)
 
 
-def _search(terms: SearchOptions, level: str | None) -> Exploration:
-    plan = terms.plan
+def _search(options: SearchOptions, level: str | None) -> Exploration:
+    plan = options.plan
     usual = "messages" if plan.stealing or plan.machine.has_own_protocol else "accesses"
     if level == "accesses":
         ByAccesses.check_fit(plan)
-    if terms.strategy != "exhaustive" or (level or usual) == "messages":
-        return search_runs(terms, LEVELS[level or usual])
+    if options.strategy != "exhaustive" or (level or usual) == "messages":
+        return search_runs(options, LEVELS[level or usual])
     undo = checkpoint(plan)
     try:
-        return search_orders(terms, insist=level is not None)
+        return search_orders(options, insist=level is not None)
     except ReadsEventsError:
         note = (
             "The check reads result.events, whose order a search of accesses does not vary, so "
@@ -167,19 +170,19 @@ def _search(terms: SearchOptions, level: str | None) -> Exploration:
             f"Every run was a whole one, which is slow, because {reason}. Keep what tasks share "
             "in simulated arrays: the search cannot see Python's state, and may miss its effects."
         )
-    found = search_runs(terms, LEVELS[level or "messages"])
+    found = search_runs(options, LEVELS[level or "messages"])
     return attrs.evolve(found, notes=(*found.notes, note))
 
 
 def _refuse_run_options(settings: Mapping[str, object], objective: str | None) -> None:
     """They would be taken for settings of the machine, and refused for the wrong reason."""
-    cures = {
+    fixes = {
         "max_ticks": f"bound each run with {'until' if objective else 'max_steps'}",
         "schedule": "replay it with run(schedule=...)",
     }
     for name in settings:
         if name in RunOptions.__annotations__:
-            raise InputError(f"{name} is for run, not explore; {cures.get(name, 'leave it out')}")
+            raise InputError(f"{name} is for run, not explore; {fixes.get(name, 'leave it out')}")
 
 
 def _given(name: str, value: int | None, least: int) -> int | None:

@@ -4,8 +4,8 @@ import attrs
 
 from stealtree.exploring.oracle import Check
 from stealtree.files.documents import plain
-from stealtree.programs.outcome import Ready
 from stealtree.programs.program import matches
+from stealtree.programs.run_spec import PreparedRun
 from stealtree.result import Result
 from stealtree.scenario import plan_of
 
@@ -13,24 +13,24 @@ SMALL = 4  # the default size: interleavings multiply with every access
 PROGRAM_STEPS = 100_000  # the default max_steps
 
 
-def usual_strategy(ready: Ready, level: str | None) -> str:
+def usual_strategy(prepared: PreparedRun, level: str | None) -> str:
     """Among polling thieves, an exhaustive search hardly leaves the program's first steps."""
-    return "pct" if plan_of(ready.scenario).stealing and level != "accesses" else "exhaustive"
+    return "pct" if plan_of(prepared.scenario).stealing and level != "accesses" else "exhaustive"
 
 
-def usual_check(ready: Ready) -> Check | None:
+def usual_check(prepared: PreparedRun) -> Check | None:
     """A program must match its reference, or failing that, its own value and arrays on one core."""
-    program, job = ready.program, ready.job
+    program, job = prepared.program, prepared.job
     if not job.is_fork_join:
         return None
-    if expected := program.expected(ready.inputs):
+    if expected := program.expected(prepared.inputs):
 
         def against_reference(result: Result) -> None:
             if not matches(job.output(result), expected):
                 raise AssertionError("the output differs from the reference")
 
         return against_reference
-    machine = attrs.evolve(ready.scenario.machine, cores=1)
+    machine = attrs.evolve(prepared.scenario.machine, cores=1)
     alone = job.scenario(machine).run(record=False, max_ticks=10**7)
 
     def against_one_core(result: Result) -> None:

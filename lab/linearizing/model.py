@@ -12,6 +12,7 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Visit
 from stealtree.memory.section import Raised
+from stealtree.programs.parameters import accepts
 
 # No model means these as an answer, and to take them as one would hide its mistake.
 _SLIPS = (NameError, AttributeError, TypeError, MemoryError, RecursionError)
@@ -24,13 +25,9 @@ class Model:
         if inspect.isroutine(given) or isinstance(given, str | None):
             raise InputError(f"a model is a class, or an object to start from, not {given!r}")
         if isinstance(given, type):
-            try:
-                inspect.signature(given).bind()
-            except TypeError:
+            if not accepts(given):
                 name = given.__name__
-                raise InputError(f"{name} needs arguments; give the model as {name}(...)") from None
-            except ValueError:  # a built-in that keeps its signature to itself
-                pass
+                raise InputError(f"{name} needs arguments; give the model as {name}(...)")
             given = given()
         self.name = type(given).__name__
         _refuse_shared_state(type(given))

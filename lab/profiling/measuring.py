@@ -23,35 +23,35 @@ from stealtree.profiling.report import Finding, Measure, Profile
 from stealtree.profiling.sequential import SequentialRun
 from stealtree.profiling.sizes import (
     AS_INPUTS,
-    Inputs,
     by_size,
     held_input,
     input_sets,
     refuse_misplaced,
     sized_inputs,
-    taking_inputs,
 )
 from stealtree.profiling.table_one import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
-from stealtree.programs import memory_estimate
-from stealtree.programs.inputs import generated_demand, generated_inputs
-from stealtree.programs.library import ProgramLike
-from stealtree.programs.memory_estimate import MemoryEstimate
+from stealtree.programs.library import ProgramLike, find_program
+from stealtree.programs.memory_estimate import PROFILED_ACCESS
 from stealtree.programs.program import Program
+from stealtree.programs.run_spec import RunSpec
 from stealtree.scenario import plan_of
 
 
-def run_alone(
-    program: Program, n: int, machine: Machine, inputs: Inputs = (), *, lines: bool = True
-) -> SequentialRun:
-    """Run a fork-join program on `inputs` of size n, or else on generated ones."""
-    job = program.job(inputs or generated_inputs(program, n, machine.seed))
+def run_alone(spec: RunSpec, *, lines: bool = True) -> SequentialRun:
+    """Run a fork-join program on one core, with no time."""
+    prepared = spec.prepare()
+    if not prepared.job.is_fork_join:
+        raise _no_size(spec.program)
     # Counts for a padded input, set against n, would give a wrong ratio.
-    if "matrix" in program.inputs and not is_power_of_two(n):
-        raise InputError(
-            f"{typed_with('n', n)} cannot be profiled: {job.notes[0]}; use powers of two"
-        )
+    if "matrix" in spec.program.inputs and spec.n and not is_power_of_two(spec.n):
+        why = prepared.job.notes[0]
+        raise InputError(f"{typed_with('n', spec.n)} cannot be profiled: {why}; use powers of two")
     with no_forgotten_await():
-        return SequentialRun(plan_of(job.scenario(machine)), lines=lines)
+        return SequentialRun(plan_of(prepared.scenario), lines=lines)
+
+
+def _no_size(program: Program) -> InputError:
+    return InputError(f"{program.name} is a scenario, with no size to vary; give an `async def`")
 
 
 def block_stream(run: SequentialRun, block: int) -> list[int]:
@@ -97,53 +97,51 @@ def profile(
     every = [size for x in (sizes, n) for size in (x if isinstance(x, Iterable) else [x])]
     if isinstance(sizes, np.ndarray | list) and not all(map(_is_a_size, sizes)):
         raise InputError(f"the sizes must be whole numbers from 2 up; for data, {AS_INPUTS}")
-    return measure_profile(taking_inputs(program), every, machine, parameters, inputs)
+    found = find_program(program, sized=True, parameters=parameters)
+    return _measure(found, every, machine, parameters, inputs)
 
 
 def _is_a_size(size: object) -> bool:
     return isinstance(size, int | np.integer) and int(size) >= 2
 
 
-def measure_profile(
+def _measure(
     program: Program,
     sizes: Sequence[int],
     machine: Machine,
-    parameters: Mapping[str, object] | None = None,
-    inputs: Sequence[ArrayLike] = (),
+    parameters: Mapping[str, object] | None,
+    inputs: Sequence[ArrayLike],
 ) -> Profile:
     """With no sizes, take the defaults. Only `cache`, `block`, `offset` and `seed` matter."""
     sizes = [whole_number(as_typed("n"), size, 2) for size in sizes]
-    if not program.inputs and not program.prepare().is_fork_join:
-        raise InputError(f"{program.name} is a scenario, with no size to vary; give an `async def`")
     varied, programs = by_size(program, {} if parameters is None else parameters)
+    if not (varied or program.inputs or program.prepare().is_fork_join):
+        raise _no_size(program)
     program = next(iter(programs.values()))
     settings = {name: getattr(machine, name) for name in ("cache", "block", "offset", "seed")}
     sets = input_sets(program, inputs)
     if varied:
-        held = held_input(program, sizes, sets, varied)
-        runs = {value: (each, *held) for value, each in programs.items()}
-        settings |= {"n": held[0]} if program.inputs else {}
+        n, data = held_input(program, sizes, sets, varied)
+        specs = {value: RunSpec(each, data, n, machine) for value, each in programs.items()}
+        settings |= {"n": n} if program.inputs else {}
     else:
-        runs = {n: (program, n, data) for n, data in sized_inputs(program, sizes, sets).items()}
-    sizes = [*runs]
-    demands = [
-        MemoryEstimate.given(each, data) if data else generated_demand(each, n)
-        for each, n, data in runs.values()
-    ]
-    size = sum(
-        d.arrays(machine.block) + d.accesses * memory_estimate.PROFILED_ACCESS for d in demands
-    )
-    _, largest, largest_inputs = runs[sizes[-1]]
+        sized = sized_inputs(program, sizes, sets)
+        specs = {n: RunSpec(program, data, n, machine) for n, data in sized.items()}
+    sizes = [*specs]
+    largest = specs[sizes[-1]]
+    estimates = [spec.estimate for spec in specs.values()]
     need_memory(
-        size, f"profiling {program.name} up to {typed_with('n', largest)}", "use smaller sizes"
+        sum(e.arrays(machine.block) + e.accesses * PROFILED_ACCESS for e in estimates),
+        f"profiling {program.name} up to {typed_with('n', largest.n)}",
+        "use smaller sizes",
     )
-    dags = {x: Dag(run_alone(each, n, machine, data)) for x, (each, n, data) in runs.items()}
+    dags = {size: Dag(run_alone(spec)) for size, spec in specs.items()}
     words = {n: np.maximum(task_sizes(dag), 1) for n, dag in dags.items()}
     sample = _Sample(program.name, machine, settings, dags, words, bool(varied))
     footprints = measure_footprints(program.name, dags[sizes[-1]], {**settings, "n": sizes[-1]})
     races = (found for n, dag in dags.items() if (found := find_races(dag, n)))
     row, costs = ROWS.get(program.name), sample.costs()
-    notes = program.job(largest_inputs).notes if sets else _on_order(program, machine.seed)
+    notes = program.job(largest.inputs).notes if sets else _on_order(program, machine.seed)
     return Profile(
         parameters={**program.values, **({varied: sizes} if varied else {})},
         chosen=tuple(name for name in program.chosen if name != varied),

@@ -1,9 +1,7 @@
 """The sizes that a profile runs at: of generated inputs, a user's own, or a parameter."""
 
-import inspect
 import math
 from collections.abc import Mapping, Sequence
-from functools import wraps
 from typing import TypeAlias
 
 import numpy as np
@@ -11,11 +9,9 @@ from numpy.typing import ArrayLike
 
 from stealtree.actors.spelling import COLUMN, as_typed, typed_with
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.plan import name_of
 from stealtree.profiling.growth import FEWEST_POINTS
 from stealtree.profiling.table_one import ROWS
 from stealtree.programs.inputs import array_inputs
-from stealtree.programs.library import ProgramLike, find_program
 from stealtree.programs.parameters import parameter_lists
 from stealtree.programs.program import Data, Program
 
@@ -23,27 +19,6 @@ Inputs: TypeAlias = tuple[Data, ...]
 
 _NO_OUT = "none for `out`, which is made for you"
 AS_INPUTS = f"list one array for each input, as in inputs=[a], and {_NO_OUT}"
-
-
-def taking_inputs(given: ProgramLike) -> Program:
-    """The program, for a caller that has inputs or sizes for it.
-
-    A function that builds a scenario takes neither, so a plain one is taken to return a call, as
-    `lambda a: total(a)` does, unless it asks for the `machine`.
-    """
-    found = find_program(given)
-    if found.inputs or not callable(given) or "machine" in inspect.signature(given).parameters:
-        return found
-
-    @wraps(given, updated=())
-    async def awaiting(*args: object, **values: object) -> object:
-        if not inspect.isawaitable(call := given(*args, **values)):
-            raise InputError(f"{found.name} returns no call to await; define it with `async def`")
-        return await call
-
-    awaiting.__name__ = name_of(given)
-    awaited = find_program(awaiting)
-    return awaited if awaited.inputs else found
 
 
 def refuse_misplaced(study: str, arguments: Sequence[object]) -> None:

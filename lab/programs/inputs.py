@@ -8,54 +8,27 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import Machine
 from stealtree.actors.spelling import as_typed
 from stealtree.algorithms.fetching import NIL
 from stealtree.files.tables import Reading, Table, read_table
 from stealtree.files.tables.source import Limits, Wanted
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.named_arrays import MAX_WORDS, checked_array
-from stealtree.programs.memory_estimate import LOADED_WORD, MemoryEstimate, check_room
+from stealtree.programs.memory_estimate import LOADED_WORD
 from stealtree.programs.program import Data, Program, Shape
 from stealtree.programs.vertices import NUMBERINGS, numbered
 
 MAX_SIDE = math.isqrt(MAX_WORDS)
 
 
-def generated_inputs(program: Program, size: int | None, seed: int) -> tuple[Data, ...]:
-    """Refused if no run could so much as load them."""
-    check_room([(generated_demand(program, size), MAX_WORDS)], ticks=0)
-    return program.generated(_size(program, size), seed)
-
-
-def generated_demand(program: Program, size: int | None) -> MemoryEstimate:
-    return MemoryEstimate.of(program, program.shapes(_size(program, size)))
-
-
-def check_runs(
-    runs: Sequence[tuple[Program, tuple[Data, ...], int | None, Machine]],
-    *,
-    record: bool,
-    ticks: int | None,
-) -> None:
-    """Refuse runs that memory cannot hold together. Each has its inputs, or a size to generate."""
-    demands = [
-        (
-            MemoryEstimate.given(program, given) if given else generated_demand(program, n),
-            machine.block,
-        )
-        for program, given, n, machine in runs
-    ]
-    check_room(demands, record=record, ticks=ticks)
-
-
-def _size(program: Program, size: int | None) -> int:
+def checked_size(program: Program, size: int | None) -> int:
+    """Of the input to generate."""
     largest = MAX_SIDE if "matrix" in program.inputs or program.flat else MAX_WORDS
     return program.default_size if size is None else whole_number(as_typed("n"), size, 1, largest)
 
 
 @attrs.frozen(eq=False)
-class Files:
+class InputFiles:
     """What a program's files held."""
 
     arrays: tuple[Data, ...]
@@ -79,7 +52,7 @@ def file_inputs(
     paths: Sequence[Path],
     reading: Reading,
     announce: Callable[[Sequence[str]], object],
-) -> Files:
+) -> InputFiles:
     """The readers' notes are announced at once, since they may explain a refusal."""
     program.refuse_input_if_plain()
     if len(paths) != len(program.inputs):
@@ -95,7 +68,7 @@ def file_inputs(
         _file_input(program, path, shape, reading, announce)
         for path, shape in zip(paths, program.inputs, strict=True)
     ]
-    return Files(tuple(values for values, _ in files), files[0][1] if files else None)
+    return InputFiles(tuple(values for values, _ in files), files[0][1] if files else None)
 
 
 def array_inputs(program: Program, given: Sequence[ArrayLike]) -> tuple[Data, ...]:
@@ -163,7 +136,7 @@ def _shaped(path: Path | str, table: Table, shape: Shape) -> Data:
     if shape == "edges":
         if values.size and values.shape[1:] != (2,):
             is_wide_file = isinstance(path, Path) and values.ndim == 2 and values.shape[1] > 2
-            fix = ", or pick them with --column A,B" * is_wide_file
+            fix = ", or pick them with --column A,B" if is_wide_file else ""
             raise InputError(f"{path} is {sides}; give an edge's two vertices in each row{fix}")
         return values.reshape(-1, 2)
     return values.ravel() if is_line else values

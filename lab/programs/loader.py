@@ -20,6 +20,7 @@ from stealtree.host.memory_limit import NoRoomError
 from stealtree.host.output import note_modules, note_source
 from stealtree.memory.errors import InputError
 from stealtree.memory.protocol import PROTOCOLS, UNNAMED, Protocol
+from stealtree.programs.parameters import accepts
 
 
 def with_neighbours(main: Path) -> list[Path]:
@@ -123,13 +124,8 @@ def own_scheduler(name: str) -> type[Scheduler]:
 def own_policy(name: str) -> Callable[..., Any]:
     """The arbitration policy that `file.py:function` names."""
     policy = load_function(name, "policy")
-    try:
-        inspect.signature(policy).bind("waiting", "turn")
-    except TypeError:
-        pass
-    else:
-        if not inspect.iscoroutinefunction(policy):
-            return policy
+    if accepts(policy, "waiting", "turn") and not inspect.iscoroutinefunction(policy):
+        return policy
     raise InputError(f"{name} is no policy; define it as `def {policy.__name__}(waiting, turn)`")
 
 
@@ -147,7 +143,7 @@ def own_protocol(name: str) -> Protocol:
     if found.name != UNNAMED:
         return found
     # A result must never pass for a built-in protocol's.
-    prefix = f"{UNNAMED}-" * (attribute.lower() in PROTOCOLS)
+    prefix = f"{UNNAMED}-" if attribute.lower() in PROTOCOLS else ""
     return attrs.evolve(found, name=prefix + attribute)
 
 

@@ -7,10 +7,9 @@ import math
 from collections.abc import Sequence
 
 import attrs
-import numpy as np
 
 from stealtree.host.memory_limit import need_memory
-from stealtree.programs.program import Data, Program
+from stealtree.programs.program import Program
 
 # Bytes for each word of a program's inputs: once they are loaded, and at the peak of a whole run.
 # The slower programs were measured only at sizes where fixed costs loom large, so they get less.
@@ -54,10 +53,6 @@ class MemoryEstimate:
         accesses = program.accesses(length) if program.accesses and length else 0
         return cls(program.name, sum(map(math.prod, shapes)), accesses)
 
-    @classmethod
-    def given(cls, program: Program, inputs: Sequence[Data]) -> "MemoryEstimate":
-        return cls.of(program, [*map(np.shape, inputs)])
-
     def arrays(self, block: int, ticks: int | None = None) -> float:
         """Bytes. A run that may be over after so many `ticks` may never fill its output."""
         whole = ticks is None or ticks >= self.accesses
@@ -73,12 +68,12 @@ def check_room(
     runs: Sequence[tuple[MemoryEstimate, int]], *, record: bool = False, ticks: int | None = None
 ) -> None:
     """Refuse runs, each with its block size, that go one by one and whose results are all kept."""
-    arrays, largest = max(((d.arrays(block, ticks), d) for d, block in runs), key=lambda p: p[0])
+    arrays, largest = max(((e.arrays(block, ticks), e) for e, block in runs), key=lambda p: p[0])
     what = f"{largest.program} on {largest.words:,} words"
     need_memory(arrays, what, "use a smaller input")
     # How far a run gets in so many ticks cannot be foreseen, so its memory is only watched.
     if record and ticks is None:
-        events = sum(demand.events for demand, _ in runs)
+        events = sum(estimate.events for estimate, _ in runs)
         fix = "use a smaller input, or ask only for the counts"
         need_memory(arrays + events, f"recording {what}", fix)
 

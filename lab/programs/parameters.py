@@ -96,6 +96,17 @@ def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
     return tuple(filter(None, found))
 
 
+def accepts(function: Callable[..., Any], *args: object) -> bool:
+    """Whether it can be called with these. A built-in that has no signature is trusted."""
+    try:
+        inspect.signature(function).bind(*args)
+    except TypeError:
+        return False
+    except ValueError:
+        pass
+    return True
+
+
 def _parameter(declared: inspect.Parameter, scope: dict[str, Any]) -> Parameter | None:
     required = declared.default is declared.empty
     by_name = declared.kind in (declared.POSITIONAL_OR_KEYWORD, declared.KEYWORD_ONLY)

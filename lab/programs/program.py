@@ -31,7 +31,8 @@ class Generated(tuple[Data, ...]):
         hashed = hashlib.sha256()
         for array in self:
             hashed.update(np.ascontiguousarray(array).data)
-        return Origin(hashed.hexdigest(), f"{shapes_of(self)}{' sorted' * self.is_sorted} values")
+        values = "sorted values" if self.is_sorted else "values"
+        return Origin(hashed.hexdigest(), f"{shapes_of(self)} {values}")
 
 
 @attrs.frozen
@@ -66,10 +67,14 @@ class Job:
     def noting(self, note: str) -> "Job":
         return attrs.evolve(self, notes=(*self.notes, note))
 
-    def scenario(self, machine: Machine) -> Scenario:
+    def build(self, machine: Machine) -> tuple["Job", Scenario]:
+        """Its scenario, after the job that this turns out to be: a plain function may be either."""
         scenario = Scenario(machine)
         scenario.program(self.function, *self.args)
-        return scenario
+        return self, scenario
+
+    def scenario(self, machine: Machine) -> Scenario:
+        return self.build(machine)[1]
 
 
 @attrs.frozen(eq=False)
@@ -85,10 +90,11 @@ class Program:
     """One entry of the registry. `prepare` and `reference` take one array per input."""
 
     name: str
-    summary: str
-    inputs: tuple[Shape, ...]
-    default_size: int
-    generate: Callable[[int, np.random.RandomState], tuple[Data, ...]]
+    summary: str = ""
+    source: str | Callable[..., Any] | None = None  # of a user's: `file.py:name`, or the function
+    inputs: tuple[Shape, ...] = ()
+    default_size: int = 1
+    generate: Callable[[int, np.random.RandomState], tuple[Data, ...]] = lambda size, random: ()
     prepare: Callable[..., Job]  # refuses bad input with an InputError that names the place
     reference: Callable[..., Expected] | None = None
     accesses: Callable[[int], float] | None = None  # roughly, by the inputs' mean length
@@ -98,7 +104,7 @@ class Program:
     parameters: tuple[Parameter, ...] = ()
     chosen: Mapping[str, Value] = attrs.field(factory=dict, hash=False)  # by `set`
     is_bare: bool = False  # It is a function with its arguments, and adds nothing to a result.
-    is_plain: bool = False  # It is a user's function without `async`, taken to build a scenario.
+    is_plain: bool = False  # It is a user's function without `async`, which takes no input.
     takes_tree: bool = False  # Its edges join all the vertices.
     takes_lengths: bool = False  # Its matrix is a graph, with inf for no edge.
     takes_until: bool = False  # Its function is told the run's `until`.

@@ -8,6 +8,7 @@ import pickle
 import queue
 import sys
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
@@ -23,14 +24,11 @@ from stealtree.actors.spelling import COLUMN, as_typed
 from stealtree.host.memory_limit import NoRoomError, is_out_of_memory
 from stealtree.host.processes import POLL_SECONDS, Crash, in_processes, processors
 from stealtree.memory.errors import InputError, in_one_line
-from stealtree.profiling.sizes import taking_inputs
-from stealtree.programs.inputs import generated_inputs
-from stealtree.programs.library import find_program
 from stealtree.programs.loader import LOADERS, is_own, load_class
-from stealtree.programs.outcome import run_program
 from stealtree.programs.program import Program
+from stealtree.programs.run_spec import RunSpec, warnings_as_notes
 from stealtree.release import VERSION
-from stealtree.sweeping.grid import Grid, shaped
+from stealtree.sweeping.grid import Grid, shaped, swept_program
 from stealtree.sweeping.rows import NO_ROOM, Row, measured
 
 
@@ -72,24 +70,26 @@ def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
         if settings.get(name) in files:
             settings[name] = load(files[settings[name]])
     machine = Machine(**settings)
-    program = _program(grid, places)
-    given = grid.inputs and shaped(program, grid.inputs)
-    inputs = given or generated_inputs(program, size, machine.seed)
-    named = attrs.evolve(program, name=grid.program)
+    program = _program(grid, places, own)
+    inputs = grid.inputs and shaped(program, grid.inputs)
     limits: dict[str, Any] = grid.limits
-    outcome = run_program(named, inputs, machine, own, given=settings, **limits)
-    result = outcome.result
+    prepared = RunSpec(program, inputs, size, machine, settings).prepare(**limits)
+    notes = [*prepared.job.notes]
+    with warnings_as_notes(notes.extend):
+        result = prepared.run()
     # A scenario may have chosen the settings that the grid leaves open.
     chosen = {k: v for k, v in result.machine.to_dict().items() if k not in settings}
-    return {**chosen, **measured(result), "notes": "; ".join(outcome.notes)}
+    return {**chosen, **measured(result), "notes": "; ".join(notes)}
 
 
-def _program(grid: Grid, places: dict[str, str]) -> Program:
+def _program(grid: Grid, places: dict[str, str], parameters: Mapping[str, object]) -> Program:
     source = grid.sources.get(grid.program)
-    if source is None or not source.essence:
-        return find_program(places.get(grid.program, grid.program))
-    given: Any = load_class(places[grid.program])  # any callable, such as a partial
-    return taking_inputs(given) if grid.inputs or "n" in grid.axes else find_program(given)
+    given: Any = places.get(grid.program, grid.program)
+    with warnings.catch_warnings(action="ignore"):  # Whoever made the grid has had them.
+        if source and source.essence:
+            given = load_class(given)  # any callable, such as a partial
+        program = swept_program(given, grid.axes, grid.inputs, parameters)
+    return attrs.evolve(program, name=grid.program).set(parameters)
 
 
 def _forget_modules(folder: Path) -> None:

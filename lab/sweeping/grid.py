@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -18,12 +18,13 @@ from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.named_arrays import checked_array
 from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
-from stealtree.profiling.sizes import miscounted, taking_inputs
+from stealtree.profiling.sizes import miscounted
 from stealtree.programs.inputs import array_inputs
 from stealtree.programs.library import ProgramLike, find_program, library
 from stealtree.programs.loader import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
 from stealtree.programs.program import Data, Program
+from stealtree.programs.run_spec import RunSpec
 from stealtree.release import VERSION
 from stealtree.sweeping.code_bundle import Source
 from stealtree.sweeping.rows import FORMAT, SETTINGS, Row, whole_row
@@ -153,6 +154,12 @@ def input_name(inputs: Sequence[Data]) -> str:
     return f"data-{digest.hexdigest()[:12]}" if inputs else "generated"
 
 
+def swept_program(
+    given: ProgramLike, settings: Collection[str], inputs: Sequence[object], parameters: object
+) -> Program:
+    return find_program(given, sized="n" in settings or len(inputs) > 0, parameters=parameters)
+
+
 def make_grid(
     given: ProgramLike,
     settings: Mapping[str, object],
@@ -161,15 +168,15 @@ def make_grid(
     parameters: Mapping[str, object] | None = None,
 ) -> Grid:
     """Refuse now whatever could not work at any point."""
-    program = taking_inputs(given) if len(inputs) or "n" in settings else find_program(given)
+    program = swept_program(given, settings, inputs, parameters)
     packed: dict[str, Source] = {}
+    if len(inputs) not in (0, len(program.inputs)):
+        raise miscounted(program, inputs)
+    spec = RunSpec(program, _arrays(program, inputs))
+    spec.check_keywords(settings.keys() - {"n"}, "..." if "n" in settings else None)
     for unknown in settings.keys() - SETTINGS:
-        is_its_own = any(parameter.name == unknown for parameter in program.parameters)
-        fix = f"choose from {', '.join(SETTINGS)}"
-        fix = f"give it as parameters={{{unknown!r}: ...}}" if is_its_own else fix
-        raise InputError(f"there is no setting {unknown!r}; {fix}")
-    sized = {**_size(program, settings, inputs), **settings}
-    arrays = _arrays(program, inputs)
+        raise InputError(f"there is no setting {unknown!r}; choose from {', '.join(SETTINGS)}")
+    sized = {"n": program.default_size, **settings} if spec.generates else settings
     axes = {key: _axis(key, sized[key], packed) for key in SETTINGS if key in sized}
     axes |= _parameter_axes(program, {} if parameters is None else parameters)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
@@ -179,16 +186,16 @@ def make_grid(
     _check_some_machine_exists(axes)
     own = [value for key in LOADERS for value in axes.get(key, ()) if is_own(value)]
     own += [v for key in axes if key.startswith(COLUMN) for v in axes[key] if names_a_file(v)]
-    if library().get(program.name) is not program and isinstance(given, str):
-        own.append(given)
-    elif library().get(program.name) is not program:
-        packed[program.name] = Source.of(given)
+    if isinstance(program.source, str):
+        own.append(program.source)
+    elif program.source is not None:
+        packed[program.name] = Source.of(program.source)
     every = (k for k in axes if isinstance(sized.get(k), Every) and isinstance(axes[k][0], str))
     ticks = {k: v if v is None else whole_number(k, v, 1, MAX_TICKS) for k, v in limits.items()}
     sources = {target: Source.pack(target) for target in own if target not in packed} | packed
     defaults = {COLUMN + p.name: p.default for p in program.parameters if p.default is not None}
     unset = {column: value for column, value in defaults.items() if column not in axes}
-    return Grid(program.name, axes, arrays, ticks, sources, VERSION, (*every,), unset)
+    return Grid(program.name, axes, spec.inputs, ticks, sources, VERSION, (*every,), unset)
 
 
 def _loads(axis: str) -> bool:
@@ -209,19 +216,6 @@ def _parameter_axes(program: Program, given: Mapping[str, object]) -> dict[str, 
             raise InputError(f"the parameter {name} has one value twice; give each value once")
         axes[COLUMN + name] = values
     return axes
-
-
-def _size(program: Program, settings: Mapping[str, object], inputs: Sequence[object]) -> Row:
-    """The default size, where the program's input is generated."""
-    if len(inputs) not in (0, len(program.inputs)):
-        raise miscounted(program, inputs)
-    if program.inputs and not len(inputs):
-        return {"n": program.default_size}
-    if "n" in settings:
-        has_n = any(parameter.name == "n" for parameter in program.parameters)
-        fix = 'give its own as parameters={"n": ...}' if has_n else "leave n out"
-        raise InputError(f"no input is generated for {program.name} here; {fix}")
-    return {}
 
 
 def _arrays(program: Program, inputs: Sequence[ArrayLike]) -> tuple[Data, ...]:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from stealtree.actors.machine import Machine, idle_settings, machine_with
 from stealtree.host.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.profiling.sizes import refuse_misplaced, taking_inputs
-from stealtree.programs.inputs import generated_demand
+from stealtree.profiling.sizes import refuse_misplaced
 from stealtree.programs.library import ProgramLike
-from stealtree.programs.memory_estimate import MemoryEstimate, check_room, tick_limit
-from stealtree.sweeping.grid import Grid, flattened, make_grid
+from stealtree.programs.memory_estimate import check_room, tick_limit
+from stealtree.programs.program import Program
+from stealtree.programs.run_spec import RunSpec
+from stealtree.sweeping.grid import Grid, flattened, make_grid, swept_program
 from stealtree.sweeping.outcome import Sweep
 from stealtree.sweeping.rows import FORMAT, RETRIED, Row
 from stealtree.sweeping.storage.csv_file import (
@@ -85,6 +86,7 @@ def sweep(
         jobs = whole_number("jobs", jobs, 1, 4096)
     if dask is not None and not (isinstance(dask, str) and dask):
         raise InputError("dask must be a scheduler's address, as in tcp://127.0.0.1:8786")
+    program = swept_program(program, settings, inputs, parameters)
     asked = make_grid(
         program, changed | settings, inputs, {"until": until, "max_ticks": max_ticks}, parameters
     )
@@ -134,17 +136,11 @@ def _check_output(path: Path, grid: Grid) -> None:
                 raise InputError(f"{path} is your own file {file.name}; {ELSEWHERE}")
 
 
-def _check_room(grid: Grid, given: ProgramLike) -> None:
+def _check_room(grid: Grid, program: Program) -> None:
     """Refuse a new sweep whose largest input this computer could not run at any of its points."""
-    program = taking_inputs(given)
-    if grid.inputs:
-        demand = MemoryEstimate.given(program, grid.inputs)
-    elif "n" in grid.axes:
-        demand = generated_demand(program, max(grid.axes["n"]))
-    else:
-        return
+    largest = RunSpec(program, grid.inputs, max(grid.axes.get("n", [None])))
     block = max(grid.axes.get("block", [Machine().block]))
-    check_room([(demand, block)], ticks=tick_limit(*grid.limits.values()))
+    check_room([(largest.estimate, block)], ticks=tick_limit(*grid.limits.values()))
 
 
 def _extended(

@@ -15,16 +15,17 @@ from stealtree import algorithms
 from stealtree.profiling.locality import lru_misses
 from stealtree.profiling.measuring import block_stream
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+
+from support import run_program
 
 INF = np.inf
 
 
 def distances(lengths, **parameters):
     program, machine = PROGRAMS["floyd-warshall"], st.Machine(cores=3, miss_cost=2)
-    outcome = run_program(program, (np.asarray(lengths),), machine, parameters)
-    assert outcome.result.verified
-    return outcome
+    result = run_program(program, (np.asarray(lengths),), machine, parameters)
+    assert result.verified
+    return result
 
 
 def gep(matrix, **options):
@@ -34,8 +35,8 @@ def gep(matrix, **options):
 
 
 def test_distances_by_hand_with_a_negative_edge_a_loop_and_no_way_back():
-    outcome = distances([[7, 4, 5], [INF, INF, INF], [INF, -3, 0]])
-    assert outcome.output.tolist() == [[0, 2, 5], [INF, 0, INF], [INF, -3, 0]]
+    result = distances([[7, 4, 5], [INF, INF, INF], [INF, -3, 0]])
+    assert result.output.tolist() == [[0, 2, 5], [INF, 0, INF], [INF, -3, 0]]
 
 
 @pytest.mark.parametrize("n", [3, 5, 8])

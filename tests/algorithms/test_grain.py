@@ -8,7 +8,8 @@ from lone_core import FORK_SPAN, FORK_WORK, LoneCore, run_alone
 
 import stealtree as st
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+
+from support import run_program
 
 
 def size_of(name):
@@ -33,7 +34,7 @@ def test_only_forks_are_saved(name):
 def test_the_answer_holds_on_several_cores(name):
     program = PROGRAMS[name]
     inputs, machine = program.generated(size_of(name), 1), st.Machine(cores=3, miss_cost=2)
-    assert run_program(program, inputs, machine, {"grain": 3}).result.verified
+    assert run_program(program, inputs, machine, {"grain": 3}).verified
 
 
 @pytest.mark.parametrize("name", PROGRAMS)

@@ -9,8 +9,9 @@ from oracles import GRAPHS, NUMBERS, ORACLES, PRODUCTS, TO_RM, assert_right, mak
 
 import stealtree as st
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
 from stealtree.programs.program import matches
+
+from support import run_program
 
 # Small, offset blocks force sharing, and quick messages let thieves reach even tiny tasks.
 CRAMPED = st.Machine(cache=128, block=4, offset=1, miss_cost=2, jitter=1)
@@ -31,12 +32,12 @@ SIZES = {
 
 
 def check(name, inputs, machine):
-    outcome = run_program(PROGRAMS[name], inputs, machine)
-    assert_right(name, inputs, outcome.output)
-    assert outcome.result.verified
+    result = run_program(PROGRAMS[name], inputs, machine)
+    assert_right(name, inputs, result.output)
+    assert result.verified
     if machine.scheduler == "pws":
-        assert obeys_observation_4_3(outcome.result)
-    return outcome.result
+        assert obeys_observation_4_3(result)
+    return result
 
 
 def obeys_observation_4_3(result):

@@ -5,9 +5,10 @@ import pytest
 from oracles import GRAPHS, PRODUCTS, TO_RM
 
 import stealtree as st
-from stealtree.programs.inputs import generated_inputs
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+from stealtree.programs.run_spec import RunSpec
+
+from support import run_program
 
 ONES = [[1, 1], [1, 1]]
 
@@ -67,33 +68,33 @@ def test_a_padded_matrix_gets_a_note_and_the_counts_of_the_larger_side(name):
     three, four = (outcome_of(name, *PROGRAMS[name].generated(n, seed=0)) for n in (3, 4))
     assert "padded side 3 to 4" in three.notes[0]
     assert not four.notes
-    assert three.result.work == four.result.work
+    assert three.work == four.work
     assert three.output.shape == ((16,) if name == "rm-to-bi" else (3, 3))
 
 
 def test_the_size_of_a_generated_bi_vector_is_its_side():
     program = PROGRAMS["bi-to-rm-direct"]
-    assert generated_inputs(program, 8, seed=0)[0].shape == (64,)
+    assert RunSpec(program, n=8).prepare().inputs[0].shape == (64,)
     with pytest.raises(st.InputError, match="power of two; try 8"):
-        generated_inputs(program, 5, seed=0)
+        RunSpec(program, n=5).prepare()
     with pytest.raises(st.InputError, match="from 1 to 8,192"):
-        generated_inputs(program, 2**20, seed=0)
+        RunSpec(program, n=2**20).prepare()
 
 
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("n", [1, 2, 5])
 def test_the_size_of_a_generated_graph_is_its_number_of_vertices(name, n):
-    outcome = outcome_of(name, *PROGRAMS[name].generated(n, seed=n))
-    assert outcome.result.verified
-    assert len(outcome.output) == n
+    result = outcome_of(name, *PROGRAMS[name].generated(n, seed=n))
+    assert result.verified
+    assert len(result.output) == n
 
 
 @pytest.mark.parametrize("name", PRODUCTS)
 def test_integers_beyond_any_double_multiply_exactly(name):
     big = 10**400
-    outcome = outcome_of(name, [[big, 1], [0, 1]], [[big, 0], [1, 1]])
-    assert outcome.output.tolist() == [[big * big + 1, 1], [1, 1]]
-    assert outcome.result.verified
+    result = outcome_of(name, [[big, 1], [0, 1]], [[big, 0], [1, 1]])
+    assert result.output.tolist() == [[big * big + 1, 1], [1, 1]]
+    assert result.verified
 
 
 def test_truth_values_add_as_numbers():

@@ -11,7 +11,8 @@ from lone_core import FORK_SPAN, FORK_WORK, LoneCore, run_alone
 import stealtree as st
 from stealtree.algorithms import parallel_map, quadrants
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+
+from support import run_program
 
 
 @functools.cache
@@ -24,7 +25,7 @@ def counts(name, n):
 def test_the_lone_core_counts_as_the_emulator_does(name):
     program = PROGRAMS[name]
     n = 50 if name == "sort" else 4
-    result = run_program(program, program.generated(n, 0), st.Machine(cores=3, jitter=9)).result
+    result = run_program(program, program.generated(n, 0), st.Machine(cores=3, jitter=9))
     alone = run_alone(name, n)
     assert (result.work, result.span) == (alone.work, alone.span)
     assert result.priorities == max(alone.fork_sizes) + 1

@@ -9,8 +9,9 @@ import stealtree as st
 from stealtree.programs import library
 from stealtree.programs.functions import scenario_program
 from stealtree.programs.loader import load_function
-from stealtree.programs.outcome import run_program
 from stealtree.programs.parameters import parameters_of
+
+from support import run_program
 
 MINE = """
 from __future__ import annotations
@@ -148,7 +149,7 @@ def test_compare_varies_a_parameter_or_the_program(cli):
 def test_a_comparison_of_sections_leads_with_them():
     program = scenario_program("rest", "", load_function("m.py:rest"))
     machine, options = st.Machine(cores=2), {"until": 1005, "record": True}
-    runs = {t: run_program(program, (), machine, {"ticks": t}, **options).result for t in (10, 100)}
+    runs = {t: run_program(program, (), machine, {"ticks": t}, **options) for t in (10, 100)}
     page = st.Comparison(runs, "ticks")._page()
     assert "from 19.900 with ticks 100 to 199.005 with ticks 10" in page.lead  # 20 and 200 visits
     assert page.sections[0].heading == "Section nap"

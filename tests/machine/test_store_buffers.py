@@ -7,9 +7,8 @@ import pytest
 import stealtree as st
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
 
-from support import ROOT, Register, scripts, time_adds_up
+from support import ROOT, Register, run_program, scripts, time_adds_up
 
 X, BESIDE_X, Y, Z = 0, 1, 16, 32
 
@@ -149,7 +148,7 @@ def test_every_library_algorithm_stays_right(name, scheduler):
     machine = st.Machine(
         cores=3, block=2, cache=16, miss_cost=6, jitter=5, memory="tso", scheduler=scheduler
     )
-    result = run_program(program, program.generated(SMALL.get(name, 4), 0), machine).result
+    result = run_program(program, program.generated(SMALL.get(name, 4), 0), machine)
     assert (result.verified, time_adds_up(result)) == (True, True)
 
 

@@ -20,8 +20,10 @@ from stealtree.profiling.locality import (
 from stealtree.profiling.measuring import block_stream, run_alone
 from stealtree.profiling.sequential import SequentialRun
 from stealtree.programs.library import PROGRAMS
-from stealtree.programs.outcome import run_program
+from stealtree.programs.run_spec import RunSpec
 from stealtree.scenario import plan_of
+
+from support import run_program
 
 
 def alone(function, *args):
@@ -36,8 +38,8 @@ def alone(function, *args):
 )
 def test_the_counts_are_those_of_the_emulator_on_one_core(name, n):
     program, machine = PROGRAMS[name], st.Machine(cores=1, cache=24, block=3, offset=2)
-    result = run_program(program, program.generated(n, 0), machine).result
-    run = run_alone(program, n, machine)
+    result = run_program(program, program.generated(n, 0), machine)
+    run = run_alone(RunSpec(program, n=n, machine=machine))
     assert (run.work, run.span, run.priorities) == (result.work, result.span, result.priorities)
     assert lru_misses(block_stream(run, 3), 8) == result.misses.cold + result.misses.capacity
 

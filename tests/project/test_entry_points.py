@@ -241,7 +241,7 @@ def test_a_run_is_not_blamed_for_a_call_that_was_dropped_before_it():
         (lambda: st.compare("lock"), "runs scripts and no scheduler"),
         (lambda: st.explore(st.Scenario(), cores=2), "leave cores out"),
         (lambda: st.profile("sum", cores=2), "one core"),
-        (lambda: st.replay("any.trace", cores=2), "leave cores out"),
+        (lambda: st.replay(ROOT / "examples" / "two_cores.trace", cores=1), "leave cores out"),
     ],
 )
 def test_a_wrong_call_names_its_fix(call, message):

@@ -126,8 +126,6 @@ def test_places_are_byte_addresses(cli):
         ("0 r 10", "t", "names its own cores"),
         ("3 r 10", "--cores 2", "needs 4 cores"),
         ("0 r 10", "--order random", "order must be file or concurrent"),
-        ("0 r 10", "--offset 1", "--offset means nothing"),
-        ("0 r 10", "--min-steal 1", "--min-steal means nothing"),
         ("0 r 10", "--log tick=4", "--log cannot filter by 'tick=4'"),
         ("0 r 10", "--export nowhere/t", "cannot write"),
     ],

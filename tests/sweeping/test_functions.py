@@ -32,8 +32,8 @@ def test_any_function_that_returns_a_call(program):
     assert [point.measured for point in work.points] == [6, 12, 24]
 
 
-def test_a_function_that_fits_neither_kind_is_told_the_cure():
-    (row,) = st.sweep(lambda: st.compute(1)).rows
+def test_a_function_that_fits_neither_kind_is_told_the_fix():
+    (row,) = st.sweep(lambda: 1).rows
     assert "be defined with `async def`" in row["error"]
     with pytest.raises(st.InputError, match="no call to await; define it with `async def`"):
         st.profile(lambda a: a[:1])

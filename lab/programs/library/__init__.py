@@ -1,8 +1,10 @@
 """Finding a program by name."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
+
+import attrs
 
 from stealtree import algorithms
 from stealtree.memory.errors import InputError
@@ -14,7 +16,9 @@ from stealtree.programs.program import Program
 from stealtree.scenario import Scenario
 from stealtree.sync import BARRIERS, LOCKS
 
-ProgramLike: TypeAlias = str | Callable[..., Any]
+ProgramLike: TypeAlias = (
+    str | Callable[..., Any] | Program
+)  # The last is one that has been found already.
 
 PROGRAMS = {
     program.name: program
@@ -30,11 +34,23 @@ def library() -> dict[str, Program]:
     return PROGRAMS | SCENARIOS
 
 
-def find_program(name: ProgramLike) -> Program:
-    """A library program, a user's own `file.py:function`, or a function itself."""
+def find_program(name: ProgramLike, *, sized: bool = False, parameters: object = None) -> Program:
+    """A library program, a user's own `file.py:function`, or a function itself.
+
+    What a user's function is depends on what its caller has for it: inputs or a size, if `sized`,
+    and the `parameters` by name.
+    """
+
+    def own(label: str, function: Callable[..., Any]) -> Program:
+        assigned = parameters if isinstance(parameters, Mapping) else ()
+        program = own_program(label, function, sized=sized, assigned=assigned)
+        return attrs.evolve(program, source=label if isinstance(name, str) else function)
+
+    if isinstance(name, Program):
+        return name
     if callable(name):
         known = _library_name(name)
-        return library()[known] if known else own_program(program_name(name), name)
+        return library()[known] if known else own(program_name(name), name)
     if isinstance(name, Scenario):
         raise InputError("this takes a function that builds a scenario; or call scenario.run()")
     if not isinstance(name, str):
@@ -42,7 +58,7 @@ def find_program(name: ProgramLike) -> Program:
     if name.lower() in library():
         return library()[name.lower()]
     if is_own(name):
-        return own_program(name, load_function(name))
+        return own(name, load_function(name))
     for scenario, kinds in (("lock", LOCKS), ("barrier", BARRIERS)):
         if name.lower() in kinds:
             fix = try_as_kind(scenario, name.lower())
@@ -56,13 +72,13 @@ def find_program(name: ProgramLike) -> Program:
     raise InputError(f"there is no program {name!r}; {fix}")
 
 
-def program_name(function: Callable[..., Any]) -> str:
+def program_name(function: object) -> str:
     """Bounds and budgets go by name, so a user's `fft` must not pass for the library's."""
     name = name_of(function)
     return f"python:{name}" if name in library() and not _library_name(function) else name
 
 
-def _library_name(function: Callable[..., Any]) -> str | None:
+def _library_name(function: object) -> str | None:
     """The name by which one of `stealtree.algorithms` is listed, if it is."""
     name = getattr(function, "__name__", "")
     listed = "sum" if name == "total" else name.replace("_", "-")

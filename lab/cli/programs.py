@@ -1,0 +1,47 @@
+"""What the commands that take a program share: reading its files, and showing its run."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from stealtree.cli.reading import check_reading
+from stealtree.cli.terminal import keeping_stdout_for, run_progress
+from stealtree.files.tables import Reading
+from stealtree.memory.errors import InputError
+from stealtree.programs.inputs import InputFiles, file_inputs
+from stealtree.programs.library import find_program
+from stealtree.programs.parameters import with_values
+from stealtree.programs.program import Data, Program, shapes_of
+from stealtree.programs.run_spec import PreparedRun, RunSpec, warnings_as_notes
+from stealtree.result import Result
+from stealtree.text import harmless, print_notes
+
+
+@contextmanager
+def running_users_code(as_json: bool) -> Iterator[None]:
+    """Its warnings become notes, and its prints cannot spoil the JSON."""
+    with keeping_stdout_for(as_json), warnings_as_notes(print_notes):
+        yield
+
+
+def program_and_files(
+    name: str, size: str | None, paths: list[Path] | None, reading: Reading, parameters: object
+) -> tuple[Program, InputFiles]:
+    if paths and size is not None:
+        raise InputError("-n generates an input and --input reads one; give only one of them")
+    check_reading(reading, paths or [])
+    program = find_program(name, sized=bool(paths) or size is not None, parameters=parameters)
+    return program, file_inputs(program, paths, reading, print_notes) if paths else InputFiles(())
+
+
+def run_with_progress(prepared: PreparedRun) -> Result:
+    """Its notes come first, since the run may be long."""
+    print_notes(prepared.job.notes)
+    accesses = RunSpec(prepared.program, prepared.inputs).estimate.accesses or None
+    with run_progress(prepared.program.name, accesses, slow=prepared.options["record"]) as progress:
+        return prepared.run(progress=progress)
+
+
+def title(program: str, inputs: tuple[Data, ...], values: Mapping[str, object]) -> str:
+    shapes = shapes_of(inputs)
+    return harmless(with_values(f"{program} on {shapes} values" if shapes else program, values))
