@@ -32,21 +32,22 @@ async def simulate(
     """Run until every root task has returned, or up to the tick `until`.
 
     Return the makespan, and who waits for whom if the run was stuck when `until` came.
-    A finished run goes on until its last messages have landed, so that every actor ends at rest.
+    A finished run goes on until its last messages have arrived, so that every actor ends at rest.
     """
     # A program may return at the very tick `max_ticks`, but nothing starts at the tick `until`.
     limit = min(NEVER if until is None else until, NEVER if max_ticks is None else max_ticks + 1)
     watchdog = Watchdog(system.cores)
 
-    def is_alive(kernel: Kernel) -> bool:
-        arriving = [letter[-1] for letter in event_queue.in_flight() if letter[0] < NEVER]
-        # A clerk's alarm says nothing: it may only be turning thieves away.
-        arriving += [
-            signal for overhead in system.overheads.values() for _, signal in overhead.inbox
-        ]
+    def is_alive(kernel: Kernel, *, at_the_end: bool = False) -> bool:
+        arriving = [envelope[-1] for envelope in event_queue.in_flight() if envelope[0] < NEVER]
+        arriving += [signal for each in system.overheads.values() for _, signal in each.inbox]
+        # The cores themselves, since their overheads may wake only to turn thieves away.
         actors = kernel.actors() | system.actors
-        moving = can_progress(system.cores, actors.values(), arriving)
-        return moving and not watchdog.barks(event_queue.now, arriving)
+        if not can_progress(system.cores, actors.values(), arriving):
+            return False
+        if at_the_end:
+            return not watchdog.is_livelocked(arriving)
+        return not watchdog.stays_livelocked(event_queue.now, arriving)
 
     check = system.exclusion_monitor.check
     async with open_kernel(event_queue, system.receivers(), system.create_home, check) as kernel:
@@ -60,8 +61,9 @@ async def simulate(
                 progress(Progress(event_queue.now, sum(c.reads + c.writes for c in counts)))
         if system.is_finished():
             return max(core.finish.tick for core in system.cores if core.finish), None
+        alive = (alive or goes_on) and is_alive(kernel, at_the_end=True)
         if goes_on:
-            return limit, None if is_alive(kernel) else who_waits(system, kernel.actors())
+            return limit, None if alive else who_waits(system, kernel.actors())
         problem = "the run is stuck"
         if alive and max_ticks is not None:
             fix = f"raise {as_typed('max_ticks')}"

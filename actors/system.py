@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 from stealtree.actors.cpu.core import Core
 from stealtree.actors.cpu.scheduler_overhead import HostTransport, SchedulerOverhead
-from stealtree.actors.cpu.store_buffer import BufferedCore
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.exclusion import ExclusionMonitor
 from stealtree.actors.engine.actor import (
@@ -21,8 +20,10 @@ from stealtree.actors.engine.actor import (
 )
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers import installer
+from stealtree.actors.schedulers.interface import Settings
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.actors.uncore.home import Block
+from stealtree.actors.uncore.latency import Latency
 from stealtree.actors.uncore.shared_cache import MainMemory, SharedCache
 from stealtree.memory.coherence.arbitration import POLICIES
 from stealtree.memory.coherence.directory import Directory, Rules
@@ -51,7 +52,7 @@ class System:
         self.machine = machine
         self.layout = layout
         self.store = store
-        make_core = BufferedCore if machine.buffers else make_core
+        make_core = Core if machine.buffers else make_core  # No fast path knows of store buffers.
         self.cores = [
             make_core(n, machine, heterogeneity, layout, transport) for n in range(machine.cores)
         ]
@@ -66,7 +67,7 @@ class System:
         self.actors: dict[int, Actor] = dict(enumerate(self.cores))
         self.overheads: dict[int, SchedulerOverhead] = {}
         self.names = {n: f"core {n}" for n in range(machine.cores)}
-        self.exclusion_monitor = ExclusionMonitor([core.visits for core in self.cores])
+        self.exclusion_monitor = ExclusionMonitor([core.observer.visits for core in self.cores])
         self.roots: list[Task] = []
         self._regions = [array.region for array in layout.arrays.values()]
         self._transport = transport
@@ -102,7 +103,8 @@ class System:
         transport = HostTransport(self._transport, p) if cost else self._transport
         for core in self.cores:
             core.send = partial(transport.send, core.number)
-        helpers = installer(self.machine.scheduler)(self.cores, self.machine, transport)
+        settings = Settings(p, self.machine.seed, Latency(self.machine).longest_hop)
+        helpers = installer(self.machine.scheduler)(self.cores, settings, transport)
         hosted: list[dict[int, Actor]] = [{} for _ in self.cores]
         for address, (name, actor) in helpers.items():
             self.names[address] = name
@@ -113,7 +115,7 @@ class System:
             }
 
     def receivers(self) -> dict[int, Actor]:
-        """The actors that mail comes to. A clerk takes that of its core and of the nodes there."""
+        """The actors that mail comes to. Under `signal_cost`, one for a core and its nodes."""
         hosted = range(FIRST_CACHE if self.overheads else 0)
         return {at: actor for at, actor in self.actors.items() if at not in hosted} | self.overheads
 

@@ -6,7 +6,6 @@ from typing import Any, Final
 
 import attrs
 
-from stealtree.actors.cpu.store_buffer import BufferedCore
 from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER, Actor
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
@@ -45,7 +44,6 @@ class UntimedTransport:
     def attach(self, system: System) -> None:
         self.system = system
         self.actors.update(system.actors)
-        self._buffered = {c.number: c for c in system.cores if isinstance(c, BufferedCore)}
 
     def send(self, sender: int, now: int, to: int, message: Any) -> None:
         self.messages += 1
@@ -65,7 +63,8 @@ class UntimedTransport:
         return deliveries + [Move(STEP, core, core) for core in ready] + self.drains()
 
     def drains(self) -> list[Move]:
-        return [Move(DRAIN, n, n) for n, core in self._buffered.items() if core.can_drain()]
+        ready = (c.number for c in self.system.cores if c.buffer.writes and c.buffer.can_drain())
+        return [Move(DRAIN, core, core) for core in ready]
 
     def head(self, move: Move) -> Any:
         """The message that a move would deliver, or None for a step."""
@@ -77,7 +76,7 @@ class UntimedTransport:
             self._step(move.to)
             return
         if move.sender == DRAIN:
-            self._buffered[move.to].drain(self.now)
+            self.system.cores[move.to].drain(self.now)
             return
         letters = self._links[move.sender, move.to]
         sent, message = letters.popleft()

@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from stealtree.actors.diagnostics.misuse import no_forgotten_await
 from stealtree.actors.engine.actor import Transport
 from stealtree.actors.engine.event_queue import EventQueue
 from stealtree.actors.machine import Machine
@@ -33,8 +32,9 @@ class Call:
     def start(self) -> Any:
         steps = self.function(*self.args)
         if not inspect.isawaitable(steps) or not hasattr(steps, "send"):
-            builds = any(isinstance(arg, Machine) for arg in self.args)
-            fix = "define it with `async def`" + ", or give its machine as machine=..." * builds
+            fix = "define it with `async def`"
+            if any(isinstance(arg, Machine) for arg in self.args):
+                fix += ", or give its machine as machine=..."
             raise InputError(f"{name_of(self.function)} is not async; {fix}")
         return steps
 
@@ -97,11 +97,10 @@ class Plan:
                 progress(so_far)
 
         try:
-            with no_forgotten_await():
-                makespan, stuck = await simulate(
-                    system, event_queue, until=until, max_ticks=max_ticks, progress=after_stride
-                )
-            system.flush(letter[-1] for letter in event_queue.in_flight())
+            makespan, stuck = await simulate(
+                system, event_queue, until=until, max_ticks=max_ticks, progress=after_stride
+            )
+            system.flush(envelope[-1] for envelope in event_queue.in_flight())
             traffic = (event_queue.messages, event_queue.checksum)
             parts = (system, self.arrays, makespan, traffic, recorder)
             return add_up(self.name, *parts, stuck=stuck, caveats=self.caveats)

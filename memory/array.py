@@ -124,7 +124,7 @@ class Array:
         except IndexError:
             pass
         except TypeError:
-            fix = f"; {FLAT}" * isinstance(index, tuple)
+            fix = f"; {FLAT}" if isinstance(index, tuple) else ""
             raise ProgramError(f"an index must be a whole number, not {index!r}{fix}") from None
         raise OutOfRangeError(
             f"index {index} is out of range for this view of {self.region.name!r}; "

@@ -1,15 +1,21 @@
-"""The instruction set: what a program yields to the core that steps it.
+"""The instruction set: what a program yields to whoever steps it, as one table.
 
 An operation is a bare tuple, `(code, address, operand, born)`, because millions are made per run.
 `born` is the tick at which the accessed array was allocated; a word last written before then holds
 only what an earlier owner of that stack space left behind.
+
+Three interpreters step programs: a core, the stateful search's stepper, and the profiler. They take
+what an access does from its row here, and each has `Handlers` for the other operations.
 """
 
 import inspect
+import operator
 import types
 from collections.abc import Awaitable, Callable, Coroutine, Generator
 from numbers import Integral
 from typing import Any, Final, TypeAlias, TypeVar
+
+import attrs
 
 from stealtree.memory.errors import ProgramError
 
@@ -17,35 +23,83 @@ T = TypeVar("T")
 Operation: TypeAlias = tuple[int, int, Any, int]
 Steps: TypeAlias = Generator[Operation, Any, Any] | Coroutine[Operation, Any, Any]
 
-# Accesses go through the cache and take a tick. Each is answered with the word's old value.
-READ: Final = 0
-WRITE: Final = 1
-SWAP: Final = 2
-FETCH_ADD: Final = 3
-COMPARE_AND_SWAP: Final = 4
-ACCESS_NAMES: Final = ("read", "write", "swap", "fetch_add", "compare_and_swap")
+
+@attrs.frozen
+class Opcode:
+    """A row of the table.
+
+    Attributes:
+        name: What events call it. Stored schedules hold a hash of these.
+        effect: What an access leaves in its word, given the old word and the operand.
+        is_step: It has a place of its own in an order of accesses. Stored schedules count these.
+        drains: It waits until its core's store buffer is empty.
+    """
+
+    name: str
+    effect: Callable[[Any, Any], Any] | None
+    is_step: bool
+    drains: bool
+
+
+OPCODES: Final[list[Opcode]] = []  # by code
+
+
+def _access(name: str, effect: Callable[[Any, Any], Any], *, drains: bool = True) -> int:
+    OPCODES.append(Opcode(name, effect, is_step=True, drains=drains))
+    return len(OPCODES) - 1
+
+
+def _other(name: str, *, is_step: bool = False, drains: bool = False) -> int:
+    OPCODES.append(Opcode(name, None, is_step, drains))
+    return len(OPCODES) - 1
+
+
+def _compare_and_swap(old: Any, change: tuple[Any, Any]) -> Any:
+    expected, new = change
+    return new if old == expected else old
+
+
+# Accesses go through the cache and take a tick. Each is answered with the word's old value. Their
+# codes are those below COMPUTE.
+READ: Final = _access("read", lambda old, _: old, drains=False)
+WRITE: Final = _access("write", lambda _, new: new, drains=False)
+SWAP: Final = _access("swap", lambda _, new: new)
+FETCH_ADD: Final = _access("fetch_add", operator.add)
+COMPARE_AND_SWAP: Final = _access("compare_and_swap", _compare_and_swap)
 
 # Takes `operand` ticks.
-COMPUTE: Final = 5
-
+COMPUTE: Final = _other("compute", is_step=True)
 # Takes the accesses to its frame. `operand` is (left, right, size); the answer is both results.
-FORK: Final = 6
+FORK: Final = _other("fork", is_step=True, drains=True)
 
 # The rest are free.
-NOW: Final = 7  # answer with the tick; `operand` is true if the program itself is to see it
-MOVE: Final = 8  # continue on core `operand`; this is how a trace keeps its file order
-ALLOCATE: Final = (
-    9  # push a local array, whose (length, name) is `operand`; answer with its address
-)
-RELEASE: Final = 10  # pop the stack down to address `operand`
-DEEPEN: Final = 11  # lower the task's priority by `operand` levels
-ENTER: Final = 12  # a section, whose (name, exclusive, ordered) is `operand`; answer with the visit
-LEAVE: Final = 13  # `operand` is (that visit, its result)
-SPIN: Final = 14  # a spin begins its first try of the attempt `operand`
-RETRY: Final = 15  # that try failed, and the next begins
-SPUN: Final = 16  # the spin is over
-HOLD: Final = 17  # end the core's step here; only an explorer asks for it
-FENCE: Final = 18  # wait until the store buffer is empty, if there is one
+FENCE: Final = _other("fence", is_step=True, drains=True)
+# Answered with the tick: for the program itself to see, or for a time stamp that it never will.
+NOW: Final = _other("now", is_step=True)
+STAMP: Final = _other("stamp")
+# Enter the section (name, exclusive, ordered), and get the visit; leave with (visit, result).
+ENTER: Final = _other("enter", is_step=True)
+LEAVE: Final = _other("leave", is_step=True)
+# Push the local array (length, name), and get its address; pop the stack down to an address.
+ALLOCATE: Final = _other("allocate")
+RELEASE: Final = _other("release")
+# Lower the task's priority by `operand` levels.
+DEEPEN: Final = _other("deepen")
+# A spin begins its first try of the attempt `operand`, or another try, or is over.
+SPIN: Final = _other("spin")
+RETRY: Final = _other("retry")
+SPUN: Final = _other("spun")
+
+# Only a core is given these: by a trace, which keeps its file order by going on at core `operand`;
+# and by a controlled run, which ends the core's step there.
+MOVE: Final = _other("move")
+HOLD: Final = _other("hold")
+
+# Steps of a controlled run that nothing yields: a task returns `operand`, or raises; or the oldest
+# write in its store buffer becomes visible.
+RETURN: Final = _other("return", is_step=True, drains=True)
+RAISE: Final = _other("raise", is_step=True)
+DRAIN: Final = _other("land", is_step=True)
 
 BEFORE_TIME: Final = -1
 
@@ -62,13 +116,24 @@ def ask(code: int, operand: object = None) -> Generator[Operation, Any, Any]:
     return (yield code, 0, operand, BEFORE_TIME)
 
 
+class Handlers(dict[int, T]):
+    """What one interpreter does for each code that is no access."""
+
+    def __missing__(self, code: int) -> T:
+        raise ProgramError(
+            f"the program yielded {code!r}, which is no operation; await only stealtree's calls"
+        )
+
+
+def is_access(code: int) -> bool:
+    return 0 <= code < COMPUTE
+
+
 def effect(code: int, operand: Any, old: Any) -> Any:
     """What an access leaves in a word that held `old`."""
-    if code == FETCH_ADD:
-        return old + operand
-    if code == COMPARE_AND_SWAP:
-        return operand[1] if old == operand[0] else old
-    return old if code == READ else operand
+    change = OPCODES[code].effect
+    assert change is not None
+    return change(old, operand)
 
 
 def count_of(what: str, value: object) -> int:
@@ -87,7 +152,7 @@ async def compute(ticks: int) -> None:
 
 async def now() -> int:
     """The current tick. Asking costs nothing."""
-    tick: int = await ask(NOW, True)
+    tick: int = await ask(NOW)
     return tick
 
 

@@ -8,7 +8,7 @@ import attrs
 
 from stealtree.memory.array import Array, Region
 from stealtree.memory.errors import ProgramError
-from stealtree.memory.operations import ALLOCATE, NOW, RELEASE, Steps, ask, count_of
+from stealtree.memory.operations import ALLOCATE, RELEASE, STAMP, Steps, ask, count_of
 from stealtree.memory.words import Word
 
 # The words of a fork's frame, as offsets from its address.
@@ -59,7 +59,7 @@ class local:  # noqa: N801  (it is used like a function)
 
     async def __aenter__(self) -> Array:
         start = await ask(ALLOCATE, (self._length, self._name))
-        region = Region(self._name, born=await ask(NOW))
+        region = Region(self._name, born=await ask(STAMP))
         self._array = Array(range(start, start + self._length), region)
         return self._array
 

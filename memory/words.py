@@ -67,3 +67,10 @@ def _without_loss(words: Sequence[Word], dtype: np.dtype[Any]) -> NDArray[Any] |
     pairs = zip(kept, words, strict=True)
     same = kept == words or all(a == b or (a != a and b != b) for a, b in pairs)
     return vector if same else None
+
+
+def same_word(one: Word, other: Word) -> bool:
+    """Whether an access that turned one into the other changed nothing. 1 is not True here."""
+    if type(one) is int:  # Python writes no huge number in decimal.
+        return type(other) is int and one == other
+    return one is other or repr(one) == repr(other)

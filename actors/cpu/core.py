@@ -1,18 +1,21 @@
 """A core as an actor: it steps its task's coroutine, one operation per tick, between its mail."""
 
+import enum
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
 from stealtree.actors.cpu.accounting import CycleAccount
-from stealtree.actors.cpu.forkjoin import Worker
+from stealtree.actors.cpu.forkjoin import Routine, Worker
+from stealtree.actors.cpu.observer import Observer
 from stealtree.actors.cpu.spin import SpinElision
+from stealtree.actors.cpu.store_buffer import StoreBuffer
 from stealtree.actors.cpu.task import Task
-from stealtree.actors.diagnostics.locations import blame, current_line, users_line
+from stealtree.actors.diagnostics.locations import blame
 from stealtree.actors.diagnostics.misuse import NO_TRIO, let_trio_cancel, plainer
 from stealtree.actors.engine.actor import FIRST_BLOCK, FIRST_CACHE, NEVER, Actor, Send, Transport
 from stealtree.actors.fastpath.forkjoin import FastWorker
@@ -21,14 +24,30 @@ from stealtree.actors.schedulers.interface import Agent
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.memory import operations as ops
 from stealtree.memory.coherence.cache import MISS, Cache
+from stealtree.memory.consistency import MemoryModel
 from stealtree.memory.errors import ProgramError
-from stealtree.memory.events import Access, Visit
+from stealtree.memory.events import Log, Visit
 from stealtree.memory.layout import Layout
-from stealtree.memory.operations import COMPUTE, ENTER, FORK, HOLD, Operation, Steps
+from stealtree.memory.operations import BEFORE_TIME, COMPUTE, FORK, Operation, Steps
 from stealtree.memory.protocol import BlockMessage
 
 # A program that asks for this many free operations within one tick will never leave it.
 _MAX_FREE_OPERATIONS = 1_000_000
+_FENCE: Operation = (ops.FENCE, 0, None, BEFORE_TIME)
+
+Handler: TypeAlias = Callable[[int, Task, Any], object]  # given the tick, the task and the operand
+
+
+class CoreState(enum.Enum):
+    RUNNING = enum.auto()  # Its next operation is at `wake_at`.
+    WAITING = enum.auto()  # `pending` has missed, and waits for the cache.
+    STALLED = enum.auto()  # `pending` waits for the store buffer.
+    SPINNING = enum.auto()  # It sleeps through a spin, until mail or a pause.
+    HALTED = enum.auto()  # It is paused for good.
+    IDLE = enum.auto()  # It has no task.
+
+
+RUNNING, WAITING, STALLED, SPINNING, HALTED, IDLE = CoreState
 
 
 @attrs.frozen
@@ -41,10 +60,6 @@ class Finish:
 
 
 class Core(Actor):
-    """Is running (its alarm is set), waiting for a grant, dozing in a spin, or idle."""
-
-    stalled = ""  # why it waits for its store buffer, if it has one
-
     def __init__(
         self,
         number: int,
@@ -54,79 +69,63 @@ class Core(Actor):
         transport: Transport,
     ) -> None:
         self.number = number
+        self.state = IDLE
+        self.since = 0  # when it last stopped running
+        self.wake_at = 0
+        self.pending: Operation | None = None
+        self.finish: Finish | None = None
         self.send: Send = partial(transport.send, number)
-        self.log = transport.log(number)
-        lines = machine.cache // machine.block
-        ways = machine.ways or lines
-        self.cache = Cache(
-            number,
-            machine.tables,
-            block=machine.block,
-            sets=lines // ways,
-            ways=ways,
-            send=lambda now, message: transport.send(
-                number, now, FIRST_BLOCK + message.block, message
-            ),
-            send_to_peer=lambda now, data: transport.send(
-                FIRST_CACHE + number, now, data.core, data
-            ),
-            log=self.log,
-        )
+        self.log = log = transport.log(number)
         self.pace = heterogeneity.paces.get(number, 1)
-        hurried = self.pace == 1 and transport.timed and not machine.buffers and machine.block > 1
-        kind = FastWorker if hurried else Worker
-        self.worker = worker = kind(
-            self.cache, layout, self.log, padded=machine.padded, min_steal=machine.min_steal
+        self.cache = cache = _private_cache(number, machine, transport, log)
+        model, timed = MemoryModel(machine.buffers), transport.timed
+        fast = self.pace == 1 and timed and not model.capacity and machine.block > 1
+        self.worker = worker = (FastWorker if fast else Worker)(
+            cache, layout, log, padded=machine.padded, min_steal=machine.min_steal
         )
         self.agent = Agent(self)
-        self.account = CycleAccount(number, self.log)
-        self.spin = SpinElision(
-            number, self.pace, self.cache.counts, self.account, self.log, timed=transport.timed
-        )
-        self.visits: list[Visit] = []
-        self.pauses = heterogeneity.pauses_of_core(number)
-        self.finish: Finish | None = None
-        self.since = 0  # when the present wait, or spell of idleness, began
-        self.wake_at = 0
-        self._access = self.cache.access
-        self._block = machine.block
+        self.account = CycleAccount(number, heterogeneity.pauses_of_core(number), log)
+        self.spin = SpinElision(number, self.pace, cache.counts, self.account, log, timed=timed)
+        self.observer = Observer(number, machine.block, worker, self.spin, log)
+        self.buffer = StoreBuffer(model, cache, self.observer, timed=timed)
+        self._access = self._access_through_buffer if model.capacity else cache.access
+        self._pauses = self.account.pauses
         self._transport = transport
         self._computing = 0  # the length of the last compute, unless a miss has come since
+        self._stall_reason = ""
+        self._stall_charged = 0  # the tick up to which the present stall has been charged
         self._free_operations = (0, 0)
         self._foreign: tuple[Steps, object] | None = None
-        self._free: dict[int, Callable[[int, Task, Any], object]] = {
-            ops.NOW: self._tell_time,
-            ops.MOVE: self._move,
-            ops.ALLOCATE: worker.declare,
-            ops.RELEASE: worker.release,
-            ops.DEEPEN: worker.deepen,
-            ops.ENTER: self._enter,
-            ops.LEAVE: self._leave,
-            ops.SPIN: self.spin.begin,
-            ops.RETRY: self.spin.retry,
-            ops.SPUN: self._end_spin,
-            ops.FENCE: self._fence,
-            ops.HOLD: lambda *_: None,
-        }
+        self._handlers = ops.Handlers[Handler](
+            {
+                ops.FENCE: self._fence,
+                ops.NOW: self._tell_time,
+                ops.STAMP: self._tell_time,
+                ops.ENTER: self._enter,
+                ops.LEAVE: self._leave,
+                ops.ALLOCATE: worker.declare,
+                ops.RELEASE: worker.release,
+                ops.DEEPEN: worker.deepen,
+                ops.SPIN: self.spin.begin,
+                ops.RETRY: self._retry,
+                ops.SPUN: self._end_spin,
+                ops.MOVE: self._move,
+                ops.HOLD: lambda *_: None,
+            }
+        )
 
-    @property
-    def pending(self) -> Operation | None:
-        """What the core is waiting to do."""
-        return self.cache.pending
-
-    @property
-    def buffered(self) -> tuple[int, ...]:
-        """The addresses of its writes that others cannot see yet, oldest first."""
-        return ()
+    def spins_in_vain(self, since: int) -> bool:
+        """Whether the words as they stood at the tick `since` are known to keep it spinning."""
+        return self.state is SPINNING or self.spin.has_failed_since(since)
 
     def snapshot(self) -> Hashable:
         """Its part of the memory system's state."""
-        return self.cache.snapshot()
+        return self.cache.snapshot(), self.buffer.snapshot(), self._stall_reason
 
     def start(self, task: Task) -> None:
         """Begin the run with a root task."""
         self.worker.start(task)
-        self._book_work(0, 0)
+        self._work(0, 0)
 
     def take(self, now: int, task: Task, *, victim: int, asked: int) -> None:
         """Run a stolen task. The attempt that won it began at the tick `asked`."""
@@ -143,15 +142,22 @@ class Core(Actor):
 
     def interrupt(self, start: int, stop: int) -> None:
         """Give these ticks to the scheduler. They cost nothing if it had no use for them."""
-        if self.spin.dozing:
-            self._wake(start)
-        self.spin.disturb()
+        self._disturb_spin(start)
         if self.wake_at >= NEVER:
             return
-        edges = [start, *chain(*self.pauses.within(start, stop)), stop]
+        edges = [start, *chain(*self._pauses.within(start, stop)), stop]
         for begin, end in zip(edges[::2], edges[1::2], strict=True):
             self.account.spend("steal", begin, end)
             self._occupy(self.wake_at, self.wake_at + end - begin)
+
+    def drain(self, now: int) -> None:
+        """Let the oldest buffered write go to the cache, for a controlled run."""
+        try:
+            self.buffer.drain(now)
+            self._after_buffer_moved(now, sharing=False)
+        except Exception as error:
+            self._blame(now, error)
+            raise
 
     def receive(self, now: int, sender: int, message: Any) -> None:
         if type(message) is BlockMessage:
@@ -166,11 +172,11 @@ class Core(Actor):
 
     def act(self, until: int) -> None:
         start, worker = self.wake_at, self.worker
-        if self.spin.dozing:  # and a pause begins
-            self._wake(start)
+        if self.state is SPINNING:  # and a pause begins
+            self._catch_up_with_spin(start)
             return
-        if self.pauses.intervals and worker.task is not None:
-            until = min(until, self.pauses.next_start(start))
+        if self._pauses.intervals and worker.task is not None:
+            until = min(until, self._pauses.next_start(start))
         try:
             self._execute(until)
         except Exception as error:
@@ -179,16 +185,16 @@ class Core(Actor):
                 raise plain from None
             raise
         now = self.wake_at
-        if worker.task is not None and self.pending is None:
-            self._book_work(start, now)
-            if self.spin.dozing:
-                self.wake_at = self.pauses.next_start(now)
-            return
-        self.account.compute += now - start
-        self.wake_at, self.since = NEVER, now
-        if worker.task is None and self.finish is None:
-            worker.note(now, "idle")
-            self.agent.idle(now)
+        if self.state is SPINNING:
+            self.account.compute += now - start
+            self.wake_at = self._pauses.next_start(now)
+        elif worker.task is not None and self.pending is None:
+            self._work(start, now)
+        else:
+            self.account.compute += now - start
+            self.wake_at, self.since = NEVER, now
+            if worker.task is None:
+                self._become_idle(now)
 
     def _execute(self, until: int) -> None:
         """Perform operations up to `until`, a miss, or the end of the work. The hottest loop."""
@@ -210,10 +216,12 @@ class Core(Actor):
                 try:
                     code = operation[0]
                 except TypeError:  # What Trio and asyncio yield is no tuple.
-                    raise self._refuse(task, operation) from None
+                    self._foreign = (task.steps, operation)
+                    raise ProgramError(NO_TRIO) from None
                 if code < COMPUTE:
                     worker.reply = old = access(now, operation)
                     if old is MISS:
+                        self._wait_for(operation)
                         return
                     if loops or log is not None:
                         self._observe(now, now, operation, "hit", old)
@@ -227,13 +235,17 @@ class Core(Actor):
                 elif code == COMPUTE:
                     now = self._compute(now, task, operation[2])
                 else:
-                    worker.reply = self._free[code](now, task, operation[2])
-                    if self.spin.dozing or worker.reply is MISS:
+                    worker.reply = self._handlers[code](now, task, operation[2])
+                    if self.state in (SPINNING, STALLED):
                         return
-                    if code in (ENTER, HOLD) and not self._transport.timed:
+                    if code in (ops.ENTER, ops.HOLD) and not self._transport.timed:
                         now += 1  # A step of its own, so that another core may follow it in.
         finally:
             self.wake_at = now
+
+    def refuse_cancel_scope(self, now: int) -> None:
+        self._blame(now, error := ProgramError(NO_TRIO))
+        raise error
 
     async def unwind(self) -> None:
         if self._foreign is not None:
@@ -242,74 +254,156 @@ class Core(Actor):
 
     def finalize(self, end: int) -> None:
         """Account for the time up to `end`, whatever the core is in the middle of."""
-        if self.spin.dozing:
-            self._wake(end)
+        if self.state is SPINNING:
+            self._catch_up_with_spin(end)
         while self.spin.loops:
-            self.spin.end(end, None, None)
-        for visit in self.visits:
-            visit.stop = min(visit.stop, end)
-        task, pending = self.worker.task, self.pending
+            self.spin.end()
+        self.observer.finalize(end)
+        task = self.worker.task
         free_at = self.since if task is None else self.wake_at
         if free_at <= end:
             self.account.spend("idle", free_at, end)
-        elif pending is not None:
-            self._give_up(end, pending)
+        elif self.state is STALLED:
+            sharing = self.cache.is_contended(self.buffer.writes[0].address)
+            self.account.stall(self._stall_charged, end, for_sharing=sharing)
+            self._end_stall(end)
+        elif self.pending is not None:
+            self.account.wait(self.since, end, for_sharing=self.cache.is_contended(self.pending[1]))
+            self._observe(end, self.since, self.pending, "unserved", None)
         else:
-            paused = sum(stop - start for start, stop in self.pauses.within(end, free_at))
-            undone = free_at - end - paused
-            self.account.idle -= paused
-            self.account.compute -= undone
-            operations = min(undone // self.pace, self._computing)
-            self.account.computed -= operations
+            undone = min(self.account.refund(end, free_at) // self.pace, self._computing)
+            self.account.computed -= undone
             if task is not None:
-                task.span -= operations
+                task.span -= undone
+        self.buffer.finalize(end)
 
-    def _give_up(self, end: int, pending: Operation) -> None:
-        sharing = self.cache.is_contended(pending[1] // self._block)
-        self.account.wait(self.since, end, for_sharing=sharing)
-        self._observe(end, self.since, pending, "unserved", None)
+    # Changes of state.
+
+    def _work(self, start: int, stop: int) -> None:
+        self.account.compute += stop - start
+        self.state, self.wake_at = RUNNING, stop
+        if self._pauses.intervals:
+            self._occupy(start, stop)
+
+    def _occupy(self, start: int, stop: int) -> None:
+        self.wake_at = self.account.occupy(start, stop)
+        if self.wake_at >= NEVER and self.state is RUNNING:
+            self.state, self.since = HALTED, stop
+
+    def _wait_for(self, operation: Operation) -> None:
+        self.pending = operation
+        self.state = STALLED if self._stall_reason else WAITING
+
+    def _become_idle(self, now: int) -> None:
+        self.state = IDLE
+        if self.finish is None:
+            self.worker.note(now, "idle")
+            self.agent.idle(now)
+
+    def _end_idleness(self, now: int, asked: int) -> None:
+        self.account.spend("idle", self.since, asked)
+        self.account.spend("steal", asked, now)
+        self.worker.reply = None
+        self._work(now, now)
+
+    # Accesses that wait.
 
     def _receive_from_block(self, now: int, message: BlockMessage) -> None:
         if self.spin.loops:
-            if self.spin.dozing:
-                self._wake(now)
-            self.spin.disturb()
+            self._disturb_spin(now)
         line = self.cache.lines.get(message.block)
         operation = line.waiting if line else None
-        awaited = operation and self.pending
         try:
-            if (completed := self.cache.receive(now, message)) is not None:
-                assert operation is not None
-                outcome, old = completed
-                if outcome in ("cold", "capacity") and operation is awaited:
-                    self.account.contention += message.held
-                kept = outcome in ("upgrade", "update")
-                sharing = message.shared if kept else outcome in ("true_sharing", "false_sharing")
-                self._served(now, operation, outcome, old, sharing)
+            if (completed := self.cache.receive(now, message)) is None:
+                return
+            assert operation is not None
+            outcome, old = completed
+            kept = outcome in ("upgrade", "update")
+            sharing = message.shared if kept else outcome in ("true_sharing", "false_sharing")
+            if outcome in ("cold", "capacity") and operation is self.pending:
+                self.account.contention += message.held
+            if self.buffer.is_draining(operation):
+                self.buffer.retire(now, outcome, old)
+            else:
+                self._served(now, operation, outcome, old, sharing=sharing)
+            if self.buffer.model.capacity:
+                self._after_buffer_moved(now, sharing=sharing)
         except Exception as error:
             self._blame(now, error)
             raise
 
-    def _served(self, now: int, operation: Operation, outcome: str, old: Any, shared: bool) -> None:
+    def _served(
+        self, now: int, operation: Operation, outcome: str, old: Any, *, sharing: bool
+    ) -> None:
         """The access that the core was waiting for has been made."""
-        task, self.worker.reply = self.worker.task, old
+        task, self.worker.reply, self.pending = self.worker.task, old, None
         assert task is not None
-        self.account.wait(self.since, now, for_sharing=shared)
+        self.account.wait(self.since, now, for_sharing=sharing)
         if self.spin.loops or self.log is not None:
             self._observe(now, self.since, operation, outcome, old)
         task.span += 1
         self._computing = 0
-        self._book_work(now, now + self.pace)
+        self._work(now, now + self.pace)
 
-    def _wake(self, now: int) -> None:
-        """Catch up with the tries that a dozing core would have made before `now`."""
+    def _observe(self, now: int, start: int, operation: Operation, outcome: str, old: Any) -> None:
+        buffered = self.buffer.record_of(operation[1]) if self.buffer.writes else None
+        if buffered is None:
+            new = None if outcome == "unserved" else self.cache.peek(operation[1])
+            self.observer.access(now, start, operation, outcome, old, new)
+        elif operation[0] == ops.READ:  # A buffered write is observed as it drains.
+            self.observer.access(now, start, operation, outcome, old, old, buffered.tick)
+
+    # Stalls.
+
+    def _access_through_buffer(self, now: int, operation: Operation) -> Any:
+        if self._stalls(now, operation):
+            return MISS
+        return self.buffer.access(now, operation, in_frame=self.worker.routine is not None)
+
+    def _stalls(self, now: int, operation: Operation) -> bool:
+        self._stall_reason = self.buffer.stall(operation, in_frame=self.worker.routine is not None)
+        self._stall_charged = now
+        return bool(self._stall_reason)
+
+    def _after_buffer_moved(self, now: int, *, sharing: bool) -> None:
+        """Drain what can be drained, and go on if that ends a stall."""
+        while self._transport.timed and self.buffer.can_drain():
+            self.buffer.drain(now)
+        if self.state is not STALLED or (operation := self.pending) is None:
+            return
+        self.account.stall(self._stall_charged, now, for_sharing=sharing)
+        self._stall_charged = now
+        if self.buffer.stall(operation, in_frame=self.worker.routine is not None):
+            return
+        self._end_stall(now)
+        if operation is _FENCE:
+            self._work(now, now)
+        elif (old := self._access_through_buffer(now, operation)) is MISS:
+            self._wait_for(operation)
+        else:
+            self._served(now, operation, "hit", old, sharing=sharing)
+
+    def _end_stall(self, now: int) -> None:
+        self.account.max_wait = max(self.account.max_wait, now - self.since)
+        self.observer.stalled(self.since, now, self._stall_reason)
+        self.pending, self._stall_reason, self.since = None, "", now
+
+    # Spins.
+
+    def _disturb_spin(self, now: int) -> None:
+        if self.state is SPINNING:
+            self._catch_up_with_spin(now)
+        self.spin.disturb()
+
+    def _catch_up_with_spin(self, now: int) -> None:
+        """Make the tries that a sleeping core would have made before `now`."""
         spin, task = self.spin, self.worker.task
         assert task is not None
         loop = spin.loops[-1]
-        self.wake_at, spin.wakeful = spin.skip(now, task), True
+        self.state, self.wake_at, spin.enabled = RUNNING, spin.skip(now, task), False
         while self.wake_at < now:
             self.act(now)
-        spin.wakeful = False
+        spin.enabled = True
         if self.pending is not None or not any(each is loop for each in spin.loops):
             error = ProgramError(
                 "a spin's attempt read the same words and acted otherwise; keep no state in it, "
@@ -318,27 +412,19 @@ class Core(Actor):
             self._blame(now, error)
             raise error
 
-    def _book_work(self, start: int, stop: int) -> None:
-        self.account.compute += stop - start
-        self.wake_at = stop
-        if self.pauses.intervals:
-            self._occupy(start, stop)
-
-    def _occupy(self, start: int, stop: int) -> None:
-        self.wake_at = self.pauses.stretch(start, stop)
-        for pause in self.pauses.within(start, self.wake_at):
-            self.account.spend("idle", *pause)
-
-    def _end_idleness(self, now: int, asked: int) -> None:
-        self.account.spend("idle", self.since, asked)
-        self.account.spend("steal", asked, now)
-        self.worker.reply = None
-        self._book_work(now, now)
+    # The operations that are no accesses.
 
     def _finish(self, now: int, task: Task, value: object) -> None:
+        if self.buffer.writes:
+            self.worker.routine, self.worker.reply = self._finishing(task, value), None
+            return
         self.finish = Finish(now, value, task.span)
         self.worker.task = None
         self.agent.finish(now)
+
+    def _finishing(self, task: Task, value: object) -> Routine:
+        yield _FENCE
+        self._finish((yield ops.STAMP, 0, None, BEFORE_TIME), task, value)
 
     def _compute(self, now: int, task: Task, ticks: int) -> int:
         if not ticks:
@@ -349,14 +435,36 @@ class Core(Actor):
         self._computing = ticks
         return now + ticks * self.pace
 
+    def _fence(self, now: int, task: Task, _: None) -> None:
+        if self._stalls(now, _FENCE):
+            self._wait_for(_FENCE)
+        else:
+            self._stand_still(now)
+
     def _tell_time(self, now: int, task: Task, _: None) -> int:
         self._stand_still(now)
         self.spin.spoil()
         return now
 
-    def _fence(self, now: int, task: Task, _: None) -> object:
+    def _enter(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
+        return self.observer.entered(self._tell_time(now, task, None), task, section)
+
+    def _leave(self, now: int, task: Task, leaving: tuple[Visit, object]) -> None:
+        visit, result = leaving
+        visit.stop, visit.finished, visit.result = now, True, result
+        self.buffer.prolong(visit)
+
+    def _retry(self, now: int, task: Task, _: None) -> None:
+        if self.spin.retry(now, task):
+            self.state = SPINNING
+
+    def _end_spin(self, now: int, task: Task, _: None) -> None:
         self._stand_still(now)
-        return None
+        self.spin.end()
+
+    def _move(self, now: int, task: Task, core: int) -> None:
+        self.worker.task = None
+        self._transport.hand_over(now, core, task)
 
     def _stand_still(self, now: int) -> None:
         tick, asked = self._free_operations
@@ -364,61 +472,20 @@ class Core(Actor):
         if tick == now and asked == _MAX_FREE_OPERATIONS:
             raise ProgramError("this loop never lets time pass; put `await st.compute(1)` in it")
 
-    def _enter(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
-        self._tell_time(now, task, None)
-        name, exclusive, ordered = section
-        visit = Visit(now, NEVER, self.number, str(name), exclusive, users_line(task))
-        if ordered:
-            visit.ordered, visit.arguments = True, name.arguments
-            visit.source = visit.source or name.definition
-        self.visits.append(visit)
-        if self.log is not None:
-            self.log.append(visit)
-        return visit
-
-    def _leave(self, now: int, task: Task, leaving: tuple[Visit, object]) -> None:
-        visit, result = leaving
-        visit.stop, visit.finished, visit.result = now, True, result
-
-    def _end_spin(self, now: int, task: Task, _: None) -> None:
-        self._stand_still(now)
-        self.spin.end(now, task, None)
-
-    def _move(self, now: int, task: Task, core: int) -> None:
-        self.worker.task = None
-        self._transport.hand_over(now, core, task)
-
-    def _observe(self, now: int, start: int, operation: Operation, outcome: str, old: Any) -> None:
-        new = None if outcome == "unserved" else self.cache.peek(operation[1])
-        self._note(now, start, operation, outcome, old, new)
-
-    def _note(
-        self,
-        now: int,
-        start: int,
-        operation: Operation,
-        outcome: str,
-        old: Any,
-        new: Any,
-        buffered: int = -1,
-    ) -> None:
-        assert self.worker.task is not None
-        code, address, _, _ = operation
-        if self.spin.loops:
-            self.spin.saw(now, operation, old, new)
-        if self.log is None:
-            return
-        what = (ops.ACCESS_NAMES[code], address, address // self._block, outcome, old, new)
-        where = (current_line(self.worker.task), self.worker.routine is not None)
-        fields = (now, start, self.number, *what, *where, buffered)
-        if self.spin.loops and outcome == "hit" and self._transport.timed:
-            self.spin.hold(Access(*fields))
-        else:
-            self.log.add(Access, *fields)
-
-    def _refuse(self, task: Task, yielded: object) -> ProgramError:
-        self._foreign = (task.steps, yielded)
-        return ProgramError(NO_TRIO)
-
     def _blame(self, now: int, error: Exception) -> None:
         blame(error, self.worker.task, f"core {self.number}, tick {now}")
+
+
+def _private_cache(core: int, machine: Machine, transport: Transport, log: Log) -> Cache:
+    lines = machine.cache // machine.block
+    ways = machine.ways or lines
+    return Cache(
+        core,
+        machine.tables,
+        block=machine.block,
+        sets=lines // ways,
+        ways=ways,
+        send=lambda now, message: transport.send(core, now, FIRST_BLOCK + message.block, message),
+        send_to_peer=lambda now, data: transport.send(FIRST_CACHE + core, now, data.core, data),
+        log=log,
+    )

@@ -13,8 +13,8 @@ from stealtree.memory.events import Log, TaskEvent
 from stealtree.memory.layout import Layout, Local
 from stealtree.memory.operations import (
     BEFORE_TIME,
-    NOW,
     READ,
+    STAMP,
     SWAP,
     WRITE,
     Operation,
@@ -128,7 +128,7 @@ class Worker:
         yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME
         self._spawn(task, fork, frame)
         if self._log is not None or self.watcher:
-            now = yield NOW, 0, None, BEFORE_TIME
+            now = yield STAMP, 0, None, BEFORE_TIME
             self.note(now, "push", task.depth + 1)
             if self.watcher:
                 self.watcher(now, "push")
@@ -142,7 +142,7 @@ class Worker:
         yield WRITE, task.frame + task.slot, result, BEFORE_TIME
         mark = (self._core, task.depth, task.span + 1)
         sibling = yield SWAP, task.frame + JOIN_WORD, mark, BEFORE_TIME
-        now = yield NOW, 0, None, BEFORE_TIME
+        now = yield STAMP, 0, None, BEFORE_TIME
         if sibling == NOBODY_JOINED:
             self._take_back(now)
             if self.watcher and self.task:

@@ -75,6 +75,9 @@ class SchedulerOverhead(Actor):
             self._core.interrupt(self._charged, now)
             self._charged = now
 
+    def refuse_cancel_scope(self, now: int) -> None:
+        self._core.refuse_cancel_scope(now)
+
     async def unwind(self) -> None:
         await self._core.unwind()
 
@@ -85,14 +88,14 @@ class SchedulerOverhead(Actor):
     def _deliver(self, now: int) -> None:
         self.charge(now)
         self._handling = False
-        sender, letter = self.inbox.popleft()
-        self._nodes.get(letter.to, self._core).receive(now, sender, letter.signal)
+        sender, hosted = self.inbox.popleft()
+        self._nodes.get(hosted.to, self._core).receive(now, sender, hosted.signal)
         # A tick between two messages, or thieves who all ask one core could stop it for ever.
         self._due = now + (self._core.wake_at < NEVER)
 
     def _next_duty(self) -> int:
-        alarms = (node.wake_at for node in self._nodes.values())
-        return min((self._due if self.inbox else NEVER, *alarms))
+        wake_ups = (node.wake_at for node in self._nodes.values())
+        return min((self._due if self.inbox else NEVER, *wake_ups))
 
     def _set_wake_at(self) -> None:
         self.wake_at = min(self._next_duty(), NEVER if self._handling else self._core.wake_at)

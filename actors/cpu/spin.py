@@ -1,9 +1,9 @@
-"""A core's part in `st.spin`: telling when tries have begun to repeat, and skipping them.
+"""Spin elision: telling when the tries of an `st.spin` have begun to repeat, and skipping them.
 
 A try that only hit and changed nothing leaves the core as it found it. Until the cache gets mail,
-every further try is the same, so the core dozes. When mail comes, all but the last whole try
-before it are booked at once, and the rest is stepped as usual. That last try is what leaves the
-cache, the program and the time sheet exactly as the plain loop would have.
+every further try is the same, so the core sleeps. When mail comes, all but the last whole try
+before it are charged at once, and the rest is stepped as usual. That last try is what leaves the
+cache, the program and the cycle account exactly as the plain loop would have.
 """
 
 import attrs
@@ -15,11 +15,11 @@ from stealtree.memory.coherence.cache import CacheCounts
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Access, Log, Repeat, Spin
 from stealtree.memory.operations import READ, Operation
-from stealtree.memory.words import Word
+from stealtree.memory.words import Word, same_word
 
 
 @attrs.define
-class Try:
+class Iteration:
     """One call of a spin's attempt. The first three are the core's readings as it began."""
 
     start: int
@@ -27,17 +27,17 @@ class Try:
     spinning: int
     steps: list[tuple[int, int, int, Word]] = attrs.Factory(list)  # tick, code, address, value
     held: list[Access] = attrs.Factory(list)  # its hits, kept from the log until it has ended
-    futile: bool = True  # it changed no word, and nothing but the words it read decided it
-    calm: bool = True  # the cache had no mail during it, so it only hit
+    no_progress: bool = True  # it changed no word, and only the words that it read decided it
+    undisturbed: bool = True  # the cache had no mail during it, so it only hit
     ticks: int = 0
     operations: int = 0
 
     @property
-    def quiet(self) -> bool:
-        return self.futile and self.calm
+    def is_skippable(self) -> bool:
+        return self.no_progress and self.undisturbed
 
-    def repeats(self, other: "Try") -> bool:
-        return self.quiet and other.quiet and self._shape() == other._shape()
+    def repeats(self, other: "Iteration") -> bool:
+        return self.is_skippable and other.is_skippable and self._shape() == other._shape()
 
     def _shape(self) -> object:
         return self.ticks, [(tick - self.start, *rest) for tick, *rest in self.steps]
@@ -49,8 +49,8 @@ class Loop:
 
     start: int
     source: str
-    present: Try
-    failed: Try | None = None  # the latest
+    present: Iteration
+    failed: Iteration | None = None  # the latest
     tries: int = 0
     repeats: list[Repeat] = attrs.Factory(list)
 
@@ -60,7 +60,7 @@ class Loop:
 
 
 class SpinElision:
-    """An explored run has no time to skip: a core just dozes, and every access is logged."""
+    """A controlled run has no time to skip: a core just sleeps, and every access is logged."""
 
     def __init__(
         self,
@@ -73,28 +73,30 @@ class SpinElision:
         timed: bool,
     ) -> None:
         self.loops: list[Loop] = []  # an attempt may spin in turn; the innermost is last
-        self.dozing = False
-        self.wakeful = False  # It is catching up, or an explorer decides when it waits.
-        self.futile_writes = 0  # those in a spin that left their word as it was
+        self.enabled = True  # Not while it catches up, nor where a schedule says who waits.
+        self.changed_at = -1  # While it spins, the core has changed no word after this tick.
+        self.timed = timed
         self._core = core
         self._pace = pace
         self._counts = counts
         self._account = account
         self._log = log
-        self._timed = timed
 
     def begin(self, now: int, task: Task, _: None) -> None:
+        if not self.loops:
+            self.changed_at = now - 1
         source = "" if self._log is None else current_line(task)
-        self.loops.append(Loop(now, source, self._new_try(now, task)))
+        self.loops.append(Loop(now, source, self._new_iteration(now, task)))
 
     def saw(self, now: int, operation: Operation, old: Word, new: Word) -> None:
         """An access has completed."""
         code, address, _, _ = operation
-        same = old is new or (type(old) is type(new) and old == new)
-        self.futile_writes += same and code != READ
+        same = same_word(old, new)
+        if not same:
+            self.changed_at = now
         for loop in self.loops:
             loop.present.steps.append((now, code, address, old))
-            loop.present.futile &= same
+            loop.present.no_progress &= same
 
     def hold(self, access: Access) -> None:
         """Keep a hit back from the log, in case its try turns out to be a repeat."""
@@ -103,34 +105,35 @@ class SpinElision:
     def disturb(self) -> None:
         """The cache has had mail."""
         for loop in self.loops:
-            loop.present.calm = False
+            loop.present.undisturbed = False
 
     def spoil(self) -> None:
         """The program has used the time or buffered a write, so no two tries need be alike."""
         for loop in self.loops:
-            loop.present.futile = False
+            loop.present.no_progress = False
 
-    def retry(self, now: int, task: Task, _: None) -> None:
+    def retry(self, now: int, task: Task) -> bool:
+        """A try has failed. Returns whether the core may sleep until its next mail."""
         loop = self.loops[-1]
         failed, before = loop.present, loop.failed
         failed.ticks, failed.operations = now - failed.start, task.span - failed.span
         if not failed.operations:
             raise ProgramError("this spin never lets time pass; have its attempt read a word")
         working = failed.operations * self._pace
-        # Set and not added to, since the try may hold spins that have booked their part already.
+        # Set and not added to, since the try may hold spins that have charged their part already.
         self._account.spinning = failed.spinning + working
         again = before is not None and failed.repeats(before)
         self._record(loop, failed, again=again)
-        loop.failed, loop.present = failed, self._new_try(now, task)
+        loop.failed, loop.present = failed, self._new_iteration(now, task)
         loop.tries += 1
         for outer in self.loops[:-1]:
-            outer.present.calm = False
+            outer.present.undisturbed = False
             outer.present.steps.clear()  # Or they would grow for as long as this spin lasts.
         # Seeing the same try twice catches an attempt that does have state, such as a back-off.
-        steady = again and failed.ticks == working if self._timed else failed.quiet
-        self.dozing = steady and not self.wakeful
+        steady = again and failed.ticks == working if self.timed else failed.is_skippable
+        return steady and self.enabled
 
-    def end(self, now: int, task: Task | None, _: None) -> None:
+    def end(self) -> None:
         loop = self.loops.pop()
         if self._log is None:
             return
@@ -140,42 +143,40 @@ class SpinElision:
             self._log.append(Spin(loop.start, loop.present.start, self._core, *facts))
 
     def skip(self, until: int, task: Task) -> int:
-        """Stop dozing, book all but the last whole try before `until`, and say where that ends."""
-        self.dozing = False
+        """Charge all but the last whole try before `until`, and say where that ends."""
         loop = self.loops[-1]
         model, start = loop.failed, loop.present.start
         assert model is not None
-        if not self._timed:
+        if not self.timed:
             return until
         times = max((until - 1 - start) // model.ticks - 1, 0)
         reads = sum(code == READ for _, code, _, _ in model.steps)
         writes = len(model.steps) - reads
         self._counts.reads += times * reads
         self._counts.writes += times * writes
-        self.futile_writes += times * writes
         self._account.compute += times * model.ticks
         self._account.spinning += times * model.ticks
         self._account.computed += times * (model.operations - reads - writes)
         task.span += times * model.operations
         loop.tries += times
         self._extend(loop, times)
-        loop.present = self._new_try(start + times * model.ticks, task)
+        loop.present = self._new_iteration(start + times * model.ticks, task)
         return loop.present.start
 
-    def is_futile_since(self, tick: int) -> bool:
-        """Whether the words as they stood at `tick` are known to keep this core spinning."""
+    def has_failed_since(self, tick: int) -> bool:
+        """Whether a whole try that began after `tick` has failed, and made no progress."""
         tries = (loop.failed for loop in self.loops if loop.failed)
-        return self.dozing or any(failed.futile and failed.start > tick for failed in tries)
+        return any(failed.no_progress and failed.start > tick for failed in tries)
 
-    def _new_try(self, now: int, task: Task) -> Try:
-        return Try(now, task.span, self._account.spinning)
+    def _new_iteration(self, now: int, task: Task) -> Iteration:
+        return Iteration(now, task.span, self._account.spinning)
 
-    def _record(self, loop: Loop, failed: Try, *, again: bool) -> None:
+    def _record(self, loop: Loop, failed: Iteration, *, again: bool) -> None:
         if self._log is None or not failed.held:
             return
         if again:
             self._extend(loop, 1)
-        elif failed.quiet:
+        elif failed.is_skippable:
             loop.repeats.append(Repeat(tuple(failed.held), failed.ticks, 1))
         else:
             self._log.extend(failed.held)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from stealtree.actors.cpu.core import Core
+from stealtree.actors.cpu.core import HALTED, IDLE, STALLED, Core
 from stealtree.actors.diagnostics.locations import users_line
 from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER, Actor
 from stealtree.actors.schedulers.interface import Signal
@@ -37,25 +37,42 @@ def _may_share_work(cores: Sequence[Core], messages: Iterable[object]) -> bool:
 class Watchdog:
     """Finds spins that can never end though they never sleep, as when two cores swap one lock.
 
-    If no word has changed since it last looked, and every core has failed a whole try since then,
-    each will fail in the same way for ever.
+    If every core has failed a whole try since a word last changed, each will fail in the same way
+    for ever. That follows from the cores' states alone, so it does not depend on when we look.
     """
 
     def __init__(self, cores: Sequence[Core]) -> None:
         self._cores = cores
-        self._changes = -1
-        self._since = 0
+        self._changed_at: int | None = None
+        self._noticed_at = 0
 
-    def barks(self, now: int, messages: Iterable[object]) -> bool:
+    def is_livelocked(self, messages: Iterable[object], *, after: int = -1) -> bool:
+        """Only the tries that began `after` some tick count."""
         cores = self._cores
-        changes = sum(core.cache.counts.writes - core.spin.futile_writes for core in cores)
-        if changes != self._changes:
-            self._changes, self._since = changes, now
+        if (changed_at := _last_change(cores)) is None:
             return False
-        busy = [core for core in cores if core.worker.task and not _is_paused_for_good(core)]
-        futile = bool(busy) and all(core.spin.is_futile_since(self._since) for core in busy)
-        futile = futile and not any(core.buffered for core in cores)
-        return futile and not _may_share_work(cores, messages)
+        busy = [core for core in cores if core.state not in (IDLE, HALTED)]
+        in_vain = all(core.spins_in_vain(max(changed_at, after)) for core in busy)
+        return bool(busy) and in_vain and not _may_share_work(cores, messages)
+
+    def stays_livelocked(self, now: int, messages: Iterable[object]) -> bool:
+        """Whether it is so at a second look. An attempt that counts its tries gets that long."""
+        changed_at = _last_change(self._cores)
+        if changed_at is None or changed_at != self._changed_at:
+            self._changed_at, self._noticed_at = changed_at, now
+            return False
+        return self.is_livelocked(messages, after=self._noticed_at)
+
+
+def _last_change(cores: Sequence[Core]) -> int | None:
+    """A tick after which no word has changed; None if a core may be changing one still."""
+    ticks: list[int] = []
+    for core in cores:
+        stopped = core.state in (IDLE, HALTED)
+        if core.buffer.writes or not (stopped or core.spin.loops):
+            return None
+        ticks += (core.since - 1 if stopped else core.spin.changed_at, core.buffer.drained_at)
+    return max(ticks)
 
 
 def who_waits(system: System, actors: Mapping[int, Actor]) -> str:
@@ -74,17 +91,17 @@ def _account(core: Core, system: System, actors: Mapping[int, Actor]) -> Iterato
     line = users_line(core.worker.task)
     yield f"core {core.number} ({line})" if line else f"core {core.number}"
     failing = [loop for loop in core.spin.loops if loop.failed]
-    if failing and core.spin.is_futile_since(-1) and not _is_paused_for_good(core):
+    if failing and core.spins_in_vain(-1) and core.state is not HALTED:
         words = ", ".join(map(system.layout.place, failing[-1].addresses[:_MOST_NAMED]))
         yield f"spins on {words or 'no word'}"
         return
     if core.pending is None:
-        yield "is paused for good" if _is_paused_for_good(core) else "is running"
+        yield "is paused for good" if core.state is HALTED else "is running"
         return
-    address = core.buffered[0] if core.stalled else core.pending[1]
+    address = core.buffer.writes[0].address if core.state is STALLED else core.pending[1]
     block = address // system.machine.block
     yield f"has waited since tick {core.since}"
-    if core.stalled:
+    if core.state is STALLED:
         yield "for its store buffer, which waits"
     yield f"for block {block} ({system.layout.place(address)}),"
     if block not in core.cache.lines or not core.cache.lines[block].waiting:
@@ -97,10 +114,6 @@ def _account(core: Core, system: System, actors: Mapping[int, Actor]) -> Iterato
         )
     else:
         yield "whose copy is frozen until another core's update comes"
-
-
-def _is_paused_for_good(core: Core) -> bool:
-    return core.wake_at >= NEVER and core.pending is None and not core.spin.dozing
 
 
 def _named(cores: Iterable[int]) -> str:

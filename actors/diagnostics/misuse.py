@@ -1,19 +1,12 @@
-"""Mistakes in a program that Python and Trio would let pass, with counts that look plausible."""
+"""Common mistakes in a program, and the fix to give with Python's or Trio's own error."""
 
-import gc
 import re
-import sys
 import types
-import warnings
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import PurePath
-from typing import Any, NoReturn
+from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
-from stealtree.actors.diagnostics.locations import is_users
 from stealtree.memory.array import FLAT, Array
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.operations import Steps
@@ -23,77 +16,11 @@ NO_TRIO = (
     "to pass time, simulated arrays to communicate, and max_ticks for a limit"
 )
 
-_MOST_FORGOTTEN = 1000  # So many mean a loop like `while a.read(0):`, whose run will never end.
-
-_forgotten: ContextVar[list[str]] = ContextVar("forgotten")
-_pythons_warning = warnings._warn_unawaited_coroutine  # type: ignore[attr-defined]
-
-
-@contextmanager
-def no_forgotten_await() -> Iterator[None]:
-    """An access that was never awaited never happened."""
-    with forgotten_awaits() as calls:
-        yield
-    if calls:
-        raise _never_awaited(calls[0])
-
-
-@contextmanager
-def forgotten_awaits() -> Iterator[list[str]]:
-    """Gathers them, in place of Python's warnings.
-
-    Filters may hide those, and they cannot be caught for one run among several. So the function
-    that gives them is replaced, by one that acts as ever outside this block.
-    """
-    warnings._warn_unawaited_coroutine = _note  # type: ignore[attr-defined]
-    calls: list[str] = []
-    token = _forgotten.set(calls)
-    try:
-        yield calls
-    finally:
-        _forgotten.reset(token)
-
-
-def _is_collecting() -> bool:
-    """Python starts no collection within another."""
-    before = gc.get_stats()
-    gc.collect(0)
-    return gc.get_stats() == before
-
-
-def _note(coroutine: Any) -> None:
-    calls = _forgotten.get(None)
-    # What the collector finds may be anyone's: an earlier failure's traceback can hold one.
-    if calls is None or _is_collecting():
-        _pythons_warning(coroutine)
-        return
-    frame, call = sys._getframe(1), f"coroutine {coroutine.__qualname__!r}"
-    file = frame.f_code.co_filename
-    if len(calls) < _MOST_FORGOTTEN:
-        calls.append(f"{PurePath(file).name}:{frame.f_lineno}: {call}")
-    # A debugger that is at work keeps its place.
-    elif not sys.gettrace() and is_users(frame.f_globals.get("__name__", ""), file):
-        _raise_in(frame, _never_awaited(call))
-
-
-def _never_awaited(call: str) -> ProgramError:
-    return ProgramError(f"{call} was never awaited; put `await` before the call")
-
-
-def _raise_in(frame: types.FrameType, error: Exception) -> None:
-    """At its next line. Python drops what a finalizer raises, but not what a tracer does."""
-
-    def tracer(*_: object) -> NoReturn:
-        raise error  # That also ends the tracing.
-
-    frame.f_trace = tracer
-    sys.settrace(lambda *_: None)
-
 
 def plainer(error: Exception) -> Exception:
-    """What a program raised, with its cure if that is known; or a `ProgramError` in its place."""
+    """What a program raised, with its fix if that is known; or a `ProgramError` in its place."""
     text = str(error) if type(error) in (RuntimeError, TypeError, ProgramError) else ""
-    if "must be called from async context" in text:
+    if "must be called from async context" in text or "Cancel scope stack corrupted" in text:
         return ProgramError(NO_TRIO).with_traceback(error.__traceback__)
     if "'coroutine'" in text or text.startswith("a coroutine does not fit"):
         cause = text.partition(", which")[0]

@@ -41,7 +41,7 @@ class Transport(Protocol):
 
 
 class Actor:
-    """At each tick an actor receives that tick's mail, and then acts if its alarm is due."""
+    """At each tick an actor receives that tick's mail, and then acts if `wake_at` has come."""
 
     wake_at: int = NEVER
 
@@ -50,12 +50,15 @@ class Actor:
         raise NotImplementedError
 
     def act(self, until: int) -> None:
-        """Act from the tick `wake_at`, and move the alarm on. No mail comes before `until`."""
+        """Act from the tick `wake_at`, and move that on. No mail comes before `until`."""
         raise NotImplementedError
 
     def is_idle(self) -> bool:
         """Whether a new actor would do as well as this one, so that it may end."""
         return False
+
+    def refuse_cancel_scope(self, now: int) -> None:
+        """Raise for a deadline that a user's code has left open on this actor's Trio task."""
 
     async def unwind(self) -> None:
         """Tidy up after an exception, on the actor's own Trio task, which is already cancelled."""

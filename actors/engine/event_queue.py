@@ -1,22 +1,22 @@
-"""Virtual time: all mail and alarms that are still to come, filed by window.
+"""The event queue of a conservative discrete-event simulation: all that is still to come.
 
-A window is a run of ticks no longer than the fastest link. Nothing sent inside one can arrive
-inside it, so every actor can live through a whole window on its own, in any order. That is all
-there is to running ahead; with windows of one tick the results are the same, only slower.
+Messages and wake-ups are filed by lookahead window, a run of ticks no longer than the fastest link.
+Nothing sent inside a window can arrive inside it, so every actor can simulate a whole one on its
+own, in any order. With windows of one tick the results are the same, only slower.
 """
 
 import heapq
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.engine.actor import NEVER
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.uncore.network import Network
 from stealtree.memory.events import Log
 
 # (arrival, send tick, sender, sequence number, message): sorting these gives the delivery order.
-Letter: TypeAlias = tuple[int, int, int, int, Any]
-Mail: TypeAlias = dict[int, list[Letter]]
+Envelope: TypeAlias = tuple[int, int, int, int, Any]
+Mail: TypeAlias = dict[int, list[Envelope]]
 
 # Longer windows gain nothing, and would keep Trio from seeing a cancellation.
 _LONGEST_WINDOW = 256
@@ -33,18 +33,14 @@ class EventQueue:
         self.messages = 0
         self.checksum = 0
         self._recorder = recorder
-        self._width = min(network.least_latency, _LONGEST_WINDOW) if run_ahead else 1
+        self._width = min(network.lookahead, _LONGEST_WINDOW) if run_ahead else 1
         self._windows: dict[int, Mail] = {}
         self._order: list[int] = []
         self._open: Mail = {}
         self._until = NEVER
 
     def send(self, sender: int, now: int, to: int, message: Any) -> None:
-        network = self.network
-        if network.plain:
-            arrival = now + (network.to_block if to >= FIRST_BLOCK else network.to_core)
-        else:
-            arrival = network.arrival(sender, to, now)
+        arrival = self.network.arrival(sender, to, now)
         self.messages += 1
         # A sum, so that the order in which Trio happens to run the senders cannot show.
         self.checksum += (arrival * 1_000_003 + to) * (now * 998_244_353 + sender + 1)
@@ -59,8 +55,8 @@ class EventQueue:
     def log(self, address: int) -> Log:
         return None if self._recorder is None else self._recorder.log(address)
 
-    def mailbox(self, address: int, tick: int) -> list[Letter]:
-        """An actor's mail for the window that holds `tick`. Asking for it books a wake-up."""
+    def mailbox(self, address: int, tick: int) -> list[Envelope]:
+        """An actor's mail for the window that holds `tick`. Asking for it schedules a wake-up."""
         window = tick // self._width
         if window not in self._windows:
             self._windows[window] = {}
@@ -86,14 +82,14 @@ class EventQueue:
     def alone_until(self, address: int) -> int:
         """The tick before which nothing can happen but what the actor at `address` does itself.
 
-        The actor asks once it has read a letter, so a second one in the open window is company too.
+        The actor asks once it has read a message, so a second in the open window is company too.
         """
         if len(self._open) > 1 or len(self._open.get(address, ())) > 1:
             return 0
         return min(self._order[0] * self._width, self._until) if self._order else self._until
 
-    def in_flight(self) -> Iterator[Letter]:
-        """Every letter not yet delivered, in no particular order."""
+    def in_flight(self) -> Iterator[Envelope]:
+        """Every message not yet delivered, in no particular order."""
         for mail in self._windows.values():
-            for letters in mail.values():
-                yield from letters
+            for envelopes in mail.values():
+                yield from envelopes

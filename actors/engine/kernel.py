@@ -1,70 +1,63 @@
-"""Runs each actor as a Trio task, one window of the calendar at a time."""
+"""Runs each actor as a Trio task, one lookahead window at a time."""
 
-import types
-from collections.abc import AsyncIterator, Callable, Generator, Mapping
+import math
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 
 import trio
-from outcome import Outcome, Value
+from trio.lowlevel import (
+    Abort,
+    current_task,
+    disable_ki_protection,
+    enable_ki_protection,
+    reschedule,
+    wait_task_rescheduled,
+)
 
-from stealtree.actors.engine.actor import NEVER, Actor
-from stealtree.actors.engine.event_queue import EventQueue, Letter
+from stealtree.actors.engine.actor import FIRST_CACHE, NEVER, Actor
+from stealtree.actors.engine.event_queue import Envelope, EventQueue
 
 # How many windows the actors open among themselves before `Kernel.advance` returns.
 _STRIDE = 256
 
-# Where Trio keeps its current task. A program runs on its core's, which is hidden meanwhile, so
-# that a cancel scope fails on its own line and not in some later window.
-_CONTEXT = getattr(getattr(trio._core, "_run", None), "GLOBAL_RUN_CONTEXT", types.SimpleNamespace())
-
-_WOKEN = Value(None)
-
 
 class Sleeper:
-    """Where one Trio task waits to be woken.
+    """Where one Trio task waits to be woken. It sets `task` to itself, and waits with `abort`."""
 
-    Making and unwrapping what passes to and from Trio is half the cost of a wait. So the
-    request to wait and the answer to it are each made once, and sent again and again.
-    """
-
-    __slots__ = ("_task", "_wait")
+    __slots__ = ("task",)
 
     def __init__(self) -> None:
-        self._task: trio.lowlevel.Task | None = None
-        self._wait = trio.lowlevel.wait_task_rescheduled(self._abort).send(None)
-
-    @types.coroutine
-    def sleep(self, task: trio.lowlevel.Task) -> Generator[object, Outcome[None], None]:
-        """Park `task`, which is the caller's."""
-        self._task = task
-        if (outcome := (yield self._wait)) is not _WOKEN:
-            outcome.unwrap()  # Raises the cancellation.
+        self.task: trio.lowlevel.Task | None = None
 
     def wake(self) -> None:
-        if (task := self._task) is not None:
-            self._task = None
-            trio.lowlevel.reschedule(task, _WOKEN)
+        if (task := self.task) is not None:
+            self.task = None
+            reschedule(task)
 
-    def _abort(self, _: object) -> trio.lowlevel.Abort:
+    def abort(self, _: object) -> Abort:
         # Trio reschedules a cancelled task itself, and a second reschedule would crash it.
-        self._task = None
-        return trio.lowlevel.Abort.SUCCEEDED
+        self.task = None
+        return Abort.SUCCEEDED
 
 
 class Mailbox(Sleeper):
-    """A Trio task's actor, and its letters for the open window, or None once it has read them."""
+    """A Trio task's actor, and its mail for the open window, or None once it has read that."""
 
-    __slots__ = ("actor", "address", "letters")
+    __slots__ = ("actor", "address", "mail")
 
     def __init__(self, address: int, actor: Actor) -> None:
         super().__init__()
         self.address = address
         self.actor = actor
-        self.letters: list[Letter] | None = None
+        self.mail: list[Envelope] | None = None
 
 
 class Kernel:
-    """Wakes the actors that have something due. The last one to finish opens the next window."""
+    """Wakes the actors that have something due. The last one to finish opens the next window.
+
+    Only the caller of `advance` can be cancelled, and it then closes the kernel. Ctrl-C is kept
+    out of the hand-over between tasks, and strikes at once in an actor, and so in a user's loop.
+    """
 
     def __init__(
         self, event_queue: EventQueue, nursery: trio.Nursery, create_home: Callable[[int], Actor]
@@ -82,13 +75,13 @@ class Kernel:
         self._closed = False
 
     def start(self, address: int, actor: Actor) -> Mailbox:
-        """Give an actor a task and a mailbox: a spent actor's if possible, as tasks are dear."""
+        """Give an actor a task and a mailbox: an idle home's if possible, as tasks are dear."""
         if self._vacant:
             mailbox = self._vacant.pop()
             mailbox.address, mailbox.actor = address, actor
         else:
             mailbox = Mailbox(address, actor)
-            self._nursery.start_soon(self._live, mailbox, name=type(actor).__name__)
+            self._nursery.start_soon(self._run_task, mailbox, name=type(actor).__name__)
         self.mailboxes[address] = mailbox
         if actor.wake_at < NEVER:
             self._event_queue.mailbox(address, actor.wake_at)
@@ -98,66 +91,79 @@ class Kernel:
         """The live actors, by address."""
         return {address: mailbox.actor for address, mailbox in self.mailboxes.items()}
 
+    @enable_ki_protection
     async def advance(self, until: int) -> bool:
         """Simulate a stride of windows before the tick `until`; False if nothing was due."""
         self._until, self._windows_left = until, _STRIDE
         if not self._open_window():
             return False
-        await self._caller.sleep(trio.lowlevel.current_task())
+        self._caller.task = current_task()
+        await wait_task_rescheduled(self._caller.abort)
         self._event_queue.network.forget(self._event_queue.now)
         return True
 
+    @enable_ki_protection
     def close(self) -> None:
-        """Let every task return, between strides. Cancelling them would cost thrice as much."""
+        """Let every task return. Cancelling them would cost thrice as much."""
         self._closed = True
         for mailbox in (*self.mailboxes.values(), *self._vacant):
+            mailbox.mail = None
             mailbox.wake()
 
     def _open_window(self) -> bool:
         """False if the stride is over, or nothing is due."""
-        if not (mail := self._windows_left and self._event_queue.open_window(self._until)):
+        if not (due := self._windows_left and self._event_queue.open_window(self._until)):
             return False
         self._windows_left -= 1
-        self._awake = len(mail)
-        for address, letters in mail.items():
+        self._awake = len(due)
+        for address, mail in due.items():
             mailbox = self.mailboxes.get(address) or self.start(address, self._create_home(address))
-            mailbox.letters = letters
+            mailbox.mail = mail
             mailbox.wake()
         return True
 
-    async def _live(self, mailbox: Mailbox) -> None:
-        task, context = trio.lowlevel.current_task(), vars(_CONTEXT)  # this thread's
+    @enable_ki_protection
+    async def _run_task(self, mailbox: Mailbox) -> None:
+        try:
+            # Within the shield, any deadline is one that a user's program has set.
+            with trio.CancelScope(shield=True) as scope:
+                if not await self._serve(mailbox):
+                    self._nursery.cancel_scope.cancel()
+                    scope.cancel()
+                    await mailbox.actor.unwind()
+        except RuntimeError:  # Trio complains if a program was cut short inside a scope of its own.
+            if not (self._closed or self.failures):
+                raise
+
+    async def _serve(self, mailbox: Mailbox) -> bool:
+        """Simulate windows until the kernel closes, or the actor raises, which gives False."""
+        task, abort = current_task(), mailbox.abort
         while True:
-            while mailbox.letters is None:
+            while mailbox.mail is None:
                 if self._closed:
-                    return
-                await mailbox.sleep(task)
-            actor, letters, mailbox.letters = mailbox.actor, mailbox.letters, None
-            context.pop("task", None)
-            try:
-                lives = self._live_through_window(mailbox.address, actor, letters)
-            finally:
-                context["task"] = task
-            if not lives:
-                self._nursery.cancel_scope.cancel()
-                await actor.unwind()
-                return
+                    return True
+                mailbox.task = task
+                await wait_task_rescheduled(abort)
+            actor, mail, mailbox.mail = mailbox.actor, mailbox.mail, None
+            if not self._simulate_window(mailbox.address, actor, mail):
+                return False
             if actor.is_idle():
                 self._vacant.append(self.mailboxes.pop(mailbox.address))
             self._awake -= 1
             if not (self._awake or self._open_window()):
                 self._caller.wake()
 
-    def _live_through_window(self, address: int, actor: Actor, letters: list[Letter]) -> bool:
+    @disable_ki_protection
+    def _simulate_window(self, address: int, actor: Actor, mail: list[Envelope]) -> bool:
         """Interleave an actor's mail with its own actions. False if it raised an exception."""
         event_queue = self._event_queue
         end = tick = event_queue.now
-        letters.sort()
+        mail.sort()
         try:
-            for letter in letters:
-                arrival, _, sender, _, message = letter
+            for envelope in mail:
+                arrival, _, sender, _, message = envelope
                 if arrival >= end:  # The window was cut short.
-                    event_queue.mailbox(address, arrival).append(letter)
+                    event_queue.mailbox(address, arrival).append(envelope)
                     continue
                 tick = arrival
                 while actor.wake_at < arrival:
@@ -166,6 +172,8 @@ class Kernel:
             tick = end
             while actor.wake_at < end:
                 actor.act(end)
+            if address < FIRST_CACHE and trio.current_effective_deadline() < math.inf:
+                actor.refuse_cancel_scope(min(actor.wake_at, tick))
         except Exception as error:
             self.failures.append((min(actor.wake_at, tick), address, error))
             return False
@@ -191,10 +199,12 @@ async def open_kernel(
     try:
         async with trio.open_nursery() as nursery:
             kernel = Kernel(event_queue, nursery, create_home)
-            for address, actor in actors.items():
-                kernel.start(address, actor)
-            yield kernel
-            kernel.close()
+            try:
+                for address, actor in actors.items():
+                    kernel.start(address, actor)
+                yield kernel
+            finally:
+                kernel.close()
     except BaseExceptionGroup as group:
         raised = (group.split(trio.Cancelled)[1] or group).exceptions[0]
     if raised is None and kernel.failures:

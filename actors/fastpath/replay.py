@@ -7,7 +7,7 @@ have run-ahead off, use plain cores; the tests hold the two ways to the same res
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from stealtree.actors.cpu.core import Core
+from stealtree.actors.cpu.core import IDLE, Core
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.engine.actor import NEVER, Transport
 from stealtree.actors.engine.event_queue import EventQueue
@@ -95,7 +95,7 @@ class _FileOrderCore(Core):
         if task is None or now >= (end := self.event_queue.alone_until(self.number)):
             return
         tape, cores = _tape(task), self.relay.cores
-        self.worker.task, self.wake_at, self.since = None, NEVER, now
+        self.worker.task, self.state, self.wake_at, self.since = None, IDLE, NEVER, now
         spent = tape.wind(self.relay.caches, now, end - 1)
         now += _book(spent, cores, task)
         for tag, ticks in spent.items():
@@ -114,7 +114,7 @@ def _tape(task: Task) -> TraceCursor:
 
 def _windable(core: Core) -> Task | None:
     task = core.worker.task
-    return task if task and core.cache.pending is None and _tape(task).can_wind() else None
+    return task if task and core.pending is None and _tape(task).can_wind() else None
 
 
 def _book(spent: Mapping[int, int], cores: Sequence[Core] | Mapping[int, Core], task: Task) -> int:

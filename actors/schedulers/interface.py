@@ -39,20 +39,13 @@ class Host(Protocol):
     def accept(self, now: int, task: Task, *, resumed: bool) -> None: ...
 
 
-class Settings(Protocol):
+@attrs.frozen
+class Settings:
     """What a scheduler may see of the `Machine`: neither M nor B."""
 
-    @property
-    def cores(self) -> int: ...
-
-    @property
-    def miss_cost(self) -> int: ...
-
-    @property
-    def jitter(self) -> int: ...
-
-    @property
-    def seed(self) -> int: ...
+    cores: int
+    seed: int
+    longest_hop: int  # the most ticks that a message between two cores is meant to take
 
 
 class Agent:

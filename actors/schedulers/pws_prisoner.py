@@ -55,7 +55,7 @@ class Cell(Actor):
     def __init__(self, team: range, parent: int, machine: Settings, transport: Transport) -> None:
         self._send = partial(transport.send, host(team, machine.cores))
         self._parent = parent
-        self._patience = (machine.miss_cost + 1) // 2 + machine.jitter
+        self._patience = machine.longest_hop
         self._reports = {host(half, machine.cores): Report() for half in halves(team)}
         self._phase = 0
         self._owing: set[int] = set()

@@ -8,12 +8,14 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.events import (
     Access,
+    Buffered,
     Event,
     Message,
     Phase,
     Service,
     Spell,
     Spin,
+    Stall,
     TaskEvent,
     Transition,
     Visit,
@@ -46,7 +48,7 @@ def protocol_log(
             first <= event.tick < last
             and (blocks is None or any(each in blocks for each in about))
             and (core is None or _concerns(event, core))
-            and only != ("scheduler" if about or isinstance(event, Visit) else "memory")
+            and only != ("scheduler" if about or isinstance(event, Visit | Stall) else "memory")
         )
 
     rows = [
@@ -66,6 +68,8 @@ def _blocks(block: int | Array | None, events: Events) -> Container[int] | None:
 def _blocks_of(event: Event, events: Events) -> list[int]:
     if isinstance(event, Spin):
         return [address // events.machine.block for address in event.addresses]
+    if isinstance(event, Buffered):
+        return [event.address // events.machine.block]
     return [block] if (block := getattr(event, "block", -1)) >= 0 else []
 
 
@@ -100,20 +104,33 @@ def _columns(event: Event, events: Events) -> tuple[str, str, str]:
             end = f"leaves at {event.stop}" if event.finished else "never leaves"
             return f"core {event.core}", "enters", f"{event.section}, and {end}"
         case TaskEvent():
-            facts = [f"depth {event.depth}"] * (event.depth >= 0)
-            facts += [f"from core {event.other}"] * (event.other >= 0)
+            known = {"depth": event.depth, "from core": event.other}
+            facts = (f"{name} {number}" for name, number in known.items() if number >= 0)
             return f"core {event.core}", event.kind, ", ".join(facts)
-    assert isinstance(event, Phase)
-    counts = f"thieves {event.thieves}, tasks {event.tasks}, flagged {event.flagged}"
-    found = f"depth {event.depth}, {counts}"
-    return "coordinator", f"phase {event.number}", found if event.depth >= 0 else "all idle"
+        case Buffered():
+            place = events.layout.place(event.address, event.tick)
+            end = f"visible at {event.landed}" if event.landed < NEVER else "never visible"
+            return f"core {event.core}", "buffers", f"{place} = {event.value!r}, {end}"
+        case Stall():
+            return (
+                f"core {event.core}",
+                "stalls",
+                f"for its buffer ({event.reason}), to {event.stop}",
+            )
+        case Phase():
+            counts = f"thieves {event.thieves}, tasks {event.tasks}, flagged {event.flagged}"
+            found = f"depth {event.depth}, {counts}" if event.depth >= 0 else "all idle"
+            return "coordinator", f"phase {event.number}", found
+        case Service() | Spell():  # Their transitions and accesses say as much.
+            raise AssertionError("not a line of the log")
 
 
 def _access(access: Access, events: Events) -> str:
     place = events.layout.place(access.address, access.start)
     value = "" if access.outcome == "unserved" else f" = {access.new!r}"
     waited = f" after {access.tick - access.start}" if access.outcome != "hit" else ""
-    return f"{place}{value}, {access.outcome}{waited}"
+    outcome = "from its buffer" if access.forwarded else access.outcome
+    return f"{place}{value}, {outcome}{waited}"
 
 
 def _aligned(rows: list[tuple[str, str, str, str]]) -> Iterator[str]:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.memory.operations import ACCESS_NAMES, READ
+from stealtree.memory.operations import OPCODES, READ
 from stealtree.profiling.sequential import SequentialRun
 
 Ints: TypeAlias = NDArray[np.int64]
@@ -123,4 +123,4 @@ def _rival(dag: Dag, access: int) -> int:
 
 
 def _describe(dag: Dag, access: int) -> tuple[str, str]:
-    return ACCESS_NAMES[dag.codes[access]], dag.run.lines[access]
+    return OPCODES[dag.codes[access]].name, dag.run.lines[access]

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stealtree.actors.diagnostics.misuse import no_forgotten_await
 from stealtree.actors.machine import Machine, machine_with
 from stealtree.actors.spelling import as_typed, typed_with
 from stealtree.algorithms.matrices import is_power_of_two
@@ -46,8 +45,7 @@ def run_alone(spec: RunSpec, *, lines: bool = True) -> SequentialRun:
     if "matrix" in spec.program.inputs and spec.n and not is_power_of_two(spec.n):
         why = prepared.job.notes[0]
         raise InputError(f"{typed_with('n', spec.n)} cannot be profiled: {why}; use powers of two")
-    with no_forgotten_await():
-        return SequentialRun(plan_of(prepared.scenario), lines=lines)
+    return SequentialRun(plan_of(prepared.scenario), lines=lines)
 
 
 def _no_size(program: Program) -> InputError:

@@ -4,7 +4,7 @@ It sees what the event stream does not: the tree of tasks, and where each variab
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -168,19 +168,21 @@ class SequentialRun:
             self.accesses.append((address, code, node.number))
             self.lines.append(self._spend(task, node, 1))
             return self._access(code, address, operand)
-        if code == ops.COMPUTE:
-            self._computed += operand
-            self._spend(task, node, operand)
-        elif code == ops.NOW:
-            return len(self.stream) + self._computed
-        elif code == ops.ALLOCATE:
-            return self._allocate(task, node, *operand)
-        elif code == ops.RELEASE:
-            top = self._addresses.pop(operand)
-            task.top, node.held = top, node.held - (task.top - top)
-        elif code == ops.DEEPEN:
-            task.depth += operand
-        return None
+        return _HANDLERS[code](self, task, node, operand)
+
+    def _compute(self, task: Task, node: Node, ticks: int) -> None:
+        self._computed += ticks
+        self._spend(task, node, ticks)
+
+    def _tell_time(self, *_: object) -> int:
+        return len(self.stream) + self._computed
+
+    def _release(self, task: Task, node: Node, start: int) -> None:
+        top = self._addresses.pop(start)
+        task.top, node.held = top, node.held - (task.top - top)
+
+    def _deepen(self, task: Task, node: Node, levels: int) -> None:
+        task.depth += levels
 
     def _spend(self, task: Task, node: Node, operations: int) -> str:
         line = self._line(task)
@@ -199,8 +201,7 @@ class SequentialRun:
         if address not in self.words:
             raise unwritten()
         old = self.words[address]
-        if code != ops.READ:
-            self.words[address] = ops.effect(code, operand, old)
+        self.words[address] = ops.effect(code, operand, old)
         return old
 
     def _watch_for_spinning(self, address: int) -> None:
@@ -216,7 +217,8 @@ class SequentialRun:
         elif recent:
             recent.clear()
 
-    def _allocate(self, task: Task, node: Node, words: int, name: str) -> int:
+    def _allocate(self, task: Task, node: Node, array: tuple[int, str]) -> int:
+        words, name = array
         start = self._unused
         self._unused += words + 1  # Even an empty array has a start of its own.
         self._addresses[start] = task.top
@@ -226,6 +228,22 @@ class SequentialRun:
         node.held += words
         node.declared = max(node.declared, node.held)
         return start
+
+
+_HANDLERS = ops.Handlers[Callable[[SequentialRun, Task, Node, Any], object]](
+    {
+        ops.COMPUTE: SequentialRun._compute,
+        ops.NOW: SequentialRun._tell_time,
+        ops.STAMP: SequentialRun._tell_time,
+        ops.ALLOCATE: SequentialRun._allocate,
+        ops.RELEASE: SequentialRun._release,
+        ops.DEEPEN: SequentialRun._deepen,
+        # These matter only where another core could see them.
+        **dict.fromkeys(
+            (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN), lambda *_: None
+        ),
+    }
+)
 
 
 @contextmanager

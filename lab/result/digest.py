@@ -2,7 +2,8 @@
 
 Stored sweeps and `a1` schedules hold digests, so what goes in and how it is spelled are frozen.
 Every fact is therefore named here: a counter added anywhere else stays out. A new setting still
-shows, through the ticks and the messages that it changes.
+shows, through the ticks and the messages that it changes. Its `work` leaves out the writes that
+are still in a store buffer.
 """
 
 import hashlib

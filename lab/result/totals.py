@@ -33,10 +33,11 @@ def add_up(
     system.finalize(makespan)
     steals = sum((core.worker.steals for core in cores), Counter[int]())
     accesses = sum(core.cache.counts.reads + core.cache.counts.writes for core in cores)
+    buffered = sum(len(core.buffer.writes) for core in cores)  # made, though not yet completed
     counts: dict[str, Any] = {
         "finished": system.is_finished(),
         "makespan": makespan,
-        "work": accesses + sum(core.account.computed for core in cores),
+        "work": accesses + buffered + sum(core.account.computed for core in cores),
         "span": max(map(_span, cores)),
         "accesses": accesses,
         "messages": traffic[0],
@@ -66,7 +67,7 @@ def add_up(
     events = (
         Events(recorder.stream(), machine, system.named_layout(), makespan) if recorder else None
     )
-    visits = (visit for core in cores for visit in core.visits)
+    visits = (visit for core in cores for visit in core.observer.visits)
     measured = sections(
         visits, len(cores), makespan, finished=counts["finished"], stuck=bool(stuck)
     )
@@ -75,7 +76,7 @@ def add_up(
     return Result(
         program=program,
         machine=machine,
-        digest=digest(traffic, counts, values, final),
+        digest=digest(traffic, counts | {"work": counts["work"] - buffered}, values, final),
         value=next((v for v, core in zip(values, cores, strict=True) if core.finish), None),
         values=values,
         arrays=final,

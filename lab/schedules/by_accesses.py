@@ -20,19 +20,12 @@ from stealtree.actors.untimed import DRAIN, STEP, Move
 from stealtree.files.documents import plain
 from stealtree.memory import operations as ops
 from stealtree.memory.errors import InputError
-from stealtree.memory.operations import Operation
+from stealtree.memory.operations import RETURN, Operation, is_access
+from stealtree.memory.words import same_word
 from stealtree.plan import Plan
 from stealtree.schedules.execution import Bounds, Chooser, Execution, Paused
-from stealtree.schedules.history import MOVES_A_SPIN, StepLabel, is_hogging
-from stealtree.schedules.steps import (
-    RETURN,
-    SchedulingPoint,
-    is_access,
-    leads,
-    must_wait,
-    shape,
-    trails,
-)
+from stealtree.schedules.history import MOVES_A_SPIN, StepLabel, Streak
+from stealtree.schedules.steps import SchedulingPoint, leads, shape, trails
 from stealtree.schedules.text import Order
 
 
@@ -72,7 +65,7 @@ class ByAccesses(Execution):
         self._midway = False  # The last step leads into another.
         self._changed = -1  # the tick at which a word last changed
         self._repeats: Counter[Hashable] = Counter()  # steps since then, by thread and place
-        self._streak = 0
+        self._streak = Streak()
         self._returned = False  # The last step ended its thread. A script outlives its branches.
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by thread
         super().__init__(plan, bounds)
@@ -95,8 +88,8 @@ class ByAccesses(Execution):
         return ByAccesses(self.plan, bounds, order).run(lambda *_: 0, then)
 
     def paused(self, thread: int) -> Paused | None:
-        core, gate = self._running()[thread]
-        return Paused(core, gate.steps, gate.held, self._streak, self._times(gate))
+        core, point = self._running()[thread]
+        return Paused(core, point.steps, point.held, self._streak.length, self._times(point))
 
     def _assemble(self) -> System:
         system = self.plan.unloaded(self._transport, self._recorder)
@@ -105,7 +98,7 @@ class ByAccesses(Execution):
         }
         system.load(roots, stealing=False)
         for core in system.cores:
-            core.spin.wakeful = True
+            core.spin.enabled = False
         return system
 
     def _histories(self) -> Hashable:
@@ -124,14 +117,14 @@ class ByAccesses(Execution):
         while not self._system.is_finished():
             if self.steps < len(order):
                 thread: int | None = order[self.steps]
-            elif not (options := self._lively()):
+            elif not (options := self._enabled()):
                 return self._stuck()
             elif self.steps >= self.bounds.steps:
                 return self._cut()
             else:
                 index = self._choose(options, choose)
                 thread = None if index is None else turn(options[index])
-            if thread is None or not (self._land(~thread) if thread < 0 else self._step(thread)):
+            if thread is None or not (self._drain(~thread) if thread < 0 else self._step(thread)):
                 return "dropped"
         self._system.flush(())
         return "finished"
@@ -140,7 +133,7 @@ class ByAccesses(Execution):
         pairs = (
             (c, cast(SchedulingPoint, c.worker.task.steps)) for c in self._cores if c.worker.task
         )
-        return {gate.thread: (core, gate) for core, gate in pairs}
+        return {point.thread: (core, point) for core, point in pairs}
 
     def _queued(self) -> dict[int, tuple[Core, int]]:
         """Each branch that a thief could take, with how many must be taken to get to it."""
@@ -151,46 +144,46 @@ class ByAccesses(Execution):
             if self.plan.stealing
         }
 
-    def _lively(self) -> list[Move]:
+    def _enabled(self) -> list[Move]:
         """The present thread first. None that waits is among them, but its buffer may be."""
         running = self._running()
         ready = [n for n, pair in running.items() if not self._waits(*pair)]
-        drains = [Move(DRAIN, n, n) for n, (core, _) in running.items() if core.buffered]
+        drains = [Move(DRAIN, n, n) for n, (core, _) in running.items() if core.buffer.writes]
         if self.thread in ready and (self._midway or trails(running[self.thread][1].next_step)):
             return [Move(STEP, self.thread, self.thread)]
-        lively = [n for n in ready if not self._hogs(*running[n])]
+        enabled = [n for n in ready if not self._hogs(*running[n])]
         # A given order may have more cores for the asking; a search keeps to the machine's.
         idle = MAX_CORES if self._order is not None else len(self._cores) - len(running)
-        lively += [n for n, (_, steals) in self._queued().items() if steals <= idle]
-        if ready and not lively and not drains:
-            lively = [self._whose_turn(sorted(ready))]
+        enabled += [n for n, (_, steals) in self._queued().items() if steals <= idle]
+        if ready and not enabled and not drains:
+            enabled = [self._whose_turn(sorted(ready))]
         for thread in ready:
-            if thread not in lively:
+            if thread not in enabled:
                 self._hold_back(thread, running[thread][0])
-        moves = [*(Move(STEP, n, n) for n in lively), *drains]
+        moves = [*(Move(STEP, n, n) for n in enabled), *drains]
         return sorted(moves, key=lambda move: (move.thread != self.thread, move.thread))
 
-    def _waits(self, core: Core, gate: SchedulingPoint) -> bool:
-        return self._is_stalled(core, gate) or core.spin.is_futile_since(self._changed)
+    def _waits(self, core: Core, point: SchedulingPoint) -> bool:
+        return self._is_stalled(core, point) or core.spins_in_vain(self._changed)
 
-    def _is_stalled(self, core: Core, gate: SchedulingPoint) -> bool:
-        return must_wait(gate.next_step[0], len(core.buffered), self.plan.machine.buffers)
+    def _is_stalled(self, core: Core, point: SchedulingPoint) -> bool:
+        return bool(core.buffer.model.stall(point.next_step[0], len(core.buffer.writes)))
 
-    def _hogs(self, core: Core, gate: SchedulingPoint) -> bool:
+    def _hogs(self, core: Core, point: SchedulingPoint) -> bool:
         """Whether a plain loop has gone round too often."""
         spins = self.bounds.spins
-        hogging = gate.thread == self.thread and is_hogging(self._streak, spins)
-        return hogging or (self._times(gate) > spins and not core.spin.loops)
+        repeats = self._times(point) > spins and not core.spin.loops
+        return repeats or self._streak.is_hogging(point.thread, spins)
 
     def _whose_turn(self, threads: list[int]) -> int:
         """When all loop in vain they take turns; long ones, which keep the schedule short."""
-        if self.thread in threads and self._streak % (8 * MOVES_A_SPIN):
+        if self.thread in threads and self._streak.length % (8 * MOVES_A_SPIN):
             return self.thread
         return next((n for n in threads if self.thread is None or n > self.thread), threads[0])
 
-    def _times(self, gate: SchedulingPoint) -> int:
+    def _times(self, point: SchedulingPoint) -> int:
         """How often a thread has taken its next step already, with no word changed since."""
-        return self._repeats[_place(gate)]
+        return self._repeats[_place(point)]
 
     def preempts(self, options: Sequence[Move], index: int) -> bool:
         return options[index].sender == STEP and self._would_preempt(options[index].thread)
@@ -198,16 +191,16 @@ class ByAccesses(Execution):
     def _would_preempt(self, thread: int) -> bool:
         if self.thread is None or thread == self.thread or self._returned:
             return False
-        _, gate = self._running()[self.thread]
-        return not gate.retried and not self._times(gate)
+        _, point = self._running()[self.thread]
+        return not point.retried and not self._times(point)
 
-    def _land(self, thread: int) -> bool:
+    def _drain(self, thread: int) -> bool:
         """False if that thread has no write in its buffer."""
         core, _ = self._running().get(thread, (None, None))
-        if core is None or not core.buffered:
+        if core is None or not core.buffer.writes:
             return False
         self.steps += 1
-        self.moves.append((Move(DRAIN, thread, thread), StepLabel("land")))
+        self.moves.append((Move(DRAIN, thread, thread), StepLabel(ops.OPCODES[ops.DRAIN].name)))
         self._settle(core, Move(DRAIN, core.number, core.number))
         self._learn(~thread, core)
         return True
@@ -223,25 +216,25 @@ class ByAccesses(Execution):
         ):
             return False
         self.preemptions += preempts
-        self._streak = self._streak + 1 if thread == self.thread else 1
+        self._streak.extend(thread)
         self.thread = thread
         self.steps += 1
         self.moves.append((Move(STEP, thread, thread), StepLabel()))  # Starting a branch may raise.
-        core, gate = running.get(thread) or self._steal(thread)
-        operation = gate.next_step
-        self.moves[-1] = (self.moves[-1][0], _deed(operation))
-        self._repeats[_place(gate)] += 1
+        core, point = running.get(thread) or self._steal(thread)
+        operation = point.next_step
+        self.moves[-1] = (self.moves[-1][0], _label(operation))
+        self._repeats[_place(point)] += 1
         self._midway = leads(operation) and (self._midway or not trails(operation))
         if operation[0] == ops.FORK:
             left, right, size = operation[2]
             other = next(self._numbers) if self.plan.stealing else thread
-            gate.held = (
+            point.held = (
                 ops.FORK,
                 0,
                 (SchedulingPoint(left, thread), SchedulingPoint(right, other), size),
                 operation[3],
             )
-        gate.open = True
+        point.open = True
         self._settle(core)
         self._returned = operation[0] == RETURN and (self.plan.stealing or not core.worker.task)
         self._learn(thread, core)
@@ -260,7 +253,7 @@ class ByAccesses(Execution):
         return self._running()[thread]
 
     def _settle(self, core: Core, first: Move | None = None) -> None:
-        """Deliver all mail, and run a core until its task stands at its gate or it has none."""
+        """Deliver all mail, and run a core up to its next scheduling point, or until it is idle."""
         transport, step = self._transport, Move(STEP, core.number, core.number)
         try:
             if first is not None:
@@ -268,7 +261,7 @@ class ByAccesses(Execution):
             while True:
                 if any(transport.in_flight()):
                     transport.make(transport.moves()[0])
-                elif core.wake_at < NEVER and not _at_gate(core):
+                elif core.wake_at < NEVER and not _is_at_scheduling_point(core):
                     transport.make(step)
                 else:
                     break
@@ -280,9 +273,8 @@ class ByAccesses(Execution):
     def _learn(self, thread: int, core: Core) -> None:
         self._seen[thread].append(None)
         for access in self._new_accesses(core):
-            old, new = repr(access.old), repr(access.new)
-            self._seen[thread].append(None if access.in_frame else old)
-            if old != new:
+            self._seen[thread].append(None if access.in_frame else repr(access.old))
+            if not same_word(access.old, access.new):
                 self._changed = access.tick
                 self._repeats.clear()
 
@@ -291,17 +283,17 @@ class _FailedError(Exception):
     """The run's own error has been kept."""
 
 
-def _at_gate(core: Core) -> bool:
+def _is_at_scheduling_point(core: Core) -> bool:
     task = core.worker.task
-    gate = cast(SchedulingPoint, task.steps) if task and core.worker.routine is None else None
-    return gate is not None and gate.held is not None and not gate.open
+    point = cast(SchedulingPoint, task.steps) if task and core.worker.routine is None else None
+    return point is not None and point.held is not None and not point.open
 
 
-def _place(gate: SchedulingPoint) -> Hashable:
-    return gate.thread, position(gate.steps), gate.next_step[1]
+def _place(point: SchedulingPoint) -> Hashable:
+    return point.thread, position(point.steps), point.next_step[1]
 
 
-def _deed(operation: Operation) -> StepLabel:
+def _label(operation: Operation) -> StepLabel:
     code, _, operand, _ = operation
     value = repr(plain(operand)) if code == RETURN else repr(operand) if is_access(code) else ""
     return StepLabel(*shape(operation), value)

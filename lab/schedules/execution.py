@@ -10,7 +10,6 @@ import attrs
 from stealtree.actors.cpu.core import Core
 from stealtree.actors.diagnostics.deadlock import who_waits
 from stealtree.actors.diagnostics.locations import users_line
-from stealtree.actors.diagnostics.misuse import no_forgotten_await
 from stealtree.actors.machine import Scope, settings_in
 from stealtree.actors.recording.recorder import ListRecorder
 from stealtree.actors.schedulers import BY_PRIORITY
@@ -82,8 +81,7 @@ class Execution(ABC):
     ) -> "Execution":
         """`then` is called at the end, while the tasks are still open."""
         try:
-            with no_forgotten_await():
-                self.ending = self._play(choose)
+            self.ending = self._play(choose)
             if then is not None:
                 then(self)
             broken = next(self._broken_invariants(), None)
@@ -152,7 +150,7 @@ class Execution(ABC):
 
     def _operations_apart(self) -> Hashable:
         """For each marked operation, how many of each core's had ended before it began."""
-        calls = [[visit for visit in core.visits if visit.ordered] for core in self._cores]
+        calls = [[visit for visit in core.observer.visits if visit.ordered] for core in self._cores]
         return tuple(
             tuple(
                 sum(max(other.stop, other.landed) <= call.tick for other in others)

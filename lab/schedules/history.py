@@ -9,13 +9,14 @@ from collections.abc import Hashable, Sequence
 
 import attrs
 
-from stealtree.actors.cpu.core import Core
+from stealtree.actors.cpu.core import WAITING, Core
 from stealtree.actors.system import System
 from stealtree.actors.untimed import SCHEDULER, STEP, Move
 from stealtree.files.documents import plain
 from stealtree.memory.events import Access
 from stealtree.memory.layout import Layout
-from stealtree.memory.operations import ACCESS_NAMES
+from stealtree.memory.operations import OPCODES
+from stealtree.memory.words import same_word
 
 # About how many of a scheduler's messages, for each core, make one round of asking for work.
 _SIGNALS_A_ROUND = 10
@@ -41,42 +42,58 @@ class StepLabel:
         return " ".join(filter(None, [self.operation, place, value])) or "no access"
 
 
+@attrs.define
+class Streak:
+    """Who made the latest move, and how many in a row."""
+
+    thread: int = SCHEDULER
+    length: int = 0
+
+    def extend(self, thread: int) -> None:
+        self.thread, self.length = thread, self.of(thread) + 1
+
+    def of(self, thread: int) -> int:
+        return self.length if thread == self.thread else 0
+
+    def is_hogging(self, thread: int, spins: int) -> bool:
+        """Whether a thread has made so many that they are taken for a spin."""
+        return self.of(thread) > (spins + 1) * MOVES_A_SPIN
+
+
 class History:
     def __init__(self, system: System, spins: int) -> None:
         self._cores = system.cores
         self._spins = spins
-        self._streak = (SCHEDULER, 0)  # who has made how many moves in a row
+        self._streak = Streak()
         self._seen: dict[int, list[Hashable]] = defaultdict(list)  # by actor
-        self._futile: dict[int, set[int]] = defaultdict(set)  # by core: words found unchanged
+        self._unchanged: dict[int, set[int]] = defaultdict(set)  # by core: words found unchanged
         self._spun: Counter[int] = Counter()  # by thread: moves since it last learned anything
 
     def add(self, move: Move, signal: Hashable, accesses: Sequence[Access]) -> StepLabel:
         """Note a move that has just been made, with any signal and accesses that came of it."""
-        thread, streak = self._streak
-        self._streak = (move.thread, streak + 1 if thread == move.thread else 1)
+        self._streak.extend(move.thread)
         core = self._cores[move.to] if move.to < len(self._cores) else None
         if move.thread == SCHEDULER:
             self._seen[move.to].append((move.sender, signal, core and _position(core)))
             self._spun[SCHEDULER] += 1
         else:
             self._spun[SCHEDULER] = 0
-        for access in accesses:  # A write that lands may let a stalled access go on.
+        for access in accesses:  # A write that drains may let a stalled access go on.
             self._note_access(access)
-        return _deed(core, move, accesses) if core else StepLabel()
+        return _label(core, move, accesses) if core else StepLabel()
 
     def spun(self, move: Move) -> int:
         return self._spun[move.thread]
 
     def persistence(self, thread: int) -> tuple[int, int]:
         """A core's moves in a row, and its repeats that taught it nothing."""
-        return self._streak[1] * (self._streak[0] == thread), self._spun[thread]
+        return self._streak.of(thread), self._spun[thread]
 
     def is_spinning(self, move: Move) -> bool:
         """Whether a move would only repeat, once too often, what its thread has been doing."""
         if move.thread == SCHEDULER:
             return self.spun(move) > self._spins * _SIGNALS_A_ROUND * len(self._cores)
-        thread, streak = self._streak
-        hogging = thread == move.thread and is_hogging(streak, self._spins)
+        hogging = self._streak.is_hogging(move.thread, self._spins)
         return move.sender == STEP and (hogging or self.spun(move) > self._spins)
 
     def snapshot(self) -> Hashable:
@@ -84,39 +101,33 @@ class History:
         return seen, tuple(map(_position, self._cores))
 
     def _note_access(self, access: Access) -> None:
-        old, new = repr(access.old), repr(access.new)
-        self._seen[access.core].append((access.address, old, new))
-        if old != new:  # Memory has changed, so anyone may have something new to learn.
-            self._futile.clear()
+        self._seen[access.core].append((access.address, repr(access.old), repr(access.new)))
+        if not same_word(access.old, access.new):  # Anyone may have something new to learn.
+            self._unchanged.clear()
             self._spun.clear()
-        elif access.address in self._futile[access.core]:
-            self._spun[access.core] += not _will_doze(self._cores[access.core], access)
+        elif access.address in self._unchanged[access.core]:
+            self._spun[access.core] += not _will_sleep(self._cores[access.core], access)
         else:
-            self._futile[access.core].add(access.address)
+            self._unchanged[access.core].add(access.address)
             self._spun[access.core] = 0
 
 
-def is_hogging(streak: int, spins: int) -> bool:
-    """Whether so many moves in a row are taken for a spin."""
-    return streak > (spins + 1) * MOVES_A_SPIN
-
-
-def _deed(core: Core, move: Move, accesses: Sequence[Access]) -> StepLabel:
+def _label(core: Core, move: Move, accesses: Sequence[Access]) -> StepLabel:
     if accesses:
         return StepLabel(accesses[0].operation, accesses[0].address, repr(accesses[0].new))
     if move.sender != STEP:
         return StepLabel()
-    if core.pending is not None and not core.stalled:
+    if core.pending is not None and core.state is WAITING:
         code, address, operand, _ = core.pending
-        return StepLabel(ACCESS_NAMES[code], address, repr(operand))
+        return StepLabel(OPCODES[code].name, address, repr(operand))
     return StepLabel("return", value=repr(plain(core.finish.value))) if core.finish else StepLabel()
 
 
-def _will_doze(core: Core, access: Access) -> bool:
+def _will_sleep(core: Core, access: Access) -> bool:
     """A declared spin whose reads hit stops by itself, so those need not count against it."""
     loops = core.spin.loops
-    futile = all(loop.failed is None or loop.failed.futile for loop in loops)
-    return bool(loops) and futile and (access.operation, access.outcome) == ("read", "hit")
+    in_vain = all(loop.failed is None or loop.failed.no_progress for loop in loops)
+    return bool(loops) and in_vain and (access.operation, access.outcome) == ("read", "hit")
 
 
 def _position(core: Core) -> Hashable:

@@ -1,50 +1,27 @@
-"""The steps that an order of accesses is made of, and a gate that stops a task before each."""
+"""The steps that an order of accesses is made of, and the scheduling point before each."""
 
-from typing import Any, Final
+from typing import Any
 
 from stealtree.memory import operations as ops
 from stealtree.memory.layout import STRETCH_WORDS
-from stealtree.memory.operations import BEFORE_TIME, Operation
-
-# Steps that no program yields.
-RETURN: Final = -1  # a task returns `operand`
-RAISE: Final = -2
-LAND: Final = -3  # the oldest write in its store buffer becomes visible
+from stealtree.memory.operations import BEFORE_TIME, OPCODES, RAISE, RETURN, Operation, is_access
 
 _UNSEEN = (ops.COMPUTE, ops.FENCE, RETURN, RAISE)
-_DRAINING = (ops.SWAP, ops.FETCH_ADD, ops.COMPARE_AND_SWAP, ops.FENCE, ops.FORK, RETURN)
 _HOLD = (ops.HOLD, 0, None, BEFORE_TIME)
-_NAMES = dict(enumerate(ops.ACCESS_NAMES)) | {
-    ops.COMPUTE: "compute",
-    ops.FORK: "fork",
-    ops.NOW: "now",
-    ops.ENTER: "enter",
-    ops.LEAVE: "leave",
-    ops.FENCE: "fence",
-    RETURN: "return",
-    LAND: "land",
-}
 
 
-def is_step(operation: Operation) -> bool:
-    """Whether an operation has a place of its own in an order. Stored schedules count these."""
-    code, _, operand, _ = operation
+def is_step(operation: object) -> bool:
+    """Whether what a task yielded has a place of its own in an order."""
     return (
-        code <= ops.FORK
-        or code in (ops.ENTER, ops.LEAVE, ops.FENCE)
-        or (code == ops.NOW and operand)
+        type(operation) is tuple and operation[0] < len(OPCODES) and OPCODES[operation[0]].is_step
     )
-
-
-def is_access(code: int) -> bool:
-    return 0 <= code < ops.COMPUTE
 
 
 def shape(operation: Operation) -> tuple[str, int]:
     """What a step is, whatever its values and whichever stack it is on."""
     code, address, _, _ = operation
     named = is_access(code) and address < STRETCH_WORDS
-    return _NAMES.get(code, ""), address if named else -1
+    return OPCODES[code].name, address if named else -1
 
 
 def leads(operation: Operation) -> bool:
@@ -59,11 +36,6 @@ def trails(operation: Operation) -> bool:
     return code in _UNSEEN or (code == ops.LEAVE and operand[0].ordered)
 
 
-def must_wait(code: int, buffered: int, capacity: int) -> bool:
-    """Whether a step has to wait until some of its core's buffered writes have landed."""
-    return buffered > 0 and (buffered == capacity if code == ops.WRITE else code in _DRAINING)
-
-
 class SchedulingPoint:
     """Stands in for a task's coroutine, which it keeps running up to its next step."""
 
@@ -76,7 +48,7 @@ class SchedulingPoint:
 
     @property
     def next_step(self) -> Operation:
-        """Only for a task that stands at its gate."""
+        """Only for a task that stands at its scheduling point."""
         assert self.held is not None
         return self.held
 
@@ -86,7 +58,7 @@ class SchedulingPoint:
                 operation = self.steps.send(reply)
             except StopIteration as returned:
                 operation = (RETURN, 0, returned.value, BEFORE_TIME)
-            if type(operation) is not tuple or not is_step(operation):
+            if not is_step(operation):
                 self.retried |= type(operation) is tuple and operation[0] == ops.RETRY
                 return operation
             self.held = operation

@@ -11,7 +11,7 @@ from stealtree.memory.coherence.line import Line
 from stealtree.memory.coherence.monitor import CoherenceMonitor
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Log, Transition
-from stealtree.memory.operations import COMPARE_AND_SWAP, FETCH_ADD, READ, Operation
+from stealtree.memory.operations import READ, WRITE, Operation, effect
 from stealtree.memory.protocol import BlockMessage, FaultyRowError, Protocol, gist, no_row
 from stealtree.memory.store import Contents
 from stealtree.memory.words import Word
@@ -96,13 +96,9 @@ class Cache:
         if code == READ:
             self.counts.reads += 1
             return old
+        # A failed compare-and-swap counts as a write too: padding would not avoid its misses.
         self.counts.writes += 1
-        if code == FETCH_ADD:
-            operand = old + operand
-        elif code == COMPARE_AND_SWAP:
-            # A failure still counts as a write to this word: padding would not cure its misses.
-            operand = operand[1] if old == operand[0] else old
-        line.words[word] = operand
+        line.words[word] = operand if code == WRITE else effect(code, operand, old)
         line.written[word] = now
         return old
 
@@ -172,10 +168,12 @@ class Cache:
         block, word = divmod(address, self._block)
         return self.lines[block].words[word]
 
-    def is_contended(self, block: int) -> bool:
-        """Whether the access that waits for `block` has a copy, or lost it to an invalidation."""
-        line = self.lines[block]
-        return (bool(line.words) and not line.missed) or block in self._lost_at
+    def is_contended(self, address: int) -> bool:
+        """Whether the access that waits for a word has a copy, or lost it to an invalidation."""
+        line = self.lines.get(block := address // self._block)
+        return line is not None and (
+            (bool(line.words) and not line.missed) or block in self._lost_at
+        )
 
     def copies(self) -> Iterator[tuple[int, Contents]]:
         """Each block's words as this cache has them, in a line or in deferred mail."""

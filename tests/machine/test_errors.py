@@ -195,16 +195,6 @@ def test_a_mere_typing_error_gets_no_advice(given):
     assert str(caught.value).endswith("has no attribute 'raed'")
 
 
-def test_a_great_many_forgotten_awaits_are_one_error():
-    async def program(a):
-        words = [a.read(0) for _ in range(3000)]
-        words.clear()
-        await st.compute(1)
-
-    with pytest.raises(st.ProgramError, match=r"^test_errors.py:\d+.* was never awaited"):
-        st.run(program, np.arange(4))
-
-
 def test_out_of_range_is_an_index_error_too():
     with pytest.raises(IndexError):
         st.run(past_the_end, np.arange(4))

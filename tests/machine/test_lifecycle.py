@@ -72,7 +72,8 @@ async def test_waking_a_task_that_is_also_being_cancelled(cancel_first):
 
     async def sleep():
         with scope:
-            await sleeper.sleep(trio.lowlevel.current_task())
+            sleeper.task = trio.lowlevel.current_task()
+            await trio.lowlevel.wait_task_rescheduled(sleeper.abort)
         ends.append(scope.cancelled_caught)
 
     scope = trio.CancelScope()
@@ -94,6 +95,28 @@ def test_ctrl_c_is_a_plain_keyboard_interrupt():
 
     with pytest.raises(KeyboardInterrupt):
         st.run(program, np.zeros(32, int))
+
+
+@pytest.mark.parametrize("entry", [st.run, st.explore, st.profile])
+def test_ctrl_c_stops_a_loop_that_has_no_await(entry):
+    turns = []
+
+    async def endless(a):
+        await a.read(0)
+        signal.raise_signal(signal.SIGINT)
+        turns.extend(range(1000))  # A signal that is put off lets it get here.
+
+    with pytest.raises(KeyboardInterrupt):
+        entry(endless, n=[4, 8, 16] if entry is st.profile else 4)
+    assert turns == []
+
+
+def test_a_cancel_scope_with_no_deadline_survives_the_end_of_the_run():
+    async def program(a):
+        with trio.CancelScope():
+            await spin(a, 0)
+
+    assert st.run(program, np.zeros(1, int), cores=1, until=1000).accesses == 900
 
 
 async def test_a_programs_exception_comes_out_as_it_is_with_its_place():

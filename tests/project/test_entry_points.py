@@ -323,14 +323,9 @@ async def adds_a_call(a):
         call.close()
 
 
-async def polls_without_awaiting(a):
-    while a.read(0) != 1:
-        pass
-
-
 async def times_out(a):
-    with trio.move_on_after(1):
-        await st.compute(1)
+    with trio.move_on_after(1000):
+        await a.read(0)
 
 
 @pytest.mark.parametrize(
@@ -339,8 +334,6 @@ async def times_out(a):
 @pytest.mark.parametrize(
     ("program", "message"),
     [
-        (forgets, r"test_entry_points.py:\d+: coroutine 'Array.write' was never awaited"),
-        (polls_without_awaiting, r"test_entry_points.py:\d+.* 'Array.read' was never awaited"),
         (adds_a_call, "put `await` before"),
         (times_out, r"test_entry_points.py:\d+.* or use a cancel scope"),
     ],
@@ -348,6 +341,26 @@ async def times_out(a):
 def test_misuse_gets_a_clear_error(entry, program, message):
     with pytest.raises((st.ProgramError, TypeError, AssertionError), match=message):
         entry(program, np.zeros(1))
+
+
+@pytest.mark.parametrize("entry", [st.run, lambda f, a: st.explore(f, bool, inputs=[a])])
+def test_a_forgotten_await_is_warned_of_at_its_line(entry):
+    with pytest.warns(RuntimeWarning, match="'Array.write' was never awaited") as caught:
+        entry(forgets, np.zeros(1))
+    assert caught[0].lineno == forgets.__code__.co_firstlineno + 1
+
+
+def test_a_program_may_leave_calls_that_it_does_not_need():
+    async def first_set(a):
+        for index, call in enumerate([a.read(i) for i in range(3)]):
+            if await call:
+                return index
+        return None
+
+    with pytest.warns(RuntimeWarning, match="never awaited"):
+        result = st.run(first_set, np.arange(3))
+    assert result.value == 1
+    assert result.accesses == 2
 
 
 def test_local_arrays_go_by_name_and_only_while_they_live():

@@ -20,7 +20,8 @@ CELL_BITS: Final = 32
 class Cell:
     """A word. A state holds the numbers of all words' values in one integer; the first is 0."""
 
-    def __init__(self, number: int, first: Word) -> None:
+    def __init__(self, number: int, first: Word, address: int) -> None:
+        self.address = address
         self.bit = 1 << number
         self.shift = number * CELL_BITS
         self.values = [first]
@@ -51,9 +52,9 @@ class Thread:
     fork: "Node | None" = None
     side: int = 0
 
-    def thread(self) -> "Thread":
+    def owner(self) -> "Thread":
         """A left branch is its parent's thread going on."""
-        return self.fork.strand.thread() if self.fork and not self.side else self
+        return self.fork.thread.owner() if self.fork and not self.side else self
 
 
 class Edge(NamedTuple):
@@ -66,7 +67,7 @@ class Edge(NamedTuple):
 class Node(Future):
     """A task that is about to take a step."""
 
-    strand: Thread = attrs.field(kw_only=True)
+    thread: Thread = attrs.field(kw_only=True)
     parent: "Node | None" = None
     answer: object = None  # to the parent's step
     operation: Operation = (DONE, 0, None, BEFORE_TIME)
@@ -82,7 +83,7 @@ class Node(Future):
     branches: "tuple[Node, ...]" = ()  # of a fork
     joined: Future = attrs.Factory(Future)  # what follows a fork's join
     place: Hashable = None
-    picture: int = 0
+    fingerprint: int = 0
     grace: int = 0  # For so many more steps it is known to be in no endless loop.
     looping: bool = False  # A plain loop has been cut here.
     walk: "Walk | None" = None  # its coroutine, until an edge takes that further
@@ -103,11 +104,11 @@ class Walk:
     words: dict[int, Word] = attrs.Factory(dict)  # as it last saw or left them
     places: set[Hashable] = attrs.Factory(set)
     turns: Counter[Hashable] = attrs.Factory(Counter)  # at each place, since it met anything new
-    futile: dict[Hashable, Node] = attrs.Factory(dict)  # its nodes since any word changed
+    no_progress: dict[Hashable, Node] = attrs.Factory(dict)  # its nodes since any word changed
 
 
-def ancestors(strand: Thread) -> Iterator[Node]:
-    """The forks above a strand, innermost first."""
-    while strand.fork is not None:
-        yield strand.fork
-        strand = strand.fork.strand
+def ancestors(thread: Thread) -> Iterator[Node]:
+    """The forks above a thread, innermost first."""
+    while thread.fork is not None:
+        yield thread.fork
+        thread = thread.fork.thread

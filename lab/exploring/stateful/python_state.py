@@ -1,4 +1,4 @@
-"""A picture of Python's own state, to tell whether code has changed it or is back where it was.
+"""A fingerprint of Python's own state, to tell whether code has changed it or is back where it was.
 
 It sees into containers, iterators, coroutines, closures and the user's own objects and globals. It
 takes any other object for unchanging.
@@ -41,18 +41,18 @@ _MOST_OBJECTS = 20_000
 _HIDDEN = object()  # the look of an iterator that does not tell how far it has come
 
 
-def picture(*roots: object, hidden: Hashable = None) -> int:
+def fingerprint(*roots: object, hidden: Hashable = None) -> int:
     """A hash of all that can be reached from `roots`, with `hidden` for what cannot be seen."""
     return hash(tuple(_survey(roots, hidden)[0]))
 
 
 def reachable(*roots: object) -> list[object]:
-    """The objects that a picture of `roots` looks into."""
+    """The objects that a fingerprint of `roots` looks into."""
     return _survey(roots, None)[1]
 
 
 def _survey(roots: Iterable[object], hidden: Hashable) -> tuple[list[Hashable], list[object]]:
-    """The parts of a picture, and the objects that were opened for them."""
+    """The parts of a fingerprint, and the objects that were opened for them."""
     parts: list[Hashable] = []
     numbers: dict[int, int] = {}
     kept: list[object] = []
@@ -159,11 +159,11 @@ def is_users_class(cls: Any) -> bool:
 def checkpoint(plan: Plan) -> Callable[[], None]:
     """A function that undoes what has been done from now on to the objects that tasks can reach."""
     roots = [part for call in plan.calls.values() for part in (call.function, *call.args)]
-    before = picture(*roots)
+    before = fingerprint(*roots)
     repairs = [repair for thing in reachable(*roots) for repair in _repairs(thing)]
 
     def undo() -> None:
-        if picture(*roots) != before:
+        if fingerprint(*roots) != before:
             for repair in repairs:
                 with suppress(AttributeError, TypeError):  # It is frozen, so has not changed.
                     repair()

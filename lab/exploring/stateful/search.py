@@ -7,12 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 import attrs
 
-from stealtree.actors.diagnostics.misuse import forgotten_awaits
 from stealtree.exploring.closure import closure
 from stealtree.exploring.counterexample import Verdict, judge
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.shrink import reordered
-from stealtree.exploring.stateful.graph import Graph, Pairs, State, is_finished, threads_of
+from stealtree.exploring.stateful.graph import Pairs, State, StateGraph, is_finished, threads_of
 from stealtree.exploring.stateful.nodes import Node, Thread
 from stealtree.exploring.stateful.thread_trees import SharedStateError, ThreadTrees
 from stealtree.exploring.statistics import SearchOptions, SearchStatistics
@@ -42,7 +41,7 @@ class ByPreemptions:
     It takes no short cuts among the orders, since those would not keep to the bound.
     """
 
-    def __init__(self, graph: Graph, most: int | None) -> None:
+    def __init__(self, graph: StateGraph, most: int | None) -> None:
         self.reached: int | None = None  # All orders with so many preemptions have been tried.
         self.bounded = False  # It has ended, and left some out.
         self._graph = graph
@@ -58,15 +57,15 @@ class ByPreemptions:
                 state, thread, way, back = stack.pop()
                 if not state.nodes:
                     yield End(state, way, "failed")
-                elif back and graph.is_hopeless(state):
+                elif back and graph.is_livelock(state):
                     yield End(state, way, "stuck")
                 elif (state, thread) not in seen and (state, None) not in seen:
                     seen.add((state, thread))
                     moves = graph.moves(state)
                     yield None if moves else _dead_end(state, way)
                     for move in reversed(moves):
-                        free = move.lands or thread in (None, move.steps[0].strand.thread())
-                        running = thread if move.lands else move.goes_on
+                        free = move.drains or thread in (None, move.steps[0].thread.owner())
+                        running = thread if move.drains else move.goes_on
                         entry = (move.state, running, (way, move.steps), move.back)
                         (stack if free else later).append(entry)
             self.reached = bound
@@ -76,7 +75,7 @@ class ByPreemptions:
                 return
 
 
-def reduced(graph: Graph) -> Iterator[End | None]:
+def reduced(graph: StateGraph) -> Iterator[End | None]:
     """Every end, by way of persistent sets.
 
     Those rest on what each task may do later, which is only learnt by searching. So the search is
@@ -84,18 +83,18 @@ def reduced(graph: Graph) -> Iterator[End | None]:
     task would have been among those that persistent sets are sure to reach.
     """
     while True:
-        growth = graph.forest.growth
+        growth = graph.trees.growth
         ways: dict[State, Way] = {graph.start: None}
         sources: dict[State, list[State]] = defaultdict(list)
         stack, ends = [graph.start], []
         while stack:
             state = stack.pop()
             moves = graph.moves(state)
-            enough = graph.enough(state, moves)
-            if not enough:
+            persistent_set = graph.persistent_set(state, moves)
+            if not persistent_set:
                 ends.append(state)
-            yield None if enough else _dead_end(state, ways[state])
-            for move in reversed(enough):
+            yield None if persistent_set else _dead_end(state, ways[state])
+            for move in reversed(persistent_set):
                 if move.fails:
                     ends.append(state)
                     yield End(move.state, (ways[state], move.steps), "failed")
@@ -104,7 +103,7 @@ def reduced(graph: Graph) -> Iterator[End | None]:
                 if move.state not in ways:
                     ways[move.state] = (ways[state], move.steps)
                     stack.append(move.state)
-        if graph.forest.growth == growth:
+        if graph.trees.growth == growth:
             can_end = closure(ends, sources)
             yield from (End(s, way, "stuck") for s, way in ways.items() if s not in can_end)
             return
@@ -126,55 +125,54 @@ class ReadsEventsError(Exception):
     """The check may tell apart two orders of which this search would run only one."""
 
 
-def search_orders(terms: SearchOptions, *, insist: bool) -> Exploration:
+def search_orders(options: SearchOptions, *, insist: bool) -> Exploration:
     """Raises `SharedStateError` for tasks that are not fixed by the words that they read.
 
     Unless told to `insist`, it also gives up on a check that reads a run's events.
     """
-    # Running a task alone leaves its branches' calls unstarted. A real run tells of any true slip.
-    with forgotten_awaits(), ThreadTrees(terms.plan, terms.bounds) as forest:
-        return _Search(terms, Graph(forest), insist=insist).run()
+    with ThreadTrees(options.plan, options.bounds) as trees:
+        return _Search(options, StateGraph(trees), insist=insist).run()
 
 
 class _Search:
-    def __init__(self, terms: SearchOptions, graph: Graph, *, insist: bool) -> None:
-        self._terms = terms
+    def __init__(self, options: SearchOptions, graph: StateGraph, *, insist: bool) -> None:
+        self._options = options
         self._insist = insist
         self._graph = graph
-        self._trials = SearchStatistics(terms)
-        self._bounded = ByPreemptions(graph, terms.preemptions)
+        self._statistics = SearchStatistics(options)
+        self._bounded = ByPreemptions(graph, options.preemptions)
         self._fewest_first = iter(self._bounded)
         self._is_fewest = True  # The latest end came from that search.
         self._states = 0
         self._tried: dict[Hashable, list[Pairs]] = defaultdict(list)
 
     def run(self) -> Exploration:
-        trials = self._trials
+        statistics = self._statistics
         for end in self._ends():
             self._states += 1
             if self._states == _MOST_STATES:
-                trials.stopped = f"it reached {_MOST_STATES:,} states; use a smaller scenario"
+                statistics.stopped = f"it reached {_MOST_STATES:,} states; use a smaller scenario"
             new = end is not None and self._needs_a_run(end) and self._is_new(end)
-            if (new or not self._states % _BOUNDED_TURN) and trials.must_stop(for_a_run=new):
+            if (new or not self._states % _BOUNDED_TURN) and statistics.must_stop(for_a_run=new):
                 break
             if new and end is not None and self._try(end).fails:
                 break
-        if trials.failed and not self._is_fewest:
-            trials.failed = self._shrunk(trials.failed)
-        trials.loops |= self._graph.forest.loops
-        left_out = "orders with more preemptions were left out" * self._bounded.bounded
-        found = trials.findings("accesses", left_out)
+        if statistics.failed and not self._is_fewest:
+            statistics.failed = self._shrunk(statistics.failed)
+        statistics.loops |= self._graph.trees.loops
+        left_out = "orders with more preemptions were left out" if self._bounded.bounded else ""
+        found = statistics.findings("accesses", left_out)
         notes = []
         if (
-            trials.failed
-            and (cores := trials.failed.execution.plan.machine.cores) > found.machine.cores
+            statistics.failed
+            and (cores := statistics.failed.execution.plan.machine.cores) > found.machine.cores
         ):
             notes.append(f"This order needs more branches under way, so it ran on {cores} cores.")
-        reached = None if trials.failed else self._bounded.reached
+        reached = None if statistics.failed else self._bounded.reached
         return attrs.evolve(found, states=self._states, exhaustive_to=reached, notes=tuple(notes))
 
     def _ends(self) -> Iterator[End | None]:
-        if self._terms.preemptions is not None:
+        if self._options.preemptions is not None:
             while (yield from self._turn(self._fewest_first, _REDUCED_TURN)):
                 pass
             if self._bounded.bounded:
@@ -187,7 +185,7 @@ class _Search:
     def _turn(self, search: Iterator[End | None], states: int) -> Generator[End | None, None, bool]:
         """Returns whether the search goes on."""
         self._is_fewest = search is self._fewest_first
-        self._trials.show_progress()
+        self._statistics.show_progress()
         for _ in range(states):
             try:
                 yield next(search)
@@ -197,9 +195,9 @@ class _Search:
 
     def _needs_a_run(self, end: End) -> bool:
         """With no check to show it to, a good end is run only to see that the graph is true."""
-        if end.kind != "finished" or self._terms.check is not None:
+        if end.kind != "finished" or self._options.check is not None:
             return True
-        return self._trials.runs < _RUNS_UNCHECKED or self._graph.forest.guesses
+        return self._statistics.runs < _RUNS_UNCHECKED or self._graph.trees.guesses
 
     def _is_new(self, end: End) -> bool:
         """A run whose operations overlap more than in an earlier one tells a check nothing new."""
@@ -213,14 +211,14 @@ class _Search:
         return True
 
     def _try(self, end: End) -> Verdict:
-        steps, terms = end.steps(), self._terms
-        execution = in_order(terms.plan, terms.bounds, threads_of(self._graph.start, steps))
+        steps, options = end.steps(), self._options
+        execution = in_order(options.plan, options.bounds, threads_of(self._graph.start, steps))
         cut = any(node.looping for node in (*steps, *end.state.nodes))
-        verdict = self._trials.add(execution, cut=cut)
+        verdict = self._statistics.add(execution, cut=cut)
         if not verdict.kind:
             if verdict.read_events and not self._insist:
                 raise ReadsEventsError
-            did = [deed.shape for _, deed in execution.moves[: len(steps)]]
+            did = [label.shape for _, label in execution.moves[: len(steps)]]
             expected = end.kind == "finished" or (end.kind == "stuck" and cut)
             if did != [shape(node.operation) for node in steps] or not expected:
                 raise SharedStateError("the tasks depend on more than the words that they read")
@@ -228,10 +226,10 @@ class _Search:
 
     def _shrunk(self, failing: Verdict) -> Verdict:
         """The failure with the fewest preemptions, if that is near; or else this one, tidied."""
-        terms = self._terms
+        options = self._options
 
         def attempt(order: list[int]) -> Verdict:
-            return judge(in_order(terms.plan, terms.bounds, order), terms.check)
+            return judge(in_order(options.plan, options.bounds, order), options.check)
 
         ends = filter(None, islice(self._fewest_first, _SHRINKING_STATES))
         self._tried.clear()

@@ -1,22 +1,22 @@
 """A task stepped by hand, with no machine: the caller makes up each answer."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import position, users_line
-from stealtree.exploring.stateful.python_state import picture
+from stealtree.exploring.stateful.python_state import fingerprint
 from stealtree.memory import operations as ops
 from stealtree.memory.events import Visit
-from stealtree.memory.operations import BEFORE_TIME, Operation, Steps
+from stealtree.memory.operations import BEFORE_TIME, RAISE, RETURN, Operation, Steps, is_access
 from stealtree.memory.stack import RESULT_FIELDS
 from stealtree.memory.words import Word, as_word
-from stealtree.schedules.steps import RAISE, RETURN, is_access, is_step
+from stealtree.schedules.steps import is_step
 
 # How many steps a loop is given to end by itself; and how many, once one at its place has not.
 _PATIENCE, _LESS_PATIENCE = 100_000, 2000
-_PICTURES = 64
+_FINGERPRINTS = 64
 _RAISES: Operation = (RAISE, 0, None, BEFORE_TIME)
 
 
@@ -29,7 +29,8 @@ class Stepper:
         self.depth = -1  # how many steps it has taken
         self.task = Task(steps, stack)
         self._in_turn = in_turn
-        self._spins: list[tuple[int, int]] = []  # where each began, and its attempt's picture
+        self._spins: list[tuple[int, int]] = []  # where each began, and its attempt's fingerprint
+        self._unstarted: list[Steps] = []
 
     def advance(self, answer: object) -> Operation:
         """Answer the present step, and run up to the next."""
@@ -40,8 +41,7 @@ class Stepper:
                 self.task = Task(_in_turn(left, right), self.task.top, parent=self.task)
                 answer = None
             elif self.operation[0] == ops.FORK:  # Their results come from other runs of them.
-                for branch in self.operation[2][:2]:
-                    branch.close()
+                self._unstarted += self.operation[2][:2]
             self.operation = self._next_step(answer)
         except MemoryError:
             raise
@@ -53,16 +53,16 @@ class Stepper:
         """Equal for two turns of a loop."""
         return *(position(task.steps) for task in self.task.lineage()), self.operation[1]
 
-    def picture(self) -> int:
-        return picture(*(task.steps for task in self.task.lineage()), hidden=self.depth)
+    def fingerprint(self) -> int:
+        return fingerprint(*(task.steps for task in self.task.lineage()), hidden=self.depth)
 
     def line(self) -> str:
         return users_line(self.task)
 
     def close(self) -> None:
-        for task in self.task.lineage():
+        for steps in (*(task.steps for task in self.task.lineage()), *self._unstarted):
             with suppress(Exception):
-                task.steps.close()
+                steps.close()
 
     def _next_step(self, answer: Any) -> Operation:
         while True:
@@ -77,19 +77,42 @@ class Stepper:
                 refused = operation[0] == ops.FORK and self._spins  # as a core would
                 return _RAISES if refused else operation
             code, _, operand, _ = operation
-            answer = 0
-            if code == ops.ALLOCATE:
-                answer, self.task.top = self.task.top, self.task.top + operand[0]
-            elif code == ops.RELEASE:
-                self.task.top = operand
-            elif code in (ops.SPIN, ops.RETRY, ops.SPUN):
-                spin = self._spins.pop() if code != ops.SPIN and self._spins else None
-                if code != ops.SPUN:
-                    # An attempt that has changed its own state begins a spin of another kind.
-                    self._spins.append((self.depth, state := picture(operand)))
-                    if spin and spin[1] == state:
-                        back = (ops.RETRY, 0, spin[0], BEFORE_TIME)
-                        return back if spin[0] < self.depth else _RAISES
+            answer = _HANDLERS[code](self, operand)
+            if code == ops.RETRY and answer is not None:
+                return (ops.RETRY, 0, answer, BEFORE_TIME) if answer < self.depth else _RAISES
+
+    def _allocate(self, array: tuple[int, str]) -> int:
+        start, self.task.top = self.task.top, self.task.top + array[0]
+        return start
+
+    def _release(self, address: int) -> None:
+        self.task.top = address
+
+    def _begin_spin(self, attempt: object) -> None:
+        self._spins.append((self.depth, fingerprint(attempt)))
+
+    def _retry(self, attempt: object) -> int | None:
+        """Where the spin began. An attempt that has changed its own state begins another."""
+        began, before = self._spins.pop()
+        self._begin_spin(attempt)
+        return began if self._spins[-1][1] == before else None
+
+    def _end_spin(self, _: None) -> None:
+        self._spins.pop()
+
+
+# For the operations that are no steps. The graph performs the others.
+_HANDLERS = ops.Handlers[Callable[[Stepper, Any], object]](
+    {
+        ops.STAMP: lambda *_: 0,
+        ops.ALLOCATE: Stepper._allocate,
+        ops.RELEASE: Stepper._release,
+        ops.DEEPEN: lambda *_: None,
+        ops.SPIN: Stepper._begin_spin,
+        ops.RETRY: Stepper._retry,
+        ops.SPUN: Stepper._end_spin,
+    }
+)
 
 
 async def _in_turn(left: Any, right: Any) -> tuple[Word, ...]:
@@ -144,8 +167,8 @@ class Prober:
             places.add(place)
             if code == ops.NOW:  # The time is state too, and may end the loop.
                 states.clear()
-            if place == start and len(states) < _PICTURES:
-                if (state := (task.picture(), repr(memory))) in states:
+            if place == start and len(states) < _FINGERPRINTS:
+                if (state := (task.fingerprint(), repr(memory))) in states:
                     return left
                 states.add(state)
             old = memory[address] if accesses else step

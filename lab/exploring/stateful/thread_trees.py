@@ -5,22 +5,32 @@ alone, once for each sequence, and its steps are kept in a tree. A search then o
 A failed try of a spin is an edge back to where the spin began.
 """
 
+import warnings
 from collections.abc import Hashable
 from itertools import count
 from typing import Any
 
 from stealtree.exploring.stateful.nodes import CUT, DONE, Cell, Edge, Future, Node, Thread, Walk
-from stealtree.exploring.stateful.python_state import given_to, picture
+from stealtree.exploring.stateful.python_state import fingerprint, given_to
 from stealtree.exploring.stateful.stepper import Prober, Stepper, answer_to, is_last
 from stealtree.memory import operations as ops
+from stealtree.memory.consistency import MemoryModel
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.layout import STRETCH_WORDS
-from stealtree.memory.operations import BEFORE_TIME, Operation, Steps
+from stealtree.memory.operations import (
+    BEFORE_TIME,
+    DRAIN,
+    RAISE,
+    RETURN,
+    Operation,
+    Steps,
+    is_access,
+)
 from stealtree.memory.stack import RESULT_FIELDS
-from stealtree.memory.words import Word, as_word
+from stealtree.memory.words import Word, as_word, same_word
 from stealtree.plan import Plan, name_of
 from stealtree.schedules.execution import Bounds
-from stealtree.schedules.steps import LAND, RAISE, RETURN, is_access, leads, shape, trails
+from stealtree.schedules.steps import leads, shape, trails
 
 _CLOCK = "clock"  # Time stamps are the values of one more word, which each of them raises.
 
@@ -37,13 +47,13 @@ class ThreadTrees:
         self.loops: dict[str, None] = {}  # the lines of the plain loops that were cut
         self.guesses = False  # Time stamps, or local arrays, may act otherwise in a real run.
         self.stealing = plan.stealing
-        self.capacity = plan.machine.buffers
+        self.model = MemoryModel(plan.machine.buffers)
         self._plan = plan
         self._bounds = bounds
         self._store = plan.arrays.new_store()
         self._cells: dict[Hashable, Cell] = {}
         self._stacks = count(2 * STRETCH_WORDS, STRETCH_WORDS)
-        self._landings: dict[Thread, Node] = {}
+        self._drains: dict[Thread, Node] = {}
         self._prober = Prober()
         self._open: list[Stepper] = []
         self.order = self._cell("operations").bit  # Their beginnings read it, and their ends write.
@@ -53,8 +63,10 @@ class ThreadTrees:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for task in reversed(self._open):
-            task.close()
+        with warnings.catch_warnings():  # A task that is left halfway may have calls yet to await.
+            warnings.filterwarnings("ignore", "coroutine .* was never awaited")
+            while self._open:
+                self._open.pop().close()
         self._lend_arrays(-1)
 
     def roots(self) -> tuple[Node, ...]:
@@ -78,17 +90,17 @@ class ThreadTrees:
             return self._add(node, old, self._leaf(node, DONE), old)
         return self._follow(node, old, answer_to(node.operation, word), new)
 
-    def landing(self, strand: Thread) -> Node:
+    def drain(self, thread: Thread) -> Node:
         """Stands for the step in which a buffered write becomes visible. It is in no tree."""
-        if strand not in self._landings:
-            step = (LAND, 0, None, BEFORE_TIME)
-            self._landings[strand] = Node(strand=strand, code=LAND, operation=step)
-        return self._landings[strand]
+        if thread not in self._drains:
+            step = (DRAIN, 0, None, BEFORE_TIME)
+            self._drains[thread] = Node(thread=thread, code=DRAIN, operation=step)
+        return self._drains[thread]
 
     def branches(self, fork: Node) -> tuple[Node, ...]:
         if not fork.branches:
-            strands = (Thread(0, next(self._stacks), fork, side) for side in (0, 1))
-            fork.branches = tuple(map(self._root, strands))
+            threads = (Thread(0, next(self._stacks), fork, side) for side in (0, 1))
+            fork.branches = tuple(map(self._root, threads))
             for part in (*fork.branches, fork.joined):
                 self._link(fork, part)
         return fork.branches
@@ -103,19 +115,19 @@ class ThreadTrees:
             return self._add(fork, (left, right), self._leaf(fork, RAISE), 0)
         return self._follow(fork, (left, right), results, 0)
 
-    def _root(self, strand: Thread) -> Node:
-        walk = self._start(strand)
-        self._advance(walk, None, strand)
-        return self._node(walk, strand, None, None)
+    def _root(self, thread: Thread) -> Node:
+        walk = self._start(thread)
+        self._advance(walk, None, thread)
+        return self._node(walk, thread, None, None)
 
     def _follow(self, node: Node, key: Hashable, answer: object, new: int) -> Edge:
         walk, node.walk = node.walk or self._walk_to(node), None
         self._note(walk, node, answer)
-        code, _, depth, _ = self._advance(walk, answer, node.strand)
+        code, _, depth, _ = self._advance(walk, answer, node.thread)
         if code == ops.RETRY:
             return self._add(node, key, node.path()[depth], new, back=True)
-        after = self._node(walk, node.strand, node, answer)
-        if (again := walk.futile.get((after.place, after.picture))) is not None:
+        after = self._node(walk, node.thread, node, answer)
+        if (again := walk.no_progress.get((after.place, after.fingerprint))) is not None:
             again.looping = True
             self.loops[walk.task.line()] = None
             return self._add(node, key, again, new, back=True)
@@ -133,30 +145,30 @@ class ThreadTrees:
             self.loops[line] = None
         return not node.grace
 
-    def _node(self, walk: Walk, strand: Thread, parent: Node | None, answer: object) -> Node:
+    def _node(self, walk: Walk, thread: Thread, parent: Node | None, answer: object) -> Node:
         task = walk.task
         code, address, operand, _ = operation = task.operation
-        node = Node(strand=strand, parent=parent, answer=answer, operation=operation, code=code)
+        node = Node(thread=thread, parent=parent, answer=answer, operation=operation, code=code)
         node.depth, node.walk = task.depth, walk
         node.leads, node.trails = leads(operation), trails(operation)
-        node.place, node.picture = task.place(), task.picture()
+        node.place, node.fingerprint = task.place(), task.fingerprint()
         if parent is not None:
             node.inside, node.grace = _sections_after(parent), parent.grace - 1
         if is_access(code) or code == ops.NOW:
             node.cell = self._cell(_CLOCK if code == ops.NOW else address)
             node.reads = node.cell.bit
-            node.buffers = code == ops.WRITE and self.capacity > 0
+            node.buffers = self.model.buffers(code)
             self.guesses |= code == ops.NOW or address >= STRETCH_WORDS
         elif code in (ops.ENTER, ops.LEAVE):
             visit: Any = answer_to(operation, None) if code == ops.ENTER else operand[0]
             bit = self.order if visit.ordered else self._cell(("section", visit.section)).bit
             writing = code == ops.LEAVE if visit.ordered else visit.exclusive
-            node.reads, node.writes = node.marks = bit, bit * writing
+            node.reads, node.writes = node.marks = bit, bit if writing else 0
         return node
 
     def _leaf(self, parent: Node, code: int) -> Node:
         """A branch's last leaf has its result for an answer."""
-        leaf = Node(strand=parent.strand, parent=parent, code=code, trails=code == RAISE)
+        leaf = Node(thread=parent.thread, parent=parent, code=code, trails=code == RAISE)
         leaf.operation, leaf.looping = (code, 0, None, BEFORE_TIME), code == CUT
         leaf.answer = parent.operation[2] if parent.code == RETURN else None
         return leaf
@@ -180,38 +192,38 @@ class ThreadTrees:
                 self.growth += 1
                 stack += future.sources
 
-    def _start(self, strand: Thread) -> Walk:
+    def _start(self, thread: Thread) -> Walk:
         """A branch gets ancestors of its own, which stay at their forks while it runs."""
-        if strand.fork is None:
-            steps: Steps = self._plan.calls[strand.core].start()
+        if thread.fork is None:
+            steps: Steps = self._plan.calls[thread.core].start()
         else:
-            steps = self._walk_to(strand.fork).task.operation[2][strand.side]
-        self._open.append(Stepper(steps, strand.stack, in_turn=not self.stealing))
+            steps = self._walk_to(thread.fork).task.operation[2][thread.side]
+        self._open.append(Stepper(steps, thread.stack, in_turn=not self.stealing))
         return Walk(self._open[-1], given_to(steps))
 
     def _walk_to(self, node: Node) -> Walk:
-        walk = self._start(node.strand)
-        before = picture(walk.given)
+        walk = self._start(node.thread)
+        before = fingerprint(walk.given)
         for each in node.path():
             if each.parent is not None:
                 self._note(walk, each.parent, each.answer)
             if shape(walk.task.advance(each.answer)) != shape(each.operation):
-                raise SharedStateError(f"{self._name(node.strand)} is not deterministic")
-        self._check_unchanged(walk, before, node.strand)
+                raise SharedStateError(f"{self._name(node.thread)} is not deterministic")
+        self._check_unchanged(walk, before, node.thread)
         return walk
 
-    def _advance(self, walk: Walk, answer: object, strand: Thread) -> Operation:
-        before = picture(walk.given)
+    def _advance(self, walk: Walk, answer: object, thread: Thread) -> Operation:
+        before = fingerprint(walk.given)
         operation = walk.task.advance(answer)
-        self._check_unchanged(walk, before, strand, finished=is_last(operation))
+        self._check_unchanged(walk, before, thread, finished=is_last(operation))
         return operation
 
     def _check_unchanged(
-        self, walk: Walk, before: int, strand: Thread, *, finished: bool = False
+        self, walk: Walk, before: int, thread: Thread, *, finished: bool = False
     ) -> None:
-        if picture(walk.given) != before:
+        if fingerprint(walk.given) != before:
             near = "" if finished else f" before {walk.task.line()}"
-            raise SharedStateError(f"{self._name(strand)} changes a Python object{near}")
+            raise SharedStateError(f"{self._name(thread)} changes a Python object{near}")
 
     def _note(self, walk: Walk, node: Node, answer: object) -> None:
         """Keep track of loops as a task takes the step at `node`."""
@@ -219,28 +231,28 @@ class ThreadTrees:
             walk.places.add(node.place)
             walk.turns.clear()
         walk.turns[node.place] += 1
-        walk.futile[node.place, node.picture] = node
+        walk.no_progress[node.place, node.fingerprint] = node
         if node.code in (ops.NOW, ops.FORK):
-            walk.futile.clear()
+            walk.no_progress.clear()
         elif node.cell is not None:
             address, new = node.operation[1], _effect(node.operation, answer)
             if node.buffers:
                 answer = walk.words.get(address)
-            if repr(walk.words.get(address, answer)) != repr(answer):  # Another core wrote it.
+            if not same_word(walk.words.get(address, answer), answer):  # Another core wrote it.
                 walk.turns.clear()
-                walk.futile = {(node.place, node.picture): node}
-            if repr(new) != repr(answer):
-                walk.futile.clear()
+                walk.no_progress = {(node.place, node.fingerprint): node}
+            if not same_word(new, answer):
+                walk.no_progress.clear()
             walk.words[address] = new
 
     def _cell(self, key: Hashable) -> Cell:
         if key not in self._cells:
             first = self._store.words(range(key, key + 1))[0] if isinstance(key, int) else 1
-            self._cells[key] = Cell(len(self._cells), first)
+            self._cells[key] = Cell(len(self._cells), first, key if isinstance(key, int) else -1)
         return self._cells[key]
 
-    def _name(self, strand: Thread) -> str:
-        return name_of(self._plan.calls[strand.core].function)
+    def _name(self, thread: Thread) -> str:
+        return name_of(self._plan.calls[thread.core].function)
 
     def _lend_arrays(self, uses: int) -> None:
         for array in self._plan.arrays.layout.arrays.values():

@@ -1,0 +1,86 @@
+"""Turns what a core does into events, and shows its accesses to the spin that it may be in."""
+
+from typing import Any
+
+from stealtree.actors.cpu.forkjoin import Worker
+from stealtree.actors.cpu.spin import SpinElision
+from stealtree.actors.cpu.task import Task
+from stealtree.actors.diagnostics.locations import current_line, users_line
+from stealtree.actors.engine.actor import NEVER
+from stealtree.memory.events import Access, Buffered, Log, Stall, Visit
+from stealtree.memory.operations import OPCODES, Operation
+
+
+class Observer:
+    def __init__(self, core: int, block: int, worker: Worker, spin: SpinElision, log: Log) -> None:
+        self.visits: list[Visit] = []  # kept even if nothing else is recorded
+        self._core = core
+        self._block = block
+        self._worker = worker
+        self._spin = spin
+        self._log = log
+
+    def access(
+        self,
+        now: int,
+        start: int,
+        operation: Operation,
+        outcome: str,
+        old: Any,
+        new: Any,
+        forwarded_from: int = -1,
+    ) -> None:
+        """An access that the core asked for at `start` is over."""
+        code, address, _, _ = operation
+        spin, worker = self._spin, self._worker
+        if spin.loops:
+            spin.saw(now, operation, old, new)
+        if self._log is None:
+            return
+        assert worker.task is not None
+        what = (OPCODES[code].name, address, address // self._block, outcome, old, new)
+        where = (current_line(worker.task), worker.routine is not None)
+        fields = (now, start, self._core, *what, *where, forwarded_from)
+        if spin.loops and outcome == "hit" and spin.timed:
+            spin.hold(Access(*fields))
+        else:
+            self._log.add(Access, *fields)
+
+    def buffered(self, now: int, operation: Operation) -> Buffered:
+        """A write has entered the store buffer."""
+        _, address, value, _ = operation
+        record = Buffered(now, NEVER, self._core, address, value, self._line())
+        if self._log is not None:
+            self._log.append(record)
+        self._spin.spoil()
+        return record
+
+    def drained(self, now: int, asked: int, write: Buffered, outcome: str, old: Any) -> None:
+        """A buffered write that went to the cache at `asked` is over."""
+        if self._log is not None:
+            new = None if outcome == "unserved" else write.value
+            what = ("write", write.address, write.address // self._block, outcome, old, new)
+            self._log.add(Access, now, asked, self._core, *what, write.source, False, write.tick)
+
+    def stalled(self, start: int, stop: int, reason: str) -> None:
+        if self._log is not None and stop > start:
+            self._log.add(Stall, start, stop, self._core, reason, self._line())
+
+    def entered(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
+        name, exclusive, ordered = section
+        visit = Visit(now, NEVER, self._core, str(name), exclusive, users_line(task))
+        if ordered:
+            visit.ordered, visit.arguments = True, name.arguments
+            visit.source = visit.source or name.definition
+        self.visits.append(visit)
+        if self._log is not None:
+            self._log.append(visit)
+        return visit
+
+    def finalize(self, end: int) -> None:
+        for visit in self.visits:
+            visit.stop = min(visit.stop, end)
+
+    def _line(self) -> str:
+        task = self._worker.task
+        return current_line(task) if task and self._log is not None else ""

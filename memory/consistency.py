@@ -1,0 +1,49 @@
+"""The memory model: which writes wait in a store buffer, and what must wait for them.
+
+Under total store order (TSO), as on x86, a write joins its core's buffer, and the buffer drains in
+order. A read sees the newest buffered write to its word. Fences and atomic operations wait for an
+empty buffer. Sequential consistency is the case of no buffer at all.
+
+A core, a controlled run and the stateful search each keep buffers in a form of their own, and all
+take these rules from here.
+"""
+
+from collections.abc import Reversible, Sequence
+from typing import Protocol, TypeVar
+
+import attrs
+
+from stealtree.memory.operations import FENCE, OPCODES, WRITE
+
+
+class BufferedWrite(Protocol):
+    @property
+    def address(self) -> int: ...
+
+
+W = TypeVar("W", bound=BufferedWrite)
+
+
+@attrs.frozen
+class MemoryModel:
+    capacity: int  # of each store buffer
+
+    def buffers(self, code: int) -> bool:
+        """Whether an operation goes into the store buffer."""
+        return code == WRITE and self.capacity > 0
+
+    def stall(self, code: int, buffered: int) -> str:
+        """Why an operation must wait while so many writes are buffered; empty if it need not."""
+        if self.buffers(code):
+            return "full" if buffered == self.capacity else ""
+        if buffered and OPCODES[code].drains:
+            return "fence" if code == FENCE else "atomic"
+        return ""
+
+    def forward(self, buffer: Reversible[W], address: int) -> W | None:
+        """The buffered write that a read of `address` sees, if any."""
+        return next((write for write in reversed(buffer) if write.address == address), None)
+
+    def drainable(self, buffer: Sequence[W]) -> W | None:
+        """The write that may become visible next."""
+        return buffer[0] if buffer else None
