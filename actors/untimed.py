@@ -10,7 +10,7 @@ from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER, Actor
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
 from stealtree.actors.uncore.home import Block
-from stealtree.memory.coherence.actions import DEMANDS
+from stealtree.memory.coherence.actions import SNOOPS
 from stealtree.memory.events import Log
 from stealtree.memory.protocol import BlockMessage, gist
 
@@ -117,7 +117,7 @@ class UntimedTransport:
         if not isinstance(message, BlockMessage):
             return SCHEDULER
         block = self.actors.get(FIRST_BLOCK + message.block)
-        if message.kind in DEMANDS and isinstance(block, Block) and block.directory.serving:
+        if message.kind in SNOOPS and isinstance(block, Block) and block.directory.serving:
             return block.directory.serving.core
         return message.core
 

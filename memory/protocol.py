@@ -17,9 +17,9 @@ from stealtree.memory.coherence.actions import (
 )
 from stealtree.memory.coherence.validation import (
     is_stable,
-    proofread,
     readable,
     states_of,
+    validate_table,
     with_a_copy,
     writable,
 )
@@ -55,11 +55,11 @@ def gist(message: BlockMessage) -> Hashable:
 
 
 def _cache_table(table: TransitionTable) -> TransitionTable:
-    return proofread(CACHE, table)
+    return validate_table(CACHE, table)
 
 
 def _directory_table(table: TransitionTable) -> TransitionTable:
-    return proofread(DIRECTORY, table)
+    return validate_table(DIRECTORY, table)
 
 
 def _name(name: object) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stealtree.actors.engine.actor import NEVER
 from stealtree.analysis.events import Events
-from stealtree.memory.coherence.actions import DEMANDS, FORWARDS, PERMITS, REPLIES, REQUESTS
+from stealtree.memory.coherence.actions import FORWARDS, PERMITS, REPLIES, REQUESTS, SNOOPS
 from stealtree.memory.events import Access, Event, Message, Service, Transition
 
 
@@ -176,7 +176,7 @@ def _dispatches(events: Events, tracker: _Tracker) -> list[_Dispatch]:
         rows(tracker.freeze, Transition, freezes, "state", "next_state"),
         rows(tracker.step, Transition, steps, "event", "next_state"),
         rows(tracker.lookup, Message, messages("Lookup", "Fetch", "Fetched"), "kind", "arrival"),
-        records(tracker.snoop, events.where(Message, messages(*DEMANDS))),
+        records(tracker.snoop, events.where(Message, messages(*SNOOPS))),
         records(tracker.reply, events.where(Message, messages(*REPLIES))),
         records(tracker.service, events.of(Service)),
     ]

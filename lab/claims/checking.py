@@ -66,7 +66,7 @@ def select(only: Sequence[str] = (), *, full: bool = False) -> list[Claim | Loca
     if full:
         claims = [_in_more_seeds(claim) for claim in claims]
     if full or any(_mentions(word, pws_vs_rws.NAME) for word in only):
-        claims += pws_vs_rws.atlas()
+        claims += pws_vs_rws.map_claims()
     for word in only:
         if not any(_mentions(name, word) for name in (*(c.name for c in claims), *UNMEASURED)):
             raise InputError(f"no claim is called {word!r}; try 'Lemma 4.4', 'Table 1' or 'RWS'")

@@ -34,7 +34,7 @@ class ParameterSeries:
     seeds: int = 0  # of RWS, where its claim has too few
 
 
-def ladder(base: Run, x_name: str, values: Sequence[int], note: str = "") -> ParameterSeries:
+def vary(base: Run, x_name: str, values: Sequence[int], note: str = "") -> ParameterSeries:
     runs = {
         x: attrs.evolve(base, n=x) if x_name == "n" else base.on(**{_FIELDS[x_name]: x})
         for x in values
@@ -44,11 +44,11 @@ def ladder(base: Run, x_name: str, values: Sequence[int], note: str = "") -> Par
 
 @attrs.frozen
 class Case:
-    """One run in the paper's notation. `rival` has the facts of a run that it is compared with."""
+    """One run in the paper's notation. `baseline` has the facts of the run to compare with."""
 
     run: Run
     own: Facts
-    rival: Facts
+    baseline: Facts
 
     n = property(lambda self: self.run.words)
     p = property(lambda self: self.run.machine.cores)
@@ -63,7 +63,7 @@ class Case:
 
 
 def on_one_core(run: Run) -> list[Run]:
-    """The rival from which W, Q and D′ come."""
+    """The baseline from which W, Q and D′ come."""
     machine = run.machine
     lone = Machine(cores=1, cache=machine.cache, block=machine.block, offset=machine.offset)
     return [attrs.evolve(run, machine=lone, probe=alone)]
@@ -79,46 +79,46 @@ class Claim:
     name: str
     quantity: str
     formula: str
-    ladders: Sequence[ParameterSeries]
+    series: Sequence[ParameterSeries]
     measured: Callable[[Case], float]
     bound: Callable[[Case], float]
     admits: Callable[[Case], bool] = lambda case: True
-    rivals: Callable[[Run], Sequence[Run]] = lambda run: ()
+    baselines: Callable[[Run], Sequence[Run]] = lambda run: ()
     kind: str = ASYMPTOTIC
     control: bool = False
     seeds: int = 1
 
-    def against(self, name: str, *ladders: ParameterSeries) -> "Claim":
+    def against(self, name: str, *series: ParameterSeries) -> "Claim":
         """The same check on runs that it must reject."""
         name = f"{self.name}: {name}"
-        return attrs.evolve(self, name=name, ladders=ladders, control=True, seeds=0)
+        return attrs.evolve(self, name=name, series=series, control=True, seeds=0)
 
     def runs(self) -> Iterator[Run]:
-        for each in self.ladders:
+        for each in self.series:
             for own in each.runs.values():
                 for run in (own, *self._under_rws(each, own)):
                     yield run
-                    yield from self.rivals(run)
+                    yield from self.baselines(run)
 
     def confirming(self, found: Measurements) -> "Claim":
         """One seed can make a ratio grow by chance, so where RWS alone fails it gets more."""
         entry = self.entry(found)
         if self.kind != ASYMPTOTIC or not entry.discriminates:
             return self
-        ladders = [
+        series = [
             attrs.evolve(each, seeds=FEWEST_SEEDS) if twin.verdict == GROWS else each
-            for each, twin in zip(self.ladders, entry.rws, strict=True)
+            for each, twin in zip(self.series, entry.rws, strict=True)
         ]
-        return attrs.evolve(self, ladders=ladders)
+        return attrs.evolve(self, series=series)
 
     def entry(self, found: Measurements) -> Entry:
-        def series(each: ParameterSeries, variants: Callable[[Run], Sequence[Run]]) -> Series:
+        def measured(each: ParameterSeries, variants: Callable[[Run], Sequence[Run]]) -> Series:
             points = (self._point(x, variants(run), found) for x, run in each.runs.items())
             return Series(each.label, each.x_name, tuple(points))
 
-        own = tuple(series(each, lambda run: [run]) for each in self.ladders)
-        tried = self.ladders if self.seeds else ()
-        rws = tuple(series(each, partial(self._under_rws, each)) for each in tried)
+        own = tuple(measured(each, lambda run: [run]) for each in self.series)
+        tried = self.series if self.seeds else ()
+        rws = tuple(measured(each, partial(self._under_rws, each)) for each in tried)
         return Entry(self.name, self.quantity, self.formula, self.kind, self.control, own, rws)
 
     def _under_rws(self, each: ParameterSeries, run: Run) -> list[Run]:
@@ -127,9 +127,9 @@ class Claim:
     def _point(self, x: int, runs: Sequence[Run], found: Measurements) -> Point:
         """Over seeds, an exact claim is judged by the worst and any other by the means."""
         cases = [
-            Case(run, found[run], rival)
+            Case(run, found[run], baseline)
             for run in runs
-            for rival in [found[each] for each in self.rivals(run)] or [{}]
+            for baseline in [found[each] for each in self.baselines(run)] or [{}]
         ]
         pairs = tuple((self.measured(case), self.bound(case)) for case in cases)
         measured, bound = map(fmean, zip(*pairs, strict=True)) if pairs[1:] else pairs[0]
@@ -142,13 +142,20 @@ class Claim:
 def comparison(
     name: str,
     key: str,
-    rival: str,
-    ladders: Sequence[ParameterSeries],
-    rivals: Callable[[Run], Sequence[Run]],
+    baseline: str,
+    series: Sequence[ParameterSeries],
+    baselines: Callable[[Run], Sequence[Run]],
 ) -> Claim:
     """One design against another: less of the fact `key` is better."""
     return Claim(
-        name, key, rival, ladders, fact(key), lambda c: c.rival[key], rivals=rivals, kind=COMPARISON
+        name,
+        key,
+        baseline,
+        series,
+        fact(key),
+        lambda c: c.baseline[key],
+        baselines=baselines,
+        kind=COMPARISON,
     )
 
 

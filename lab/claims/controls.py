@@ -20,6 +20,8 @@ ROW = 64
 _FEW = 32
 _TIME_TO_STEAL = 1000
 
+_LONGEST_BACKOFF = 16  # round trips
+
 
 async def two_collections(a: Array) -> None:
     """For each row in parallel, a BP computation that copies it and then one that sums the copy."""
@@ -83,15 +85,12 @@ def _program(function: Callable[..., Any]) -> Program:
     )
 
 
-SPECIMENS = {
+CONTROL_PROGRAMS = {
     program.name: program
     for program in map(
         _program, (two_collections, one_steal, rows_in_turn, one_counter, many_rounds, slow_joins)
     )
 }
-
-
-_LONGEST_BACKOFF = 16  # round trips
 
 
 class _WaitingThief(RandomThief):

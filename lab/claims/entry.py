@@ -30,9 +30,9 @@ class Sampled(Point):
 def side(point: Point) -> str:
     """A point of a comparison wins or loses only if it does so in every seed."""
     pairs = point.seeds if isinstance(point, Sampled) else [(point.measured, point.formula)]
-    if all(own < rival for own, rival in pairs):
+    if all(own < baseline for own, baseline in pairs):
         return WINS
-    return LOSES if all(own > rival for own, rival in pairs) else MIXED
+    return LOSES if all(own > baseline for own, baseline in pairs) else MIXED
 
 
 def outcome_of(points: Sequence[Point]) -> str:

@@ -20,6 +20,21 @@ from stealtree.profiling.charts import ratio_chart, slug
 from stealtree.profiling.growth import CONSISTENT, GROWS, OUT_OF_REACH, Point, Series
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 
+_HEADINGS = ("measured", "formula", "range", "ratio", "verdict")
+_PAIRED = ("measured", "formula", "range", "PWS's ratio", "verdict", "RWS's ratio", "verdict")
+_COMPARED = ("measured", "against", "range", "ratio", "outcome", "ratio under RWS", "outcome")
+
+# In the order in which they are shown. A claim is in the first that takes it.
+_GROUPS: dict[str, Callable[[Entry], bool]] = {
+    "PWS passes, and RWS fails": lambda entry: entry.discriminates,
+    "Comparisons": lambda entry: entry.kind == COMPARISON,
+    "Both schedulers pass": lambda entry: entry.both_pass,
+    "PWS fails, or is out of reach": lambda entry: bool(entry.rws),
+    "Nothing for RWS to be tried on": lambda entry: True,
+}
+
+CONTROLS, UNMEASURED = "Controls, which must fail", "Statements with no row"
+
 
 def claim_charts(entries: Iterable[Entry]) -> dict[str, Any]:
     """A chart for each claim and each parameter that it varies."""
@@ -47,20 +62,6 @@ def _chart(entry: Entry) -> Any:
     formula = f"{entry.quantity} ÷ ({entry.formula})"
     beside = f"; dotted, under RWS: {twin.reading}" if twin else ""
     return ratio_chart(title, entry.series, formula + beside, entry.rws)
-
-
-_HEADINGS = ("measured", "formula", "range", "ratio", "verdict")
-_PAIRED = ("measured", "formula", "range", "PWS's ratio", "verdict", "RWS's ratio", "verdict")
-_COMPARED = ("measured", "against", "range", "ratio", "outcome", "ratio under RWS", "outcome")
-
-# In the order in which they are shown. A claim is in the first that takes it.
-_GROUPS: dict[str, Callable[[Entry], bool]] = {
-    "PWS passes, and RWS fails": lambda entry: entry.discriminates,
-    "Comparisons": lambda entry: entry.kind == COMPARISON,
-    "Both schedulers pass": lambda entry: entry.both_pass,
-    "PWS fails, or is out of reach": lambda entry: bool(entry.rws),
-    "Nothing for RWS to be tried on": lambda entry: True,
-}
 
 
 def grouped(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
@@ -145,7 +146,7 @@ def _ratio(entry: Entry) -> str:
         return f"{sum(point.measured for point in points):,.0f} found"
     rising = entry.reading == CONSISTENT and any(series.rising for series in entry.series)
     ends = dict.fromkeys((_short(min(ratios)), _short(max(ratios))))
-    return " to ".join(ends) + ", rising" * rising
+    return " to ".join(ends) + (", rising" if rising else "")
 
 
 def _ratios(series: Series) -> str:
@@ -171,9 +172,6 @@ def _ranges(points: list[tuple[Series, Point]]) -> str:
     for series, point in points:
         values.setdefault(series.x_name, []).append(point.x)
     return ", ".join(f"{name} {min(xs)}-{max(xs)}" for name, xs in values.items())
-
-
-CONTROLS, UNMEASURED = "Controls, which must fail", "Statements with no row"
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ from stealtree.actors.machine import Machine
 from stealtree.analysis import invariants
 from stealtree.analysis.waits import transfers, waits_by_block
 from stealtree.claims import readings
-from stealtree.claims.controls import ROW, SPECIMENS
+from stealtree.claims.controls import CONTROL_PROGRAMS, ROW
 from stealtree.memory.errors import StealtreeError
 from stealtree.memory.events import Access, Phase, TaskEvent
 from stealtree.profiling.dag import Dag
@@ -25,7 +25,7 @@ from stealtree.result import Result
 Facts: TypeAlias = dict[str, Any]
 Parameters: TypeAlias = tuple[tuple[str, int], ...]  # an algorithm's own, by name
 
-_PROGRAMS = {**PROGRAMS, **SPECIMENS}
+_PROGRAMS = {**PROGRAMS, **CONTROL_PROGRAMS}
 
 # Arrays laid out for this block size start where they should for every smaller power of two.
 _WIDEST_BLOCK = 1024

@@ -4,10 +4,13 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, ParameterSeries, ladder
+from stealtree.claims.claim import SMALL, ParameterSeries, vary
 from stealtree.claims.runs import Facts, Run, counted, recorded
 
 GRAIN = 8  # for the algorithms that are too dear with a fork for every word
+
+_LENGTHS, _SIDES = (256, 512, 1024, 8192), (16, 32, 64, 128)
+_CACHES: dict[str, Sequence[int]] = {"M": (16, 32, 64)}
 
 
 @attrs.frozen
@@ -21,9 +24,9 @@ class Family:
     axes: dict[str, Sequence[int]]
     further: dict[str, Sequence[int]] = attrs.Factory(dict)
 
-    def ladders(self, full: bool, only: str = "npMB") -> list[ParameterSeries]:
+    def series(self, full: bool, only: str = "npMB") -> list[ParameterSeries]:
         axes = self.axes | self.further if full else {x: v[:-1] for x, v in self.axes.items()}
-        return [ladder(self.base, x, values) for x, values in axes.items() if x in only]
+        return [vary(self.base, x, values) for x, values in axes.items() if x in only]
 
 
 def _run(program: str, n: int, probe: Callable[[Run], Facts] = counted, **changes: int) -> Run:
@@ -35,9 +38,6 @@ def _passes(base: Run, sizes: Sequence[int], by_default: str = "npMB") -> Family
     axes = {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}
     return Family(base, {x: values for x, values in axes.items() if x in by_default}, axes)
 
-
-_LENGTHS, _SIDES = (256, 512, 1024, 8192), (16, 32, 64, 128)
-_CACHES: dict[str, Sequence[int]] = {"M": (16, 32, 64)}
 
 FAMILIES = {
     family.base.program: family
@@ -65,8 +65,8 @@ FAMILIES = {
 }
 
 
-def ladders_of(full: bool, *programs: str) -> list[ParameterSeries]:
-    return [each for program in programs for each in FAMILIES[program].ladders(full)]
+def series_of(full: bool, *programs: str) -> list[ParameterSeries]:
+    return [each for program in programs for each in FAMILIES[program].series(full)]
 
 
 def contended(full: bool, *programs: str) -> list[ParameterSeries]:
@@ -80,7 +80,7 @@ def contended(full: bool, *programs: str) -> list[ParameterSeries]:
         _run(name, sizes[name], recorded, cache=256, block=16, miss_cost=4) for name in programs
     )
     return [
-        ladder(base.on(arbitration=policy), "p", cores, f"contended, {policy}")
+        vary(base.on(arbitration=policy), "p", cores, f"contended, {policy}")
         for base in bases
         for policy in (("fifo", "priority", "lifo") if full else ("fifo", "priority"))
     ]
@@ -89,18 +89,18 @@ def contended(full: bool, *programs: str) -> list[ParameterSeries]:
 def recorded_passes(full: bool) -> list[ParameterSeries]:
     """Every recorded run of a single BP computation."""
     return [
-        *ladders_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
+        *series_of(full, "sum", "rm-to-bi", "bi-to-rm-direct"),
         *contended(full, "rm-to-bi", "bi-to-rm-direct"),
     ]
 
 
 def short_lists(full: bool) -> ParameterSeries:
     lists = _run("list-rank", 0).given(grain=GRAIN)
-    return ladder(lists, "n", (8, 16, 32, 64) if full else (8, 16, 32))
+    return vary(lists, "n", (8, 16, 32, 64) if full else (8, 16, 32))
 
 
-def specimen(
+def control_series(
     program: str, x_name: str, values: Sequence[int], probe: Callable[[Run], Facts] = counted
 ) -> ParameterSeries:
-    """A control's ladder, from the same starting point as a scan's."""
-    return ladder(_run(program, 1024, probe), x_name, values)
+    """A control's series, from the same starting point as a scan's."""
+    return vary(_run(program, 1024, probe), x_name, values)

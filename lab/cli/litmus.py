@@ -10,7 +10,7 @@ from stealtree.cli import flags as f
 from stealtree.cli.output import Report, with_report
 from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.host.output import note_source
-from stealtree.litmus.runner import Verdicts, files_in, run_litmus
+from stealtree.litmus.runner import LitmusReport, files_in, run_litmus
 from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 
@@ -51,7 +51,7 @@ def litmus(
                 refused[str(file)] = str(error)
             if bar:
                 bar(done, done)
-    report.present(Verdicts(memory, tuple(tests), refused, alone), as_json=as_json)
+    report.present(LitmusReport(memory, tuple(tests), refused, alone), as_json=as_json)
     for reason in refused.values():
         complain(reason)
     return BAD_INPUT if refused else 0

@@ -171,6 +171,6 @@ def main() -> NoReturn:
     exit_before_memory_runs_out(BAD_INPUT, lambda: complain(_OUT_OF_MEMORY))
     code = exit_code(sys.argv[1:], _collector_paused)
     for name, reason in unprinted().items():
-        complain(f"cannot write {name}: {reason}; mend that, or write elsewhere")
+        complain(f"cannot write {name}: {reason}; fix that, or write elsewhere")
         code = code or BAD_INPUT
     sys.exit(code)

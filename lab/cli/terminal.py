@@ -12,6 +12,16 @@ from typing import TYPE_CHECKING, Any, TextIO
 from stealtree.progress import progress_bar
 from stealtree.text import harmless, print_notes
 
+if TYPE_CHECKING:
+    from stealtree.actors.simulation import Progress
+
+CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_LONG_MINUTES = 10
+
+# On the low side of docs/performance.md, since a warning too many costs less than one too few.
+_ACCESSES_A_SECOND, _SLOW_ACCESSES_A_SECOND = 120_000, 20_000
+
 
 class _Stream(io.FileIO):
     """Drops everything from its first failure on."""
@@ -65,17 +75,6 @@ def unprinted() -> dict[str, str]:
         return {}
     trouble, raw.trouble = raw.trouble, ""
     return {"standard output": trouble}
-
-
-if TYPE_CHECKING:
-    from stealtree.actors.simulation import Progress
-
-CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-_LONG_MINUTES = 10
-
-# On the low side of docs/performance.md, since a warning too many costs less than one too few.
-_ACCESSES_A_SECOND, _SLOW_ACCESSES_A_SECOND = 120_000, 20_000
 
 
 def complain(message: str) -> None:

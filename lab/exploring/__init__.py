@@ -1,1 +1,1 @@
-"""Searching many runs: interleavings, worst cases, and the protocol's own states."""
+"""Searching many runs: interleavings and worst cases."""

@@ -26,18 +26,20 @@ from stealtree.plan import name_of
 from stealtree.schedules.execution import Execution
 from stealtree.text import Printed, harmless, table
 
-MOST_ROWS = 60
+_MOST_ROWS = 60
 HEADINGS = ("core", "access", "at")
 _LONGEST_TURN = 16
 
+_MOST_DETAILS = 40
+
 
 @attrs.frozen
-class Row:
+class TraceRow:
     """Two are equal if they read the same."""
 
     tick: int = attrs.field(eq=False)
     core: int
-    deed: str
+    label: str
     source: str
     address: int | None = None  # A section's beginning or end has none.
     times: int = 1  # how often in a row the `turn` rows that end with this one happened
@@ -48,44 +50,45 @@ class Row:
     def repeats(self) -> str:
         if self.times == 1:
             return ""
-        return f", the last {self.turn} rows" * (self.turn > 1) + f", {self.times:,} times"
+        rows = f", the last {self.turn} rows" if self.turn > 1 else ""
+        return f"{rows}, {self.times:,} times"
 
     def cells(self) -> tuple[object, str, str]:
-        return self.core, self.deed, self.source + self.repeats
+        return self.core, self.label, self.source + self.repeats
 
 
-def accesses_of(events: Events) -> list[Row]:
+def _accesses_of(events: Events) -> list[TraceRow]:
     """The program's own accesses, and under tso the writes that enter a buffer."""
     place = events.layout.place
     rows = [
-        Row(a.tick, a.core, a.describe(place(a.address, a.start)), a.source, a.address)
+        TraceRow(a.tick, a.core, a.describe(place(a.address, a.start)), a.source, a.address)
         for a in events.of(Access)
         if not a.in_frame
     ]
     rows += [
-        Row(s.tick, s.core, s.describe(place(s.address, s.tick)), s.source, s.address)
+        TraceRow(s.tick, s.core, s.describe(place(s.address, s.tick)), s.source, s.address)
         for s in events.of(Buffered)
     ]
     return sorted(rows, key=lambda row: row.tick)
 
 
-def with_sections(events: Events) -> list[Row]:
+def with_sections(events: Events) -> list[TraceRow]:
     """The accesses, between rows for where each operation or other section begins and ends."""
     # In one tick, sections end from the inside out, others begin, and then comes the access.
-    ranked = [((row.tick, 2, n), row) for n, row in enumerate(accesses_of(events))]
+    ranked = [((row.tick, 2, n), row) for n, row in enumerate(_accesses_of(events))]
     for n, visit in enumerate(events.of(Visit)):
         name, core, source = _name(visit), visit.core, visit.source
-        ranked.append(((visit.tick, 1, n), Row(visit.tick, core, f"▼ {name} begins", source)))
+        ranked.append(((visit.tick, 1, n), TraceRow(visit.tick, core, f"▼ {name} begins", source)))
         if visit.finished:
             end = f"gives {visit.result!r}" if visit.ordered else "ends"
             rank = (visit.stop, 0, -n) if visit.stop > visit.tick else (visit.tick, 1, n)
-            ranked.append((rank, Row(visit.stop, core, f"▲ {name} {end}", source)))
+            ranked.append((rank, TraceRow(visit.stop, core, f"▲ {name} {end}", source)))
     return [row for _, row in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def folded(rows: Sequence[Row]) -> list[Row]:
+def folded(rows: Sequence[TraceRow]) -> list[TraceRow]:
     """Of each stretch that repeats, only the first turn."""
-    kept: list[Row] = []
+    kept: list[TraceRow] = []
     start = 0
     while start < len(rows):
         turn, times = max(_repetitions(rows, start), key=prod, default=(1, 1))
@@ -96,22 +99,22 @@ def folded(rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
-def abridged(
-    rows: Sequence[Row], shared: Collection[int]
+def _abridged(
+    rows: Sequence[TraceRow], shared: Collection[int]
 ) -> tuple[list[tuple[object, str, str]], str]:
     """The cells of a table that fits a terminal, and a sentence on what it lacks, if anything.
 
     The first to go are the accesses to words that are not `shared`, and then the middle.
     """
     shown, gaps = folded(rows), []
-    if len(shown) > MOST_ROWS:
+    if len(shown) > _MOST_ROWS:
         kept = [row for row in rows if row.address in shared]
         if others := len(rows) - len(kept):
             gaps.append(f"{others:,} to words that the cores do not race for")
         shown = folded(kept)
     cells = [row.cells() for row in shown]
-    if len(shown) > MOST_ROWS:
-        middle = slice(MOST_ROWS // 2, -MOST_ROWS // 2)
+    if len(shown) > _MOST_ROWS:
+        middle = slice(_MOST_ROWS // 2, -_MOST_ROWS // 2)
         cells[middle] = [("...", "", "")]
         accesses = sum(1 + row.turn * (row.times - 1) for row in shown[middle])
         gaps.append(f"{accesses:,} in the middle")
@@ -120,7 +123,7 @@ def abridged(
     return cells, f"Of {len(rows):,} accesses, this leaves out {', and '.join(gaps)}."
 
 
-def _repetitions(rows: Sequence[Row], start: int) -> Iterator[tuple[int, int]]:
+def _repetitions(rows: Sequence[TraceRow], start: int) -> Iterator[tuple[int, int]]:
     """Each length of a turn that repeats from `start`, with how often it happens."""
     for turn in range(1, _LONGEST_TURN + 1):
         stop = start + turn
@@ -137,9 +140,6 @@ def _name(visit: Visit) -> str:
     values = (visit.arguments or {}).values()
     plain = [repr(value) for value in values if isinstance(value, Number | str | None)]
     return f"{visit.section}({', '.join(plain)})"
-
-
-_MOST_DETAILS = 40
 
 
 @attrs.frozen(eq=False)
@@ -221,18 +221,18 @@ def check_same(first: Execution, second: Execution, choices: int | None = None) 
             if move != other_move:  # Only the length of some earlier step can have differed.
                 core = next(m.to for m, _ in first.moves[step::-1] if m.sender == STEP)
             name = name_of(plan.calls[0 if plan.stealing else core].function)
-            deeds = " and then ".join(
-                deed.describe(plan.arrays.layout) for deed in (did, other_did)
+            labels = " and then ".join(
+                label.describe(plan.arrays.layout) for label in (did, other_did)
             )
             raise ProgramError(
                 f"{name} on core {core} is not deterministic: at one point of one schedule it did "
-                f"{deeds}; keep random numbers, clocks and outside state out of it"
+                f"{labels}; keep random numbers, clocks and outside state out of it"
             )
 
 
 @attrs.frozen(repr=False)
 class Failure(Printed):
-    """A run that went wrong. Print it for the story; `schedule` replays it."""
+    """A run that went wrong. Print it for the counterexample trace; `schedule` replays it."""
 
     kind: str  # check, exception, exclusion, invariant or deadlock; or cut, if it did not end
     message: str
@@ -262,7 +262,7 @@ class Failure(Printed):
 
     def __str__(self) -> str:
         shared = {access.address for access in self.accesses} | {s.address for s in self.stores}
-        rows, lacking = abridged(accesses_of(self.events), shared)
+        rows, lacking = _abridged(_accesses_of(self.events), shared)
         lines = [
             *map(harmless, [self.headline, *self.details]),
             table(HEADINGS, rows, "rll") if rows else "",
@@ -283,8 +283,8 @@ class Failure(Printed):
         return str(self.error).splitlines()[1:_MOST_DETAILS] if self.kind == "check" else []
 
     def story(self) -> list[tuple[object, str, str]]:
-        """Every access as a row of core, deed and line, with repeats folded."""
-        return [row.cells() for row in folded(accesses_of(self.events))]
+        """Every access as a row of core, label and line, with repeats folded."""
+        return [row.cells() for row in folded(_accesses_of(self.events))]
 
     def to_dict(self) -> dict[str, Any]:
         place = self.events.layout.place

@@ -9,7 +9,7 @@ import attrs
 
 from stealtree.actors.engine.event_loop import run_in_trio
 from stealtree.actors.machine import MAX_TICKS, Machine
-from stealtree.exploring.fences import overtakings
+from stealtree.exploring.fences import reorderings
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.oracle import Check, vet
 from stealtree.exploring.stateful.python_state import checkpoint
@@ -18,7 +18,7 @@ from stealtree.exploring.stateful.thread_trees import SharedStateError
 from stealtree.exploring.stateless import search_runs
 from stealtree.exploring.statistics import SearchOptions
 from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
-from stealtree.exploring.worst_case import OBJECTIVES, Search
+from stealtree.exploring.worst_case import OBJECTIVES, ArbitrationSearch
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.plan import Plan
 from stealtree.programs.library import ProgramLike
@@ -143,7 +143,7 @@ def _beside_sc(found: Exploration, options: SearchOptions, level: str | None) ->
     under_sc = _search(attrs.evolve(options, plan=plan, started=time.monotonic()), level)
     if not under_sc:
         return attrs.evolve(found, notes=(*found.notes, "It fails under sc too; fix that first."))
-    fences = overtakings(failure.events)
+    fences = reorderings(failure.events)
     passes = "It passes" if under_sc.complete else "An incomplete search found no failure"
     advice = " Put `await st.fence()` before each read, to separate:" if fences else ""
     return attrs.evolve(found, notes=(*found.notes, f"{passes} under sc.{advice}"), fences=fences)
@@ -192,7 +192,7 @@ def _given(name: str, value: int | None, least: int) -> int | None:
 def _find_worst(plan: Plan, objective: str, until: int | None, runs: int, seed: int) -> Exploration:
     if objective not in OBJECTIVES:
         raise InputError(f"objective must be {' or '.join(OBJECTIVES)}, not {objective!r}")
-    search = Search(plan, objective, until, runs)
+    search = ArbitrationSearch(plan, objective, until, runs)
     worst = run_in_trio(lambda: search.worst(seed), "search for an objective from plain code")
     limits = () if search.complete else (f"it stopped after {runs:,} runs; raise runs",)
     return Exploration(

@@ -19,7 +19,7 @@ _MOST_NAMED, _MOST_TRIED = 4, 200
 
 
 @attrs.frozen
-class Overtaking:
+class Reordering:
     """A read that came before an earlier write of its core was visible, and that mattered."""
 
     core: int
@@ -40,18 +40,18 @@ class _Step:
     source: str
 
 
-def overtakings(events: Events) -> tuple[Overtaking, ...]:
+def reorderings(events: Events) -> tuple[Reordering, ...]:
     """For each write that was overtaken, the first read that should have waited for it."""
     steps = [*_steps(events)]
     following = _following(steps)
-    found: dict[tuple[int, str], Overtaking] = {}
+    found: dict[tuple[int, str], Reordering] = {}
     for read, writes in [*_candidates(steps)][:_MOST_TRIED]:
         reached = closure([read], following)
         if write := next((write for write in reversed(writes) if write in reached), None):
             named = (
                 f"{events.layout.place(s.address, s.issued)} at {s.source}" for s in (write, read)
             )
-            found.setdefault((read.core, write.source), Overtaking(read.core, *named))
+            found.setdefault((read.core, write.source), Reordering(read.core, *named))
     return tuple(sorted(found.values(), key=lambda pair: pair.core)[:_MOST_NAMED])
 
 
@@ -75,8 +75,8 @@ def _following(steps: Sequence[_Step]) -> dict[_Step, list[_Step]]:
     since_write: dict[int, list[_Step]] = defaultdict(list)  # the last write, if any, comes first
     for step in sorted(steps, key=lambda step: step.moment):
         earlier = since_write[step.address]
-        for rival in earlier if step.writes else [s for s in earlier[:1] if s.writes]:
-            following[rival].append(step)
+        for conflicting in earlier if step.writes else [s for s in earlier[:1] if s.writes]:
+            following[conflicting].append(step)
         since_write[step.address] = [step] if step.writes else [*earlier, step]
     return following
 

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.exploring.counterexample import HEADINGS, Failure, Row, folded, with_sections
-from stealtree.exploring.fences import Overtaking
+from stealtree.exploring.counterexample import HEADINGS, Failure, TraceRow, folded, with_sections
+from stealtree.exploring.fences import Reordering
 from stealtree.exploring.oracle import unchecked
 from stealtree.exploring.worst_case import Worst
 from stealtree.files.documents import HEADER
@@ -30,7 +30,7 @@ def counterexample(failure: Failure) -> Iterator[Section]:
         yield _diagram(failure, rows, messages)
 
 
-def _messages(failure: Failure, rows: Sequence[Row]) -> list[Message]:
+def _messages(failure: Failure, rows: Sequence[TraceRow]) -> list[Message]:
     """Those of the blocks that matter, but not of the turns of a loop that were folded."""
     blocks = {access.block for access in failure.accesses}
     ticks = [row.tick for row in rows]
@@ -42,13 +42,13 @@ def _messages(failure: Failure, rows: Sequence[Row]) -> list[Message]:
     return [m for m in failure.events.of(Message) if m.block in blocks and not is_folded(m)]
 
 
-def _diagram(failure: Failure, rows: Sequence[Row], messages: Sequence[Message]) -> Section:
+def _diagram(failure: Failure, rows: Sequence[TraceRow], messages: Sequence[Message]) -> Section:
     ticks = sorted([row.tick for row in rows] + [message.tick for message in messages])
     # A run that never ended went wrong before its spin, and any other is judged at its end.
     drawn = ticks[:_MOST_DRAWN] if failure.kind == "cut" else ticks[-_MOST_DRAWN:]
     first, last = drawn[0], drawn[-1]
     captions = [
-        Caption(row.tick, row.core, row.deed, row.repeats, heading=row.address is None)
+        Caption(row.tick, row.core, row.label, row.repeats, heading=row.address is None)
         for row in rows
         if first <= row.tick <= last
     ]
@@ -81,7 +81,7 @@ class Exploration(Printed, Reportable):
     exhaustive_to: int | None = None  # Every order with at most so many preemptions was covered.
     limits: tuple[str, ...] = ()  # why it is not complete
     notes: tuple[str, ...] = ()
-    fences: tuple[Overtaking, ...] = ()  # where a failure that sc lacks needs them
+    fences: tuple[Reordering, ...] = ()  # where a failure that sc lacks needs them
     failure: Failure | None = None
     unfinished: Failure | None = None  # the first run that was still going at the step bound
     worst: Worst | None = None
@@ -103,8 +103,8 @@ class Exploration(Printed, Reportable):
         lines = [self._headline()]
         if self.failure is None:
             lines += [harmless(f"- {limit}") for limit in self.limits]
-        if story := self.failure or self.unfinished:
-            lines.append(str(story))
+        if trace := self.failure or self.unfinished:
+            lines.append(str(trace))
         return "\n".join([*lines, *map(harmless, self._remarks())])
 
     def _headline(self) -> str:
@@ -116,14 +116,15 @@ class Exploration(Printed, Reportable):
             return f"UNFINISHED: {runs} did not end, which means {cause} ({self._counts()})"
         found = "No failure found, but the search is incomplete"
         found = "Passed in every interleaving" if self.complete else found
-        return f"{found} ({self._counts()})." + f" {unchecked()}" * (not self.checked)
+        headline = f"{found} ({self._counts()})."
+        return headline if self.checked else f"{headline} {unchecked()}"
 
     def _counts(self) -> str:
         failed = int(self.failure is not None)
         parts = {"passed": self.passed, "cut": self.cut, "merged": self.merged, "failed": failed}
         runs = " + ".join(f"{count:,} {name}" for name, count in parts.items() if count)
-        states = f"{counted(self.states, 'state')}, " * bool(self.states)
-        total = counted(self.runs, "run") + f" = {runs}" * bool(runs)
+        states = f"{counted(self.states, 'state')}, " if self.states else ""
+        total = counted(self.runs, "run") + (f" = {runs}" if runs else "")
         return f"{self.strategy}, by {self.level}: {states}{total}"
 
     def _remarks(self) -> list[str]:

@@ -17,42 +17,42 @@ _PREEMPTIONS = 2
 _MOVES_AN_ACCESS = 8  # at most, or nearly so
 
 
-def search_runs(terms: SearchOptions, kind: type[Execution]) -> Exploration:
+def search_runs(options: SearchOptions, kind: type[Execution]) -> Exploration:
     """It starts over with more `spins` if it has held back a loop that would have ended."""
     prober, probed = Prober(), set[tuple[int, str]]()
     while True:
-        strategy, trials, last = _strategy(terms, kind), SearchStatistics(terms), None
-        spins = terms.bounds.spins
+        strategy, statistics, last = _strategy(options, kind), SearchStatistics(options), None
+        spins = options.bounds.spins
         for choose in strategy.choosers():
-            if trials.must_stop():
+            if statistics.must_stop():
                 break
-            execution = kind(terms.plan, terms.bounds).run(choose)
+            execution = kind(options.plan, options.bounds).run(choose)
             if last is not None:
                 check_same(last, execution, strategy.shared_prefix)
-            trials.add(last := execution)
-            if trials.failed:
+            statistics.add(last := execution)
+            if statistics.failed:
                 break
             for loop in execution.loops.keys() - probed:
                 probed.add(loop)
                 spins = max(spins, _spins_to_end(execution, loop, prober))
-            if spins > terms.bounds.spins:
+            if spins > options.bounds.spins:
                 break
-        if spins == terms.bounds.spins:
-            return _findings(terms, kind, strategy, trials)
-        terms = attrs.evolve(terms, bounds=attrs.evolve(terms.bounds, spins=spins))
+        if spins == options.bounds.spins:
+            return _findings(options, kind, strategy, statistics)
+        options = attrs.evolve(options, bounds=attrs.evolve(options.bounds, spins=spins))
 
 
-def _strategy(terms: SearchOptions, kind: type[Execution]) -> Strategy:
-    if terms.strategy == "random":
-        return Random(terms.seed)
+def _strategy(options: SearchOptions, kind: type[Execution]) -> Strategy:
+    if options.strategy == "random":
+        return Random(options.seed)
     # Among polling thieves, an unbounded search would never get back to the program's first steps.
-    polling = terms.plan.stealing and kind.level == "messages"
-    preemptions = terms.preemptions
-    if preemptions is None and (terms.strategy == "pct" or polling):
+    polling = options.plan.stealing and kind.level == "messages"
+    preemptions = options.preemptions
+    if preemptions is None and (options.strategy == "pct" or polling):
         preemptions = _PREEMPTIONS
-    if terms.strategy == "exhaustive":
+    if options.strategy == "exhaustive":
         return Exhaustive(preemptions)
-    return Pct(terms.seed, terms.plan.machine.cores, preemptions or 0)
+    return Pct(options.seed, options.plan.machine.cores, preemptions or 0)
 
 
 def _spins_to_end(execution: Execution, loop: tuple[int, str], prober: Prober) -> int:
@@ -85,17 +85,19 @@ def _spins_to_end(execution: Execution, loop: tuple[int, str], prober: Prober) -
 
 
 def _findings(
-    terms: SearchOptions, kind: type[Execution], strategy: Strategy, trials: SearchStatistics
+    options: SearchOptions, kind: type[Execution], strategy: Strategy, statistics: SearchStatistics
 ) -> Exploration:
-    if trials.failed:
-        trials.failed = shrink(
-            trials.failed, lambda c: judge(kind(terms.plan, terms.bounds).run(c), terms.check)
+    if statistics.failed:
+        statistics.failed = shrink(
+            statistics.failed,
+            lambda c: judge(kind(options.plan, options.bounds).run(c), options.check),
         )
     if not isinstance(strategy, Exhaustive):
-        if trials.runs == terms.runs:  # which is how sampling always ends
-            trials.stopped = ""
-        return trials.findings(kind.level, "this strategy only samples the interleavings")
-    left_out = "orders with more preemptions, or a scheduler's, were left out" * strategy.bounded
-    found = trials.findings(kind.level, left_out)
-    covered = strategy.exhausted and not terms.plan.stealing
-    return attrs.evolve(found, exhaustive_to=terms.preemptions if covered else None)
+        if statistics.runs == options.runs:  # which is how sampling always ends
+            statistics.stopped = ""
+        return statistics.findings(kind.level, "this strategy only samples the interleavings")
+    beyond_the_bound = "orders with more preemptions, or a scheduler's, were left out"
+    left_out = beyond_the_bound if strategy.bounded else ""
+    found = statistics.findings(kind.level, left_out)
+    covered = strategy.exhausted and not options.plan.stealing
+    return attrs.evolve(found, exhaustive_to=options.preemptions if covered else None)

@@ -35,12 +35,12 @@ class SearchOptions:
 
 
 class SearchStatistics:
-    def __init__(self, terms: SearchOptions) -> None:
+    def __init__(self, options: SearchOptions) -> None:
         self.runs = 0
         self.failed: Verdict | None = None
         self.loops: dict[str, None] = {}  # the lines of the plain loops that were cut
         self.stopped = ""  # why
-        self._terms = terms
+        self._options = options
         self._counts = {"passed": 0, "cut": 0, "merged": 0}
         self._endless: list[Verdict] = []
         self._held_back = False
@@ -48,16 +48,16 @@ class SearchStatistics:
     def must_stop(self, *, for_a_run: bool = True) -> bool:
         """Ask only when there is more to do, so that a search that just fits is complete."""
         check_memory()
-        terms = self._terms
-        if terms.seconds is not None and time.monotonic() > terms.started + terms.seconds:
-            self.stopped = f"it reached the limit of {terms.seconds:g} seconds"
-        elif for_a_run and self.runs >= terms.runs:
+        options = self._options
+        if options.seconds is not None and time.monotonic() > options.started + options.seconds:
+            self.stopped = f"it reached the limit of {options.seconds:g} seconds"
+        elif for_a_run and self.runs >= options.runs:
             self.stopped = "it reached the limit on runs"
         return bool(self.stopped) or len(self._endless) == _MOST_ENDLESS
 
     def add(self, execution: Execution, *, cut: bool = False) -> Verdict:
         """Judge and count a run. It is `cut` if it stands for others that were left out."""
-        verdict = judge(execution, self._terms.check)
+        verdict = judge(execution, self._options.check)
         self._warn_once(verdict.mistake)
         self.runs += 1
         if self.runs <= _RUNS_DONE_TWICE or verdict.kind:
@@ -76,17 +76,17 @@ class SearchStatistics:
         return verdict
 
     def show_progress(self) -> None:
-        if self._terms.progress is not None:
-            self._terms.progress(self.runs)
+        if self._options.progress is not None:
+            self._options.progress(self.runs)
 
     def findings(self, level: str, *limits: str) -> Exploration:
         """It is complete unless some of `limits`, or of its own, are not empty."""
-        terms, failed, endless = self._terms, self.failed, self._endless
+        options, failed, endless = self._options, self.failed, self._endless
         reasons = (*filter(None, [*limits, self.stopped, *self._cuts()]),)
         return Exploration(
-            program=terms.plan.name,
-            machine=terms.plan.machine,
-            strategy=terms.strategy,
+            program=options.plan.name,
+            machine=options.plan.machine,
+            strategy=options.strategy,
             level=level,
             complete=not reasons and not failed,
             runs=self.runs,
@@ -94,14 +94,14 @@ class SearchStatistics:
             cut=self._counts["cut"],
             merged=self._counts["merged"],
             endless=len(endless),
-            checked=terms.check is not None,
+            checked=options.check is not None,
             limits=("it stopped at the first failure",) if failed else reasons,
             failure=Failure.of(failed) if failed else None,
             unfinished=Failure.of(endless[0]) if endless else None,
         )
 
     def _warn_once(self, mistake: str) -> None:
-        check, warned = self._terms.check, self._terms.warned
+        check, warned = self._options.check, self._options.warned
         if check is not None and mistake and mistake not in warned:
             warned.add(mistake)
             warn_about(check, mistake)
@@ -117,9 +117,9 @@ class SearchStatistics:
             )
         if self._held_back and not cuts:
             cuts.append(
-                f"spinning or polling was cut short after {self._terms.bounds.spins} repeats"
+                f"spinning or polling was cut short after {self._options.bounds.spins} repeats"
             )
         if self._endless:
-            runs, steps = counted(len(self._endless), "run"), self._terms.bounds.steps
+            runs, steps = counted(len(self._endless), "run"), self._options.bounds.steps
             cuts.append(f"{runs} had not ended after {steps:,} steps")
         return cuts

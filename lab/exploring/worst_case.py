@@ -48,7 +48,7 @@ class _Trial:
     decisions: list[Decision]  # in order of time
 
 
-class Search:
+class ArbitrationSearch:
     """Tries whole policies, then every sequence of choices, and if there are too many, climbs."""
 
     def __init__(self, plan: Plan, objective: str, until: int | None, runs: int) -> None:

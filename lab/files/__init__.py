@@ -1,1 +1,1 @@
-"""Reading users' files as they were saved, and writing ours whole or not at all."""
+"""Reading users' files as they were saved, and the JSON that we write."""

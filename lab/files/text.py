@@ -45,6 +45,18 @@ _MARKS = (
 _COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?!\d|N/A|DIV/0|[A-Z]+[!?])|//).*")
 _TIDY = str.maketrans({"\ufeff": "", "\x1a": "", "\u200b": "", "\u2212": "-", "\xa0": " "})
 
+# Digits are never given back (++ and *+), or a long run of them would take quadratic time.
+_REAL = r"(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|inf(?:inity)?|nan)"
+_INTEGER = re.compile(r"[+-]?\d{1,4000}", re.ASCII)
+_COUNT = re.compile(r"\d{1,30}", re.ASCII)
+_HEX = re.compile(r"[+-]?0x[0-9a-f]+")
+_FLOAT = re.compile(rf"[+-]?{_REAL}", re.ASCII)
+_COMPLEX = re.compile(rf"(?:[+-]?{_REAL}[+-]{_REAL}?|[+-]?{_REAL})[ij]", re.ASCII)
+_MEANT_AS_A_NUMBER = re.compile(
+    r"[-+($€£'<>~]*\.?\d|#|[-+]?(?:inf|infinity|nan)$|(?:n/?a|null|none|true|false|[-?.])$"
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+")
+
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
@@ -178,19 +190,6 @@ def _encoding(start: bytes) -> str:
     if len(start) > 1 and (start[0] == 0) != (start[1] == 0):
         return "utf-16-le" if start[1] == 0 else "utf-16-be"
     return "utf-8"
-
-
-# Digits are never given back (++ and *+), or a long run of them would take quadratic time.
-_REAL = r"(?:(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?|inf(?:inity)?|nan)"
-_INTEGER = re.compile(r"[+-]?\d{1,4000}", re.ASCII)
-_COUNT = re.compile(r"\d{1,30}", re.ASCII)
-_HEX = re.compile(r"[+-]?0x[0-9a-f]+")
-_FLOAT = re.compile(rf"[+-]?{_REAL}", re.ASCII)
-_COMPLEX = re.compile(rf"(?:[+-]?{_REAL}[+-]{_REAL}?|[+-]?{_REAL})[ij]", re.ASCII)
-_MEANT_AS_A_NUMBER = re.compile(
-    r"[-+($€£'<>~]*\.?\d|#|[-+]?(?:inf|infinity|nan)$|(?:n/?a|null|none|true|false|[-?.])$"
-)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+")
 
 
 def parse_number(cell: str) -> complex | None:

@@ -24,6 +24,8 @@ from stealtree.memory.errors import InputError
 # A device and an inode. For a file that is yet to be made, its folder's, and its name.
 _Identity: TypeAlias = tuple[int, int, str]
 
+TABLE_SUFFIXES = (".npy", ".csv", ".txt")
+
 
 @attrs.frozen
 class _Uses:
@@ -89,9 +91,6 @@ def _identity(path: Path) -> _Identity | None:
     return None
 
 
-TABLE_SUFFIXES = (".npy", ".csv", ".txt")
-
-
 class WriteError(InputError):
     """Outputs that could not be written, each with the reason."""
 
@@ -106,7 +105,7 @@ class WriteError(InputError):
         parts = (f"{' or '.join(alike)}: {reason}" for reason, alike in names.items())
         text = f"cannot write {', nor '.join(parts)}"
         has_fix = all("; " in reason for reason in names)
-        return text if has_fix else f"{text}; mend that, or write elsewhere"
+        return text if has_fix else f"{text}; fix that, or write elsewhere"
 
 
 def check_writable(path: Path, suffixes: Collection[str] = ()) -> None:

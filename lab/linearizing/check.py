@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
-from stealtree.linearizing.model import Model
+from stealtree.linearizing.model import SequentialModel
 from stealtree.linearizing.search import Unexplained, end_of, same, unexplained
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
@@ -16,11 +16,13 @@ _MOST_ROWS = 20
 _MOST_ANSWERS = 5
 
 
-def tell(found: Unexplained, model: Model) -> str:
+def tell(found: Unexplained, model: SequentialModel) -> str:
     """A line that can stand alone, and under it a bar for each call."""
     culprit = found.culprit
     answers = sorted(map(repr, found.answers))
-    allowed = " or ".join(answers[:_MOST_ANSWERS]) + " or ..." * (len(answers) > _MOST_ANSWERS)
+    allowed = " or ".join(answers[:_MOST_ANSWERS])
+    if len(answers) > _MOST_ANSWERS:
+        allowed += " or ..."
     headline = (
         f"not linearizable: {_name(culprit, model)} on core {culprit.core} gave "
         f"{culprit.result!r}, where {model.name} gives {allowed}"
@@ -42,7 +44,7 @@ def _matters(call: Visit, culprit: Visit) -> bool:
     return call is culprit or not call.finished or end_of(call) > culprit.tick
 
 
-def _name(call: Visit, model: Model) -> str:
+def _name(call: Visit, model: SequentialModel) -> str:
     return f"{call.section}({', '.join(map(repr, model.arguments(call).values()))})"
 
 
@@ -87,26 +89,26 @@ def linearizable(
         raise InputError(f"per must name a parameter, as in per='queue', not {per!r}")
     if not isinstance(may_fail, Mapping | None):
         raise InputError(f"may_fail must be a dict, as in {{'steal': None}}, not {may_fail!r}")
-    known, failures = [*map(Model, models)], dict(may_fail or {})
+    known, failures = [*map(SequentialModel, models)], dict(may_fail or {})
     for name in failures:
         _model_for(str(name), known)
 
     def check(result: Result) -> None:
         __tracebackhide__ = True  # pytest then shows the user's line and the history
-        stories = []
+        reports = []
         for (model, _), calls in _histories(result, known, per).items():
             effective = [call for call in calls if not _gave_up(call, failures)]
             if found := unexplained(effective, model):
-                stories.append((len(found.calls), tell(found, model)))
-        if stories:
-            raise AssertionError(min(stories)[1])
+                reports.append((len(found.calls), tell(found, model)))
+        if reports:
+            raise AssertionError(min(reports)[1])
 
     return check
 
 
 def _histories(
-    result: Result, models: Sequence[Model], per: str | None
-) -> dict[tuple[Model, Hashable], list[Visit]]:
+    result: Result, models: Sequence[SequentialModel], per: str | None
+) -> dict[tuple[SequentialModel, Hashable], list[Visit]]:
     """Objects are linearizable together if each is on its own."""
     histories = defaultdict(list)
     for call in result.events.of(Visit):
@@ -123,7 +125,7 @@ def _histories(
     return histories
 
 
-def _model_for(operation: str, models: Sequence[Model]) -> Model:
+def _model_for(operation: str, models: Sequence[SequentialModel]) -> SequentialModel:
     able = [model for model in models if model.has(operation)]
     if len(able) == 1:
         return able[0]

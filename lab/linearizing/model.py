@@ -18,7 +18,7 @@ from stealtree.programs.parameters import accepts
 _SLIPS = (NameError, AttributeError, TypeError, MemoryError, RecursionError)
 
 
-class Model:
+class SequentialModel:
     """A state is the pickled object: equal pickles behave alike, and loading one is a copy."""
 
     def __init__(self, given: object) -> None:
@@ -34,10 +34,10 @@ class Model:
         self._kept: dict[int, object] = {}
         self._parameters: dict[str, list[str]] = {}
         self.start = self._save(given)
-        self._specimen = self._load(self.start)
+        self._instance = self._load(self.start)
 
     def has(self, operation: str) -> bool:
-        return callable(getattr(self._specimen, operation, None))
+        return callable(getattr(self._instance, operation, None))
 
     def arguments(self, call: Visit) -> dict[str, object]:
         """Those of an operation's arguments that its method asks for by name."""
@@ -64,12 +64,12 @@ class Model:
             answer = Raised(type(error), str(error))
             if isinstance(error, _SLIPS) and answer != call.result:
                 raise InputError(
-                    f"{self.name}.{call.section} raised {answer!r}; mend the model"
+                    f"{self.name}.{call.section} raised {answer!r}; fix the model"
                 ) from error
         return answer, self._save(model)
 
     def _inspect(self, name: str) -> list[str]:
-        method: Callable[..., object] = getattr(self._specimen, name)
+        method: Callable[..., object] = getattr(self._instance, name)
         if inspect.iscoroutinefunction(method) or not inspect.ismethod(method):
             raise InputError(f"{self.name}.{name} must be a plain method; define it with `def`")
         return [*inspect.signature(method).parameters]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from stealtree.files.text import bad_line, quoted, whole_text
 from stealtree.litmus.program import (
     TRUE,
-    Condition,
     Equals,
     Instruction,
     Joined,
     Litmus,
     Place,
+    Proposition,
     Register,
     negation,
 )
@@ -23,13 +23,23 @@ _TOKEN = re.compile(
     r"""\(\*|\*\)|<<|>>|/\\|\\/|=>|==|!=|<>|"[^"\n]*"|-?\w+|\n|[^\s\ufeff]""", re.ASCII
 )
 
+_LONGEST_FILE, _DEEPEST, _MOST_THREADS = 2**20, 60, 64
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+_NUMBER = re.compile(r"-?(0x[0-9a-f]{1,16}|\d{1,20})", re.ASCII | re.IGNORECASE)
+_THREAD = re.compile(r"p?(\d{1,4})", re.ASCII | re.IGNORECASE)
+_REGISTER = re.compile(r"[er]([abcd]x|[sd]i|bp)|r(8|9|1[0-5])d?", re.IGNORECASE)
+_NARROW = re.compile(r"[abcd][lhx]|[sd]il?|r\d+[bw]|[xyz]mm\d+", re.IGNORECASE)
+_MNEMONIC = re.compile(r"(mov|xchg)[lq]?|(mfence)", re.IGNORECASE)
+_TYPE = re.compile(r"u?int(32|64)_t|int|long|unsigned")
+_AFTER_THE_CODE = ("locations", "filter", "exists", "forall", "final", "~", "")
+
 
 class Token(NamedTuple):
     text: str
     line: int
 
 
-class Tokens:
+class _Tokens:
     """Read from the front. After the last, every token is empty."""
 
     def __init__(self, path: Path, text: str) -> None:
@@ -84,17 +94,6 @@ class Tokens:
             raise self.error(f"this `{opened[0].text}` is never closed; close it", opened[0])
 
 
-_LONGEST_FILE, _DEEPEST, _MOST_THREADS = 2**20, 60, 64
-_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
-_NUMBER = re.compile(r"-?(0x[0-9a-f]{1,16}|\d{1,20})", re.ASCII | re.IGNORECASE)
-_THREAD = re.compile(r"p?(\d{1,4})", re.ASCII | re.IGNORECASE)
-_REGISTER = re.compile(r"[er]([abcd]x|[sd]i|bp)|r(8|9|1[0-5])d?", re.IGNORECASE)
-_NARROW = re.compile(r"[abcd][lhx]|[sd]il?|r\d+[bw]|[xyz]mm\d+", re.IGNORECASE)
-_MNEMONIC = re.compile(r"(mov|xchg)[lq]?|(mfence)", re.IGNORECASE)
-_TYPE = re.compile(r"u?int(32|64)_t|int|long|unsigned")
-_AFTER_THE_CODE = ("locations", "filter", "exists", "forall", "final", "~", "")
-
-
 def read_litmus(path: Path) -> Litmus:
     text = whole_text(path)
     if len(text) > _LONGEST_FILE:
@@ -106,7 +105,7 @@ class _Parser:
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
         self._lines = text.split("\n")
-        self._tokens = Tokens(path, text)
+        self._tokens = _Tokens(path, text)
         self._is_wide = False  # X86_64, whose registers are named rax and so on
         self._threads = _MOST_THREADS  # until the code says
         self._words: set[str] = set()
@@ -177,7 +176,7 @@ class _Parser:
         name = (known[1] or known[2]).lower() if known else ""
         if not name or (locked and name != "xchg"):
             what = "the label" if tokens.next_is(":") else "the instruction"
-            spelled = quoted("lock " * locked + first.text)
+            spelled = quoted(f"lock {first.text}" if locked else first.text)
             raise tokens.error(f"cannot run {what} {spelled}; only mov, xchg and mfence", first)
         if name == "mfence":
             return Instruction(name)
@@ -212,7 +211,7 @@ class _Parser:
                 places.append(self._place(new=True))
         return places
 
-    def _question(self) -> tuple[str, Condition]:
+    def _question(self) -> tuple[str, Proposition]:
         """`final` asks whether its condition can be met. Its `with` only lists expected answers."""
         tokens = self._tokens
         is_final = tokens.skip("final")
@@ -225,24 +224,26 @@ class _Parser:
 
     def _quantifier(self) -> str:
         negated = self._tokens.skip("~")
-        if not self._tokens.next_is("exists", *["forall"] * (not negated)):
+        quantifiers = ["exists"] if negated else ["exists", "forall"]
+        if not self._tokens.next_is(*quantifiers):
             raise self._tokens.unexpected("exists, ~exists or forall")
-        return "~" * negated + self._tokens.take().text.lower()
+        word = self._tokens.take().text.lower()
+        return f"~{word}" if negated else word
 
-    def _condition(self, depth: int = 0) -> Condition:
+    def _condition(self, depth: int = 0) -> Proposition:
         """From the loosest to the tightest come implies, or, and, not."""
         premise = self._joined("\\/", depth)
         if not self._tokens.skip("=>"):
             return premise
         return Joined((negation(premise), self._condition(depth + 1)), needs_all=False)
 
-    def _joined(self, sign: str, depth: int) -> Condition:
-        needs_all, parts = sign == "/\\", list[Condition]()
+    def _joined(self, sign: str, depth: int) -> Proposition:
+        needs_all, parts = sign == "/\\", list[Proposition]()
         while not parts or self._tokens.skip(sign):
             parts.append(self._term(depth) if needs_all else self._joined("/\\", depth))
         return Joined(tuple(parts), needs_all) if parts[1:] else parts[0]
 
-    def _term(self, depth: int) -> Condition:
+    def _term(self, depth: int) -> Proposition:
         tokens = self._tokens
         if depth > _DEEPEST:
             raise tokens.error(f"the condition is nested over {_DEEPEST} deep; simplify it")

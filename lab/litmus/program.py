@@ -44,7 +44,7 @@ class Equals:
 class Joined:
     """All of its parts, or any of them; or the opposite of that."""
 
-    parts: "tuple[Condition, ...]"
+    parts: "tuple[Proposition, ...]"
     needs_all: bool = True
     negated: bool = False
 
@@ -56,11 +56,11 @@ class Joined:
         return (place for part in self.parts for place in part.places())
 
 
-Condition: TypeAlias = Equals | Joined
+Proposition: TypeAlias = Equals | Joined
 TRUE = Joined(())
 
 
-def negation(condition: Condition) -> Condition:
+def negation(condition: Proposition) -> Proposition:
     return Joined((condition,), negated=True)
 
 
@@ -70,6 +70,6 @@ class Litmus:
     initial: Values  # Any other place starts at 0.
     threads: tuple[tuple[Instruction, ...], ...]
     shown: tuple[Place, ...]  # those that make up an outcome
-    filter: Condition  # Other runs are left out.
+    filter: Proposition  # Other runs are left out.
     quantifier: str  # exists, ~exists or forall
-    condition: Condition
+    condition: Proposition

@@ -22,7 +22,7 @@ from stealtree.text import counted, harmless
 
 
 @attrs.frozen
-class Verdict:
+class LitmusResult:
     name: str
     file: str
     quantifier: str
@@ -57,9 +57,9 @@ class Verdict:
 
 
 @attrs.frozen
-class Verdicts(Reportable):
+class LitmusReport(Reportable):
     memory: str
-    tests: tuple[Verdict, ...]
+    tests: tuple[LitmusResult, ...]
     refused: Mapping[str, str]  # the reason, by file
     alone: bool  # One file was named, so its outcomes are shown.
 
@@ -76,7 +76,7 @@ class Verdicts(Reportable):
         if self.alone:
             return self.tests[0].sentence(self.memory)
         holding = sum(test.holds for test in self.tests)
-        refused = f"; {counted(len(self.refused), 'file')} refused" * bool(self.refused)
+        refused = f"; {counted(len(self.refused), 'file')} refused" if self.refused else ""
         return (
             f"Under {self.memory}, {holding:,} of {counted(len(self.tests), 'test')} hold{refused}."
         )
@@ -109,7 +109,7 @@ def files_in(paths: Iterable[Path]) -> Iterator[Path]:
         yield from files
 
 
-def run_litmus(path: Path, memory: str, seconds: float) -> Verdict:
+def run_litmus(path: Path, memory: str, seconds: float) -> LitmusResult:
     test = read_litmus(path)
     outcomes: dict[tuple[int, ...], bool] = {}
 
@@ -127,7 +127,9 @@ def run_litmus(path: Path, memory: str, seconds: float) -> Verdict:
             f"{path} has no verdict, since {found.limits[0]}; raise --seconds or shorten it"
         )
     places = tuple(map(str, test.shown))
-    return Verdict(test.name, str(path), test.quantifier, places, dict(sorted(outcomes.items())))
+    return LitmusResult(
+        test.name, str(path), test.quantifier, places, dict(sorted(outcomes.items()))
+    )
 
 
 def _scenario(test: Litmus, memory: str) -> Scenario:

@@ -15,7 +15,7 @@ from stealtree.memory.operations import OPCODES, READ
 from stealtree.profiling.sequential import SequentialRun
 
 Ints: TypeAlias = NDArray[np.int64]
-Flags: TypeAlias = NDArray[np.bool_]
+Mask: TypeAlias = NDArray[np.bool_]
 
 # A variable's number is its array's, shifted past any index: no two arrays share a block of these.
 _INDEX_BITS = 33
@@ -27,7 +27,7 @@ class Dag:
     def __init__(self, run: SequentialRun) -> None:
         self.run = run
         shown, self.codes, self.tasks = np.array(run.accesses, np.int64).reshape(-1, 3).T
-        self.writes: Flags = self.codes != READ
+        self.writes: Mask = self.codes != READ
         self.addresses, self.variables = locate(run, shown)
         columns = np.array([(n.parent, n.nesting, n.start, n.stop) for n in run.nodes], np.int64).T
         self.parents, self.nestings, self.starts, self.stops = columns
@@ -71,16 +71,16 @@ def locate(run: SequentialRun, shown: Ints) -> tuple[Ints, Ints]:
     return addresses[arrays] + indices, (arrays << _INDEX_BITS) + indices
 
 
-def changes(values: Ints) -> Flags:
+def changes(values: Ints) -> Mask:
     """Where each run of equal values begins."""
     return np.diff(values, prepend=values[:1] - 1).astype(bool)
 
 
-def overtaken(keys: Ints, ranks: Ints, rivals: Flags) -> Flags:
-    """For entries grouped by key: whether an earlier rival of the same key has a higher rank."""
+def overtaken(keys: Ints, ranks: Ints, conflicting: Mask) -> Mask:
+    """For entries grouped by key: whether an earlier `conflicting` one has a higher rank."""
     # Each group is lifted above the last, so that one running maximum serves them all.
     floors = np.cumsum(changes(keys)) * (len(ranks) + 1)
-    highest: Ints = np.maximum.accumulate(floors + np.where(rivals, ranks, -1))
+    highest: Ints = np.maximum.accumulate(floors + np.where(conflicting, ranks, -1))
     return highest > floors + ranks
 
 
@@ -107,17 +107,17 @@ def find_races(dag: Dag, n: int) -> list[Race]:
     order = np.argsort(dag.variables, kind="stable")
     variables, ranks, writes = dag.variables[order], dag.mirrored[order], dag.writes[order]
     racing = overtaken(variables, ranks, writes)
-    racing |= writes & overtaken(variables, ranks, writes | True)
+    racing |= writes & overtaken(variables, ranks, np.ones_like(writes))
     seconds: dict[tuple[str, str], int] = {}
     for access in np.sort(order[racing]).tolist():
         seconds.setdefault(_describe(dag, access), access)
     return [
-        Race(n, dag.place(access), *_describe(dag, _rival(dag, access)), *second)
+        Race(n, dag.place(access), *_describe(dag, _racing_access(dag, access)), *second)
         for second, access in seconds.items()
     ]
 
 
-def _rival(dag: Dag, access: int) -> int:
+def _racing_access(dag: Dag, access: int) -> int:
     parallel = (dag.variables == dag.variables[access]) & (dag.mirrored > dag.mirrored[access])
     return int(np.argmax(parallel & (dag.writes | dag.writes[access])))
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from stealtree.profiling.dag import Dag
 
+# Halving an odd size is off by up to a factor of 2 each way, and which sizes do so is erratic.
+_ROUNDING = 4
+
 
 @attrs.frozen
-class Worst:
+class Extreme:
     """The largest value of a quantity, and where it was found."""
 
     value: float
@@ -57,45 +60,45 @@ def _balances(dag: Dag, sizes: list[int]) -> Iterator[Balance]:
         yield Balance(math.exp(shrink), min(factors), max(factors), r, nodes[pair[0]].line)
 
 
-def _writes(dag: Dag, sizes: list[int]) -> Worst:
+def _writes(dag: Dag, sizes: list[int]) -> Extreme:
     (writes,) = np.nonzero(dag.writes)
     if not len(writes):
-        return Worst(0)
+        return Extreme(0)
     variables, counts = np.unique(dag.variables[writes], return_counts=True)
     last = int(writes[dag.variables[writes] == variables[counts.argmax()]][-1])
-    return Worst(int(counts.max()), f"{dag.place(last)}, written at {dag.run.lines[last]}")
+    return Extreme(int(counts.max()), f"{dag.place(last)}, written at {dag.run.lines[last]}")
 
 
-def _stretch(dag: Dag, sizes: list[int]) -> Worst:
-    return Worst(*dag.run.longest_stretch)
+def _stretch(dag: Dag, sizes: list[int]) -> Extreme:
+    return Extreme(*dag.run.longest_stretch)
 
 
-def _rounds(dag: Dag, sizes: list[int]) -> Worst:
+def _rounds(dag: Dag, sizes: list[int]) -> Extreme:
     rounds, task = dag.run.calls.most_rounds()
     lines = [node.line for node in dag.run.nodes if node.parent == task]
-    return Worst(rounds, f"the fork at {max(lines, key=lines.count)}" if lines else "")
+    return Extreme(rounds, f"the fork at {max(lines, key=lines.count)}" if lines else "")
 
 
-def _imbalance(dag: Dag, sizes: list[int]) -> Worst:
+def _imbalance(dag: Dag, sizes: list[int]) -> Extreme:
     tree = least_balanced(dag, sizes)
-    return Worst(tree.c2 / tree.c1, f"the fork at {tree.line}") if tree else Worst(1)
+    return Extreme(tree.c2 / tree.c1, f"the fork at {tree.line}") if tree else Extreme(1)
 
 
-def _spread(dag: Dag, sizes: list[int]) -> Worst:
+def _spread(dag: Dag, sizes: list[int]) -> Extreme:
     peers = defaultdict(list)
     for node in dag.run.nodes[1:]:
         peers[node.priority].append((sizes[node.number], node.line))
     if not peers:
-        return Worst(1)
+        return Extreme(1)
     ends = ((max(tasks), min(tasks)) for tasks in peers.values())
     large, small = max(ends, key=lambda end: end[0][0] / end[1][0])
-    return Worst(large[0] / small[0], f"the forks at {large[1]} and {small[1]}")
+    return Extreme(large[0] / small[0], f"the forks at {large[1]} and {small[1]}")
 
 
-def _space(dag: Dag, sizes: list[int]) -> Worst:
+def _space(dag: Dag, sizes: list[int]) -> Extreme:
     node = max(dag.run.nodes, key=lambda node: node.declared / sizes[node.number])
     where = f"a task forked at {node.line}" if node.number else "the root task"
-    return Worst(node.declared / sizes[node.number], where if node.declared else "")
+    return Extreme(node.declared / sizes[node.number], where if node.declared else "")
 
 
 @attrs.frozen
@@ -105,12 +108,9 @@ class Condition:
     name: str
     source: str
     quantity: str
-    worst: Callable[[Dag, list[int]], Worst]
+    worst: Callable[[Dag, list[int]], Extreme]
     slack: int = 1  # Anything up to this is constant, however it moves.
 
-
-# Halving an odd size is off by up to a factor of 2 each way, and which sizes do so is erratic.
-_ROUNDING = 4
 
 CONDITIONS = (
     Condition("limited access", "Def. 2.4", "writes to one variable", _writes),

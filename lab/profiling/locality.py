@@ -9,10 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from stealtree.profiling.dag import Dag, Flags, Ints, overtaken
+from stealtree.profiling.dag import Dag, Ints, Mask, overtaken
 from stealtree.profiling.growth import FEWEST_POINTS, Point, Series, slope
 from stealtree.profiling.report import Measure
 from stealtree.profiling.table_one import ROWS
+
+# As powers of r. Gaps leave the worst B at √r: they only help where r exceeds B² lg⁴ B.
+_POWERS = {"1": 0, "√r": 0.5, "gap": 0.5, "r": 1}
+
+_LINEAR = 0.8  # The steps of a √r staircase stay below this over any three points.
+
+# A smaller task has too few words to show a shape. A larger one can be a submatrix of more than a
+# quarter of the side, whose rows fill half of any block they are in.
+_SMALLEST_TASK, _LARGEST_SHARE = 16, 1 / 16
 
 
 def lru_misses(blocks: Sequence[int], lines: int) -> int:
@@ -81,8 +90,10 @@ def shared_blocks(dag: Dag, block: int, offset: int) -> Ints:
     blocks = (dag.variables + offset) // block
     order = np.argsort(blocks, kind="stable")
     writes = dag.writes[order]
-    any_before, any_after = _parallel_rivals(blocks[order], dag.mirrored[order], writes | True)
-    write_before, write_after = _parallel_rivals(blocks[order], dag.mirrored[order], writes)
+    any_before, any_after = _parallel_conflicts(
+        blocks[order], dag.mirrored[order], np.ones_like(writes)
+    )
+    write_before, write_after = _parallel_conflicts(blocks[order], dag.mirrored[order], writes)
     counts = np.zeros(len(dag.starts), np.int64)
     for inside, owners, firsts in dag.visits(blocks, order):
         # What comes before a task's first access to a block, or after its last, is outside it.
@@ -94,10 +105,10 @@ def shared_blocks(dag: Dag, block: int, offset: int) -> Ints:
     return counts
 
 
-def _parallel_rivals(blocks: Ints, mirrored: Ints, rivals: Flags) -> tuple[Flags, Flags]:
-    """Whether an access is parallel to an earlier rival in its block, and to a later one."""
-    backward = overtaken(blocks[::-1], len(mirrored) - 1 - mirrored[::-1], rivals[::-1])
-    return overtaken(blocks, mirrored, rivals), backward[::-1]
+def _parallel_conflicts(blocks: Ints, mirrored: Ints, conflicting: Mask) -> tuple[Mask, Mask]:
+    """Whether an access is parallel to an earlier conflict in its block, and to a later one."""
+    backward = overtaken(blocks[::-1], len(mirrored) - 1 - mirrored[::-1], conflicting[::-1])
+    return overtaken(blocks, mirrored, conflicting), backward[::-1]
 
 
 def _previous_uses(addresses: Ints) -> Ints:
@@ -106,16 +117,6 @@ def _previous_uses(addresses: Ints) -> Ints:
     again = addresses[order[1:]] == addresses[order[:-1]]
     previous[order[1:][again]] = order[:-1][again]
     return previous
-
-
-# As powers of r. Gaps leave the worst B at √r: they only help where r exceeds B² lg⁴ B.
-_POWERS = {"1": 0, "√r": 0.5, "gap": 0.5, "r": 1}
-
-_LINEAR = 0.8  # The steps of a √r staircase stay below this over any three points.
-
-# A smaller task has too few words to show a shape. A larger one can be a submatrix of more than a
-# quarter of the side, whose rows fill half of any block they are in.
-_SMALLEST_TASK, _LARGEST_SHARE = 16, 1 / 16
 
 
 def measure_footprints(program: str, dag: Dag, settings: dict[str, Any]) -> list[Measure]:

@@ -215,7 +215,7 @@ class Profile(Reportable):
         yield from ((f"Note: {note}.", True) for note in self.notes)
         yield from ((f"Race: {race}.", True) for race in self.races)
         if not self.races:
-            others = f"; {as_typed('seed')} draws others" * (self.input == "generated")
+            others = f"; {as_typed('seed')} draws others" if self.input == "generated" else ""
             yield f"No determinacy race on these inputs{others}.", False
 
     def _type(self) -> str:

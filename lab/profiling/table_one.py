@@ -62,7 +62,7 @@ _TILE_WORK = Formula("n² lg lg n", lambda n: n**2 * lg(lg(n)))
 
 
 @attrs.frozen
-class Row:
+class TableOneRow:
     """One algorithm's bounds, and sizes at which it is profiled in a few seconds."""
 
     friendliness: str
@@ -80,27 +80,27 @@ class Row:
 _LENGTHS, _SIDES, _PRODUCTS = (256, 1024, 4096), (16, 32, 64), (8, 16, 32)
 
 # The sort's base case is far cheaper per record than a partition, and does much of a smaller sort.
-_sorting = partial(Row, least=1024)
+_sorting = partial(TableOneRow, least=1024)
 
 
-def _matrix_pass(friendliness: str, sharing: str) -> Row:
-    return Row(friendliness, sharing, SQUARE, LOG, _MATRIX_SCAN, _SIDES, 2)
+def _matrix_pass(friendliness: str, sharing: str) -> TableOneRow:
+    return TableOneRow(friendliness, sharing, SQUARE, LOG, _MATRIX_SCAN, _SIDES, 2)
 
 
 TABLE_ONE = {
-    "sum": Row("1", "1", LINEAR, LOG, _SCAN, _LENGTHS),
-    "prefix-sums": Row("1", "1", LINEAR, LOG, _SCAN, _LENGTHS),
+    "sum": TableOneRow("1", "1", LINEAR, LOG, _SCAN, _LENGTHS),
+    "prefix-sums": TableOneRow("1", "1", LINEAR, LOG, _SCAN, _LENGTHS),
     "matrix-add": _matrix_pass("1", "1"),
     "transpose": _matrix_pass("1", "1"),
     "rm-transpose": _matrix_pass("√r", "gap"),
-    "strassen": Row("1", "1", STRASSEN, LOG_SQUARED, _SEVEN, _PRODUCTS, 2, hbp_type=2),
-    "rm-strassen": Row("√r", "1", STRASSEN, LOG_SQUARED, _SEVEN, _PRODUCTS, 2, hbp_type=2),
-    "depth-n-mm": Row("1", "1", CUBE, LINEAR, _EIGHT, _PRODUCTS, 2, hbp_type=2),
+    "strassen": TableOneRow("1", "1", STRASSEN, LOG_SQUARED, _SEVEN, _PRODUCTS, 2, hbp_type=2),
+    "rm-strassen": TableOneRow("√r", "1", STRASSEN, LOG_SQUARED, _SEVEN, _PRODUCTS, 2, hbp_type=2),
+    "depth-n-mm": TableOneRow("1", "1", CUBE, LINEAR, _EIGHT, _PRODUCTS, 2, hbp_type=2),
     "rm-to-bi": _matrix_pass("√r", "1"),
     "bi-to-rm-direct": _matrix_pass("√r", "√r"),
     "bi-to-rm-gapped": _matrix_pass("√r", "gap"),
-    "bi-to-rm-fft": Row("√r", "1", _TILE_WORK, LOG, _TILES, _SIDES, 2, hbp_type=2),
-    "fft": Row("√r", "1", N_LOG, _log_span(1), _SORT, (64, 256, 1024), hbp_type=2),
+    "bi-to-rm-fft": TableOneRow("√r", "1", _TILE_WORK, LOG, _TILES, _SIDES, 2, hbp_type=2),
+    "fft": TableOneRow("√r", "1", N_LOG, _log_span(1), _SORT, (64, 256, 1024), hbp_type=2),
     "sort": _sorting("√r", "1", N_LOG, _log_span(1), _SORT, (512, 1024, 2048), hbp_type=2),
     "list-rank": _sorting("√r", "gap", N_LOG, _log_span(2), _SORT, (16, 32, 64), hbp_type=3),
     "euler-tour": _sorting("√r", "gap", N_LOG, _log_span(2), _SORT, (8, 16, 32), hbp_type=3),
@@ -113,10 +113,10 @@ TABLE_ONE = {
 # Their spans solve their recurrences.
 BEYOND_TABLE_ONE = {
     # A subproblem on the diagonal or beside it reads fewer matrices, and their share falls as 1/n.
-    "floyd-warshall": Row(
+    "floyd-warshall": TableOneRow(
         "1", "1", CUBE, N_LOG_SQUARED, _EIGHT, _PRODUCTS, 2, hbp_type=2, climbs=True
     ),
-    "lcs": Row("1", "1", SQUARE, WAVEFRONT, _BOUNDARIES, (32, 64, 128), hbp_type=2),
+    "lcs": TableOneRow("1", "1", SQUARE, WAVEFRONT, _BOUNDARIES, (32, 64, 128), hbp_type=2),
 }
 
 ROWS = TABLE_ONE | BEYOND_TABLE_ONE

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stealtree.actors.spelling import as_typed
 from stealtree.algorithms.fetching import NIL
-from stealtree.files.tables import Reading, Table, read_table
+from stealtree.files.tables import InputTable, Reading, read_table
 from stealtree.files.tables.source import Limits, Wanted
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.named_arrays import MAX_WORDS, checked_array
@@ -80,7 +80,7 @@ def array_inputs(program: Program, given: Sequence[ArrayLike]) -> tuple[Data, ..
             "array for each but `out`, and any other value as parameters={...}"
         )
     tables = (
-        Table(checked_array(f"input {n}", array), for_a_vector="give a vector")
+        InputTable(checked_array(f"input {n}", array), for_a_vector="give a vector")
         for n, array in enumerate(given, 1)
     )
     pairs = enumerate(zip(tables, program.inputs, strict=True), 1)
@@ -120,7 +120,7 @@ def _wanted(program: Program, shape: Shape) -> Wanted:
     return "table"
 
 
-def _shaped(path: Path | str, table: Table, shape: Shape) -> Data:
+def _shaped(path: Path | str, table: InputTable, shape: Shape) -> Data:
     values = table.values
     if not values.size and shape != "edges":
         raise InputError(f"{path} is an empty array; give at least one number")

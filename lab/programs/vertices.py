@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from stealtree.files.tables.source import Table
+from stealtree.files.tables.source import InputTable
 from stealtree.memory.errors import InputError
 from stealtree.programs.library.graphs import MOST_ISOLATED, refuse_cycles
 from stealtree.programs.program import Data, refuse_any
@@ -22,7 +22,9 @@ class Graph:
     ids: Data  # what the file calls each of those, in increasing order
 
 
-def numbered(name: str, table: Table, numbering: str | None, note: _Note, *, tree: bool) -> Graph:
+def numbered(
+    name: str, table: InputTable, numbering: str | None, note: _Note, *, tree: bool
+) -> Graph:
     """Order is kept, so the smallest of some vertices is the same under either name.
 
     Edges that need no change stay the very same array, by which stored sweeps know their input.
@@ -68,7 +70,7 @@ def _whole(name: str, values: Data) -> Data:
 
 
 def _first(
-    name: str, table: Table, named: Data, numbering: str | None, note: _Note, *, tree: bool
+    name: str, table: InputTable, named: Data, numbering: str | None, note: _Note, *, tree: bool
 ) -> int | None:
     """The first of a run of ids that are all vertices, or None if only those in an edge are."""
     count, has_zero = table.vertex_count, 0 in named[:1]

@@ -13,10 +13,14 @@ from stealtree.memory.coherence.actions import TransitionTable
 from stealtree.memory.errors import ProtocolError
 from stealtree.memory.protocol import Protocol
 from stealtree.programs.loader import load_machine
-from stealtree.protocol_check.controllers import Row
-from stealtree.protocol_check.state_space import Model, Move, Space, State
+from stealtree.protocol_check.controllers import TableRow
+from stealtree.protocol_check.state_space import GlobalState, GlobalStep, Model, StateSpace
 from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.text import table
+
+_HEADINGS = ("cores", "blocks", "cache lines", "states", "up to symmetry", "transitions")
+
+MODELS = (Model(cores=3, blocks=1, lines=1), Model(cores=2, blocks=2, lines=1))
 
 
 def diagrams(protocol: Protocol) -> str:
@@ -44,13 +48,6 @@ def _diagram(rows: TransitionTable) -> str:
     )
 
 
-__all__ = ["MODELS", "Checked", "Model", "ProtocolReport", "check_protocol"]
-
-_HEADINGS = ("cores", "blocks", "cache lines", "states", "up to symmetry", "transitions")
-
-MODELS = (Model(cores=3, blocks=1, lines=1), Model(cores=2, blocks=2, lines=1))
-
-
 @attrs.frozen
 class Checked:
     """One model's search. After a violation, the counts are of the part searched."""
@@ -73,7 +70,7 @@ class ProtocolReport(Reportable):
 
     protocol: str
     models: tuple[Checked, ...]
-    unreached: tuple[Row, ...]
+    unreached: tuple[TableRow, ...]
 
     @property
     def sound(self) -> bool:
@@ -131,8 +128,8 @@ class ProtocolReport(Reportable):
 
 def check_protocol(protocol: str | Protocol, models: tuple[Model, ...] = MODELS) -> ProtocolReport:
     """Search all the states that a protocol can reach on a few small machines."""
-    tables, reached = load_machine(None, {"protocol": protocol}).tables, set[Row]()
-    checked = tuple(_Search(Space(tables, model, reached), model).run() for model in models)
+    tables, reached = load_machine(None, {"protocol": protocol}).tables, set[TableRow]()
+    checked = tuple(_Search(StateSpace(tables, model, reached), model).run() for model in models)
     sides = {"cache": tables.cache, "directory": tables.directory}
     rows = [(side, s, event) for side, rows in sides.items() for s in rows for event in rows[s]]
     return ProtocolReport(tables.name, checked, tuple(row for row in rows if row not in reached))
@@ -144,7 +141,7 @@ class _Search:
     Of the states that are alike, the least stands for all, and is counted as that many.
     """
 
-    def __init__(self, space: Space, model: Model) -> None:
+    def __init__(self, space: StateSpace, model: Model) -> None:
         self._space, self._model = space, model
         start = min(space.alike(space.start))
         self._found = [(start, 1)]  # each with the size of its class
@@ -172,16 +169,16 @@ class _Search:
                     self._found_from.append(number)
                     if space.violation(least):
                         return self._failed(target)
-        hopeless = self._hopeless()
-        return self._checked(None, []) if hopeless is None else self._failed(hopeless)
+        livelock = self._first_livelock()
+        return self._checked(None, []) if livelock is None else self._failed(livelock)
 
-    def _hopeless(self) -> int | None:
+    def _first_livelock(self) -> int | None:
         """The first state from which no moves lead to one in which every core has been served."""
-        hopeful = np.array([not self._space.waiting(state) for state, _ in self._found])
+        can_finish = np.array([not self._space.waiting(state) for state, _ in self._found])
         sources, targets = np.asarray(self._sources), np.asarray(self._targets)
-        while (fresh := sources[hopeful[targets] & ~hopeful[sources]]).size:
-            hopeful[fresh] = True
-        return None if hopeful.all() else int(hopeful.argmin())
+        while (fresh := sources[can_finish[targets] & ~can_finish[sources]]).size:
+            can_finish[fresh] = True
+        return None if can_finish.all() else int(can_finish.argmin())
 
     def _failed(self, number: int) -> Checked:
         """Go the way there again without renaming, so that the trace is one that can happen."""
@@ -202,12 +199,14 @@ class _Search:
             "a request can never be served: from here on, some core always waits", moves
         )
 
-    def _outcome(self, state: State, move: Move) -> tuple[list[State], str | None]:
+    def _outcome(
+        self, state: GlobalState, move: GlobalStep
+    ) -> tuple[list[GlobalState], str | None]:
         try:
             return self._space.alike(self._space.after(state, move)), None
         except ProtocolError as error:
             return [], str(error)
 
-    def _checked(self, violation: str | None, moves: list[Move]) -> Checked:
+    def _checked(self, violation: str | None, moves: list[GlobalStep]) -> Checked:
         states, trace = sum(size for _, size in self._found), tuple(move.text for move in moves)
         return Checked(self._model, states, self._transitions, violation, trace, len(self._found))

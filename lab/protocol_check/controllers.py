@@ -15,7 +15,7 @@ from stealtree.memory.protocol import BlockMessage, Protocol
 from stealtree.memory.store import Contents, Store
 
 A = TypeVar("A", Cache, Directory)
-Row: TypeAlias = tuple[str, str, str]  # side, state, event
+TableRow: TypeAlias = tuple[str, str, str]  # side, state, event
 
 # Memory starts as zeros, which are then the latest values. A write leaves WRITTEN, until the end of
 # its step makes that fresh and all else stale.
@@ -39,7 +39,7 @@ class Renaming(NamedTuple):
         return core if core == NOBODY else self.cores[core]
 
 
-class Letter(NamedTuple):
+class AbstractMessage(NamedTuple):
     kind: str
     core: int
     block: int
@@ -49,21 +49,23 @@ class Letter(NamedTuple):
 
     @property
     def link(self) -> tuple[int, int, int]:
-        """Among one actor's letters. A link for each block allows more orders than one for all."""
+        """Among one actor's messages. A link for each block allows more orders than one for all."""
         return self.core, self.block, self.supplier
 
-    def message(self) -> BlockMessage:
+    def concrete(self) -> BlockMessage:
         contents = None if self.value is None else Contents((self.value,), (0,))
         return BlockMessage(self.kind, self.core, self.block, contents, requester=self.requester)
 
-    def aged(self, block: int) -> "Letter":
+    def aged(self, block: int) -> "AbstractMessage":
         if self.block != block or self.value is None:
             return self
         return self._replace(value=_aged(self.value))
 
-    def renamed(self, new: Renaming) -> "Letter":
+    def renamed(self, new: Renaming) -> "AbstractMessage":
         cores = (new.core(self.requester), new.core(self.supplier))
-        return Letter(self.kind, new.core(self.core), new.blocks[self.block], self.value, *cores)
+        return AbstractMessage(
+            self.kind, new.core(self.core), new.blocks[self.block], self.value, *cores
+        )
 
 
 class Action(NamedTuple):
@@ -76,34 +78,34 @@ class Action(NamedTuple):
 
 class Effect(NamedTuple):
     state: int
-    sent: tuple[Letter, ...]
+    sent: tuple[AbstractMessage, ...]
     wrote: int | None  # the block
     rows: tuple[Transition, ...]
 
 
-Step: TypeAlias = Letter | Action
+Stimulus: TypeAlias = AbstractMessage | Action
 
 
 def _aged(value: int) -> int:
     return FRESH if value == _WRITTEN else STALE
 
 
-class Part(Generic[A]):
+class Automaton(Generic[A]):
     """States are numbered as found. To step from one, a new actor is led there by the same path."""
 
-    def __init__(self, number: int, protocol: Protocol, reached: set[Row]) -> None:
+    def __init__(self, number: int, protocol: Protocol, reached: set[TableRow]) -> None:
         self.number = number
         self._protocol = protocol
-        self._sent: list[Letter] = []
+        self._sent: list[AbstractMessage] = []
         self._log = EventList()
         self.actors: list[A] = [self._new()]  # one in each state, to be looked at only
         self._reached = reached
         self._numbers = {self._key(self.actors[0]): 0}
-        self._paths: list[tuple[Step, ...]] = [()]
-        self._effects: dict[tuple[int, Step], Effect] = {}
-        self._twins: dict[tuple[tuple[Step, ...], Renaming], int] = {}
+        self._paths: list[tuple[Stimulus, ...]] = [()]
+        self._effects: dict[tuple[int, Stimulus], Effect] = {}
+        self._twins: dict[tuple[tuple[Stimulus, ...], Renaming], int] = {}
 
-    def after(self, state: int, step: Step) -> Effect:
+    def after(self, state: int, step: Stimulus) -> Effect:
         if (state, step) not in self._effects:
             self._effects[state, step] = self._discover(state, step)
         return self._effects[state, step]
@@ -112,10 +114,10 @@ class Part(Generic[A]):
         """In the step that was discovered last, even if it was a violation."""
         return tuple(row for row in self._log if isinstance(row, Transition))
 
-    def path(self, state: int) -> tuple[Step, ...]:
+    def path(self, state: int) -> tuple[Stimulus, ...]:
         return self._paths[state]
 
-    def follow(self, path: tuple[Step, ...], new: Renaming) -> int:
+    def follow(self, path: tuple[Stimulus, ...], new: Renaming) -> int:
         """The state that another part's path leads this one to, once its steps are renamed."""
         if path and (path, new) not in self._twins:
             before = self.follow(path[:-1], new)
@@ -123,13 +125,13 @@ class Part(Generic[A]):
         return self._twins.get((path, new), 0)
 
     def own_steps(self, state: int) -> list[Action]:
-        """What it may do without mail."""
+        """What it may do without a message."""
         raise NotImplementedError
 
-    def describe(self, step: Step) -> str:
+    def describe(self, step: Stimulus) -> str:
         raise NotImplementedError
 
-    def _discover(self, state: int, step: Step) -> Effect:
+    def _discover(self, state: int, step: Stimulus) -> Effect:
         actor = self._new()
         for earlier in self._paths[state]:
             self._apply(actor, earlier)
@@ -141,13 +143,13 @@ class Part(Generic[A]):
         if number == len(self.actors):
             self.actors.append(actor)
             self._paths.append((*self._paths[state], step))
-        sent = self._sent if wrote is None else (letter.aged(wrote) for letter in self._sent)
+        sent = self._sent if wrote is None else (message.aged(wrote) for message in self._sent)
         return Effect(number, tuple(sent), wrote, rows)
 
     def _send(self, now: int, message: BlockMessage, supplier: int = NOBODY) -> None:
         value = message.contents.words[0] if message.contents else None
         about = (message.core, message.block, value, message.requester, supplier)
-        self._sent.append(Letter(message.kind, *about))
+        self._sent.append(AbstractMessage(message.kind, *about))
 
     def _new(self) -> A:
         raise NotImplementedError
@@ -155,14 +157,14 @@ class Part(Generic[A]):
     def _key(self, actor: A) -> Hashable:
         raise NotImplementedError
 
-    def _apply(self, actor: A, step: Step) -> int | None:
+    def _apply(self, actor: A, step: Stimulus) -> int | None:
         """Returns the block that it wrote, if it did."""
         raise NotImplementedError
 
 
-class CachePart(Part[Cache]):
+class CacheAutomaton(Automaton[Cache]):
     def __init__(
-        self, core: int, protocol: Protocol, reached: set[Row], blocks: int, lines: int
+        self, core: int, protocol: Protocol, reached: set[TableRow], blocks: int, lines: int
     ) -> None:
         self._blocks, self._lines = blocks, lines
         super().__init__(core, protocol, reached)
@@ -175,7 +177,7 @@ class CachePart(Part[Cache]):
         accesses = [Action(verb, block) for block in blocks for verb in ("reads", "writes")]
         return accesses + [Action("evicts", block) for block in cache.lines]
 
-    def describe(self, step: Step) -> str:
+    def describe(self, step: Stimulus) -> str:
         if isinstance(step, Action):
             return f"core {self.number} {step.verb} block {step.number}"
         sender = "" if step.supplier == NOBODY else f"core {step.supplier} for "
@@ -196,8 +198,8 @@ class CachePart(Part[Cache]):
     def _key(self, actor: Cache) -> Hashable:
         return actor.snapshot()
 
-    def _apply(self, actor: Cache, step: Step) -> int | None:
-        if isinstance(step, Letter):
+    def _apply(self, actor: Cache, step: Stimulus) -> int | None:
+        if isinstance(step, AbstractMessage):
             return self._receive(actor, step)
         verb, block = step
         if verb == "evicts":
@@ -213,14 +215,14 @@ class CachePart(Part[Cache]):
                 return self._performed(actor, code, block, found)
         return None
 
-    def _receive(self, actor: Cache, letter: Letter) -> int | None:
-        pending, completed = actor.pending, actor.receive(0, letter.message())
+    def _receive(self, actor: Cache, message: AbstractMessage) -> int | None:
+        pending, completed = actor.pending, actor.receive(0, message.concrete())
         while actor.due:
             completed = actor.receive(0, actor.due.pop(0)) or completed
         if any(len(line.deferred) > MOST_PILED_UP for line in actor.lines.values()):
             raise ProtocolError(f"deferred messages pile up at core {self.number}")
         if pending and completed:
-            return self._performed(actor, pending[0], letter.block, completed[1])
+            return self._performed(actor, pending[0], message.block, completed[1])
         return None
 
     def _performed(self, actor: Cache, code: int, block: int, found: int) -> int | None:
@@ -240,13 +242,13 @@ class CachePart(Part[Cache]):
             )
 
 
-class DirectoryPart(Part[Directory]):
+class DirectoryAutomaton(Automaton[Directory]):
     def own_steps(self, state: int) -> list[Action]:
         directory = self.actors[state]
         queue = [] if directory.serving else directory.queue
         return [Action("serves", core) for core in sorted(request.core for request in queue)]
 
-    def describe(self, step: Step) -> str:
+    def describe(self, step: Stimulus) -> str:
         if isinstance(step, Action):
             return f"block {self.number} serves core {step.number}"
         return f"block {self.number} receives {step.kind} from core {step.core}"
@@ -260,9 +262,9 @@ class DirectoryPart(Part[Directory]):
         state, queue = actor.snapshot()
         return state, frozenset(queue)  # Any request may be next, so their order is no matter.
 
-    def _apply(self, actor: Directory, step: Step) -> None:
-        if isinstance(step, Letter):
-            actor.receive(0, step.message())
+    def _apply(self, actor: Directory, step: Stimulus) -> None:
+        if isinstance(step, AbstractMessage):
+            actor.receive(0, step.concrete())
         elif step.verb != "ages":
             actor.take_up(0, next(r for r in actor.queue if r.core == step.number))
         elif step.number == self.number:

@@ -14,7 +14,7 @@ from stealtree.scenario import Scenario
 from stealtree.sync.barriers import BARRIERS, Barrier
 from stealtree.sync.locks import LOCKS, Lock
 
-ROUNDS = 10
+_ROUNDS = 10
 
 
 def lock_scenario(
@@ -148,7 +148,7 @@ def _with_far_cores(machine: Machine, far: int, distance: int) -> Scenario:
 def _rounds(rounds: int | None, until: int | None) -> int | None:
     if rounds is not None:
         return whole_number("rounds", rounds, 1)
-    return ROUNDS if until is None else None
+    return _ROUNDS if until is None else None
 
 
 def _each(rounds: int | None) -> Iterable[int]:

@@ -14,15 +14,15 @@ FROM_CORE = (*ACCESSES, "Evict")
 GRANTS = ("GrantS", "GrantE", "GrantM", "GrantU")  # leave to go on, with main memory's data
 PERMITS = ("PermitS", "PermitM")  # the same without data
 FORWARDS = ("ForwardS", "ForwardM")
-DEMANDS = ("Invalidate", "Recall", "Downgrade", "Freeze", *FORWARDS)  # Each needs an answer.
+SNOOPS = ("Invalidate", "Recall", "Downgrade", "Freeze", *FORWARDS)  # Each needs an answer.
 REPLIES = (*GRANTS, *PERMITS, "Supply")  # to a request
-_TO_CACHE = (*REPLIES, *DEMANDS, "Update")
+_TO_CACHE = (*REPLIES, *SNOOPS, "Update")
 
 # What a directory hears. The last three requests, OwnerPut, and the answers that begin with Last
 # are special cases of other events, whose rows serve in a state that has none for the special case.
 REQUESTS = ("GetS", "GetM", "Upgrade", "SharedUpgrade", "Takeover")
-ANSWERS = ("Ack", "Data", "Kept", "Put", "PutM")
-_FROM_CACHE = (*ANSWERS, *(f"Last{answer}" for answer in ANSWERS), "OwnerPut", "Publish")
+_ANSWERS = ("Ack", "Data", "Kept", "Put", "PutM")
+_FROM_CACHE = (*_ANSWERS, *(f"Last{answer}" for answer in _ANSWERS), "OwnerPut", "Publish")
 _WITH_DATA = ("Data", "PutM", "LastData", "LastPutM", "Publish")
 _TO_DIRECTORY = (*REQUESTS, *_FROM_CACHE)
 

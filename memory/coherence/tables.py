@@ -1,20 +1,20 @@
-"""The built-in coherence protocols, as transition tables. `vocabulary.py` defines their words.
+"""The built-in coherence protocols, as transition tables. `actions.py` defines their words.
 
 Each block has a directory that serves one request at a time. Before it lets a core write, it deals
 with every other copy and waits for each holder's answer. A link keeps its order. Under MSI and MESI
 every message goes between a cache and a directory, which leaves two races:
 
-- An eviction crosses a demand for the same copy. The directory takes the eviction's Put as the
-  answer, and the cache ignores the demand, which must arrive before any later grant.
+- An eviction crosses a snoop for the same copy. The directory takes the eviction's Put as the
+  answer, and the cache ignores the snoop, which must arrive before any later grant.
 - An upgrade crosses an Invalidate. The cache gives up its copy and waits on as a plain write miss;
   every grant carries the data, so the directory need not know.
 
 Under the others an owner supplies the block itself, and the directory sends only a permit. The
 directory is free once the owner has answered, so the two links race:
 
-- The supply overtakes the permit, and with it a demand for a copy that was evicted earlier. The
-  cache waits for the permit, and ignores demands until then.
-- A demand for the new copy overtakes the supply. It comes after the permit, and is deferred.
+- The supply overtakes the permit, and with it a snoop for a copy that was evicted earlier. The
+  cache waits for the permit, and ignores snoops until then.
+- A snoop for the new copy overtakes the supply. It comes after the permit, and is deferred.
 - The new owner's eviction overtakes the old owner's answer. The directory still awaits the answer.
 - The owner's eviction crosses the forward. The directory grants the block after all.
 

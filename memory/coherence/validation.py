@@ -30,7 +30,7 @@ class _ReadOnly(dict[str, Any]):
         return dict, (dict(self),)
 
 
-def proofread(side: Side, given: object) -> TransitionTable:
+def validate_table(side: Side, given: object) -> TransitionTable:
     """A read-only copy of a table, or an error that names its first faulty row."""
     table = _ReadOnly(
         {

@@ -54,14 +54,14 @@ def test_steals_out_of_turn(steps, count):
 
 
 @pytest.mark.parametrize(
-    ("rival", "ticks"),
+    ("baseline", "ticks"),
     [
         (BackingOff, [100, 300, 600, 1100, 2000, 3700, 5400]),  # waits of 1, 2, 4, 8, 16 and 16 b
         (Throttled, [*range(300, 5500, 300)]),  # A phase on two cores is 2b.
     ],
 )
-def test_when_a_slowed_thief_is_refused(rival, ticks):
-    result = st.run(st.compute, 5500, machine=st.Machine(cores=2, scheduler=rival), record=True)
+def test_when_a_slowed_thief_is_refused(baseline, ticks):
+    result = st.run(st.compute, 5500, machine=st.Machine(cores=2, scheduler=baseline), record=True)
     assert [e.tick for e in result.events.of(TaskEvent) if e.kind == "fail"] == ticks
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import stealtree as st
 from stealtree.claims.checking import check
-from stealtree.claims.claim import SMALL, Claim, comparison, fact, ladder, seeded
+from stealtree.claims.claim import SMALL, Claim, comparison, fact, seeded, vary
 from stealtree.claims.entry import ASYMPTOTIC, EXACT
 from stealtree.claims.page import rewrite
 from stealtree.claims.paper.pws_vs_rws import map_table
@@ -16,7 +16,7 @@ from stealtree.claims.runs import Run, counted
 from stealtree.profiling.growth import Point, Series
 
 CORES = (4, 16, 64)
-LADDERS = [ladder(Run("sum", 8, SMALL, counted), "p", CORES)]
+SERIES = [vary(Run("sum", 8, SMALL, counted), "p", CORES)]
 
 
 def measured(claim, pws, *seeds):
@@ -30,12 +30,12 @@ def measured(claim, pws, *seeds):
 
 
 def bounded(kind, pws, *seeds, name="bound"):
-    claim = Claim(name, "x", "10", LADDERS, fact("x"), lambda c: 10, kind=kind, seeds=len(seeds))
+    claim = Claim(name, "x", "10", SERIES, fact("x"), lambda c: 10, kind=kind, seeds=len(seeds))
     return measured(claim, pws, *seeds)
 
 
 def raced(pws, *seeds):
-    claim = comparison("race", "x", "RWS", LADDERS, seeded("rws", len(seeds)))
+    claim = comparison("race", "x", "RWS", SERIES, seeded("rws", len(seeds)))
     return measured(attrs.evolve(claim, seeds=0), pws, *seeds)
 
 
@@ -99,8 +99,8 @@ def test_one_seed_is_not_enough_to_fail_rws(further, discriminates):
         )
         return {"x": figures[CORES.index(machine.cores)]}
 
-    ladders = [ladder(Run("sum", 8, SMALL, probe), "p", CORES)]
-    (entry,) = check([Claim("bound", "x", "10", ladders, fact("x"), lambda c: 10)]).entries
+    series = [vary(Run("sum", 8, SMALL, probe), "p", CORES)]
+    (entry,) = check([Claim("bound", "x", "10", series, fact("x"), lambda c: 10)]).entries
     assert (entry.discriminates, len(entry.rws[0].points[0].seeds)) == (discriminates, 3)
 
 

@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 import pytest
 
 import stealtree as st
-from stealtree.linearizing.model import Model
+from stealtree.linearizing.model import SequentialModel
 from stealtree.linearizing.search import unexplained
 from stealtree.memory.events import Visit
 
@@ -118,7 +118,7 @@ def agrees_with_brute_force(seed):
     """Returns whether the history was linearizable."""
     calls = random_history(random.Random(seed))
     returns = sorted((n for n, c in enumerate(calls) if c.finished), key=lambda n: calls[n].stop)
-    found = unexplained(calls, Model(Queue))
+    found = unexplained(calls, SequentialModel(Queue))
     assert (found is None) == by_brute_force(calls, returns), seed
     if found:
         shortest = next(k for k in range(7) if not by_brute_force(calls, returns[: k + 1]))

@@ -9,9 +9,9 @@ import stealtree as st
 from stealtree.actors.cpu.forkjoin import Worker
 from stealtree.actors.schedulers.pws import Leaf
 from stealtree.actors.schedulers.trees import NOTHING, Node, Tally
+from stealtree.exploring.states import MODELS, Model, check_protocol
 from stealtree.memory.coherence.directory import Directory
 from stealtree.memory.protocol import PROTOCOLS
-from stealtree.protocol_check.checker import MODELS, Model, check_protocol
 
 from support import timed
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import stealtree as st
-from stealtree.protocol_check.checker import Model
+from stealtree.exploring.states import Model
 
 from support import timed
 

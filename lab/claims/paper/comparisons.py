@@ -1,4 +1,4 @@
-"""One design against another. The formula is the rival's figure, so a ratio above 1 is a loss."""
+"""One design against another. The formula is the baseline's, so a ratio above 1 is a loss."""
 
 import math
 from collections.abc import Iterator
@@ -6,43 +6,43 @@ from collections.abc import Iterator
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.claims.claim import SMALL, Case, Claim, comparison, ladder, seeded
+from stealtree.claims.claim import SMALL, Case, Claim, comparison, seeded, vary
 from stealtree.claims.runs import Run, counted
-from stealtree.claims.series import FAMILIES, short_lists, specimen
+from stealtree.claims.series import FAMILIES, control_series, short_lists
 from stealtree.profiling.growth import lg
 
 
 def schedulers(full: bool) -> Iterator[Claim]:
     scan = Run("sum", 2048, Machine(offset=1), counted)
-    ladders = [
-        ladder(scan, "p", (3, 12, 48), "default machine"),
-        ladder(Run("fft", 64, scan.machine, counted), "p", (3, 6, 12), "default machine"),
-        ladder(Run("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
-        ladder(Run("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
-        ladder(Run("sort", 64, SMALL, counted), "p", (3, 6, 12)),
+    series = [
+        vary(scan, "p", (3, 12, 48), "default machine"),
+        vary(Run("fft", 64, scan.machine, counted), "p", (3, 6, 12), "default machine"),
+        vary(Run("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
+        vary(Run("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
+        vary(Run("sort", 64, SMALL, counted), "p", (3, 6, 12)),
     ]
     randomized = seeded("rws", 9 if full else 3)
     for key in ("steals", "cache misses", "block wait", "contention wait", "makespan"):
-        claim = comparison("PWS against RWS", key, "RWS's mean", ladders, randomized)
+        claim = comparison("PWS against RWS", key, "RWS's mean", series, randomized)
         yield attrs.evolve(claim, seeds=0)
     control = comparison("Comparisons", "block wait", "prefix sums'", (), _by_a_scan)
-    yield control.against("one counter", specimen("one-counter", "n", (64, 256, 1024)))
+    yield control.against("one counter", control_series("one-counter", "n", (64, 256, 1024)))
 
 
 def padding(full: bool) -> Iterator[Claim]:
     # Frames share a block only if it holds several, so this takes wider blocks than the rest.
     base = Run("prefix-sums", 1024, SMALL, counted).on(cores=6, cache=256, block=16, padded=True)
-    ladders = [
-        ladder(base, "p", (3, 6, 12, 24) if full else (3, 6, 12)),
-        ladder(base, "B", (4, 8, 16)),
+    series = [
+        vary(base, "p", (3, 6, 12, 24) if full else (3, 6, 12)),
+        vary(base, "B", (4, 8, 16)),
     ]
     for key in ("block wait", "cache misses"):
-        yield comparison("Padding", key, "unpadded", ladders, lambda run: [run.on(padded=False)])
+        yield comparison("Padding", key, "unpadded", series, lambda run: [run.on(padded=False)])
 
 
 def gapping(full: bool) -> Iterator[Claim]:
-    ladders = FAMILIES["bi-to-rm-gapped"].ladders(full)
-    gapped = comparison("Gapping, BI to RM", "block wait", "direct", ladders, _directly)
+    series = FAMILIES["bi-to-rm-gapped"].series(full)
+    gapped = comparison("Gapping, BI to RM", "block wait", "direct", series, _directly)
     yield attrs.evolve(gapped, admits=_gaps_span_blocks)
     ranking = comparison(
         "Gapping, list ranking",
@@ -60,9 +60,9 @@ def wide_blocks(full: bool) -> Iterator[Claim]:
     base = Run("bi-to-rm-fft", 64, Machine(cache=4096, block=64), counted)
     gapped = attrs.evolve(base, program="bi-to-rm-gapped")
     for name, run in (("BI-RM for FFT", base), ("Gaps 64 times wider", gapped.given(gap=64))):
-        ladders = [ladder(run, "p", (8, 12, 16, 24) if full else (8, 16))]
+        series = [vary(run, "p", (8, 12, 16, 24) if full else (8, 16))]
         for key in ("block wait", "makespan"):
-            yield comparison(f"{name}, B = 64", key, "direct", ladders, _directly)
+            yield comparison(f"{name}, B = 64", key, "direct", series, _directly)
 
 
 def _directly(run: Run) -> list[Run]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, fact, ladder
+from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, fact, vary
 from stealtree.claims.controls import ROW
 from stealtree.claims.entry import EXACT
 from stealtree.claims.runs import Run, falsified, recorded
@@ -12,21 +12,21 @@ from stealtree.claims.series import recorded_passes
 
 _CORES = (3, 6, 12)
 
+_PROFILED = "A definition. `stealtree profile` checks a program against it."
+
 
 def exact(full: bool) -> Iterator[Claim]:
     single_passes = recorded_passes(full)
     every = [*single_passes, *_recursions(full), _shaken("prefix-sums", 200, full)]
-    forged = ladder(Run("sum", 256, SMALL, falsified), "p", _CORES)
-    randomized = ladder(
-        Run("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws"
-    )
+    forged = vary(Run("sum", 256, SMALL, falsified), "p", _CORES)
+    randomized = vary(Run("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws")
 
-    for name, quantity, key, ladders in (
+    for name, quantity, key, series in (
         ("Observation 3.1", "steals off the path", "off path", single_passes),
         ("Observation 4.1", "deques out of order", "out of order", every),
         ("Observation 4.2", "tasks left by a failed round", "left behind", every),
     ):
-        claim = _exact(name, quantity, "0", ladders, key, lambda c: 0)
+        claim = _exact(name, quantity, "0", series, key, lambda c: 0)
         # RWS has no rounds to fail in, and would pass for that reason alone.
         yield attrs.evolve(claim, seeds=0) if key == "left behind" else claim
         yield claim.against("a falsified record", forged)
@@ -44,15 +44,13 @@ def exact(full: bool) -> Iterator[Claim]:
 
     rows = Run("two-collections", 5 * ROW, SMALL, recorded)
     # With no more rows than cores, any scheduler would pass.
-    many = ladder(
-        attrs.evolve(rows, n=53 * ROW), "p", (6, 12, 24, 48) if full else (24,), "53 rows"
-    )
-    ladders = [attrs.evolve(many, seeds=FEWEST_SEEDS), _shaken(rows.program, rows.n, full)]
+    many = vary(attrs.evolve(rows, n=53 * ROW), "p", (6, 12, 24, 48) if full else (24,), "53 rows")
+    series = [attrs.evolve(many, seeds=FEWEST_SEEDS), _shaken(rows.program, rows.n, full)]
     quantity = "usurpers and semi-usurpers"
-    usurpers = _exact("Lemma 4.6", quantity, "p - 1", ladders, "divided rows", lambda c: c.p - 1)
+    usurpers = _exact("Lemma 4.6", quantity, "p - 1", series, "divided rows", lambda c: c.p - 1)
     yield usurpers
     yield usurpers.against(
-        "rows in turn", ladder(attrs.evolve(rows, program="rows-in-turn"), "p", _CORES)
+        "rows in turn", vary(attrs.evolve(rows, program="rows-in-turn"), "p", _CORES)
     )
 
 
@@ -65,21 +63,19 @@ def _recursions(full: bool) -> list[ParameterSeries]:
 def _shaken(program: str, n: int, full: bool) -> ParameterSeries:
     base = Run(program, n, SMALL, recorded).on(jitter=SMALL.miss_cost, arbitration="priority")
     cores = (*_CORES, 24, 48) if full else _CORES
-    return ladder(base, "p", cores, "jitter and priority")
+    return vary(base, "p", cores, "jitter and priority")
 
 
 def _exact(
     name: str,
     quantity: str,
     formula: str,
-    ladders: Sequence[ParameterSeries],
+    series: Sequence[ParameterSeries],
     key: str,
     bound: Callable[[Case], float],
 ) -> Claim:
-    return Claim(name, quantity, formula, ladders, fact(key), bound, kind=EXACT)
+    return Claim(name, quantity, formula, series, fact(key), bound, kind=EXACT)
 
-
-_PROFILED = "A definition. `stealtree profile` checks a program against it."
 
 UNMEASURED = {
     "Definition 2.1": "It defines f(r), which has a row for each algorithm of Table 1.",

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Case, Claim, fact, ladder, on_one_core
+from stealtree.claims.claim import SMALL, Case, Claim, fact, on_one_core, vary
 from stealtree.claims.paper.misses import EXTRA, excess, extra_misses, fills_caches
 from stealtree.claims.paper.times import running_time
 from stealtree.claims.runs import Run, counted
@@ -23,19 +23,19 @@ def list_ranking(full: bool) -> Iterator[Claim]:
         "Lemma 4.13",
         EXTRA,
         "((n/B) lg(pM/n) + √(np)) lg n/lg(n/p)",
-        [ladder(sort.on(cores=6), "n", (32, 64, 128)), ladder(sort, "p", (3, 6, 12))],
+        [vary(sort.on(cores=6), "n", (32, 64, 128)), vary(sort, "p", (3, 6, 12))],
         extra_misses,
         _small_sort,
         lambda c: c.p < c.n < c.p * c.M,
     )
     # Only so small a machine brings n ≥ Mp lg n within reach, and even then it takes minutes.
     tiny = Run("list-rank", 0, SMALL, counted).on(cores=2, cache=8, block=2).given(grain=GRAIN)
-    ladders = [ladder(tiny, "n", (112, 160, 256)) if full else short_lists(full)]
+    series = [vary(tiny, "n", (112, 160, 256)) if full else short_lists(full)]
     yield Claim(
         "Lemma 4.14",
         "block wait",
         "pB lg n lg lg(n/p) lg lg n lg B",
-        ladders,
+        series,
         fact("block wait"),
         lambda c: c.p * c.B * lg(c.n) * lg(lg(c.n / c.p)) * lg(lg(c.n)) * lg(c.B),
         fills_caches,
@@ -44,7 +44,7 @@ def list_ranking(full: bool) -> Iterator[Claim]:
         "Corollary 4.4",
         EXTRA,
         "p(M/B) log_M n lg lg n",
-        ladders,
+        series,
         extra_misses,
         lambda c: c.p * c.M / c.B * lg(c.n) / lg(c.M) * lg(lg(c.n)),
         lambda c: c.B**2 * lg(c.B) * lg(lg(c.B)) <= c.M <= c.n / c.p / lg(lg(c.n)),
@@ -53,13 +53,13 @@ def list_ranking(full: bool) -> Iterator[Claim]:
         "Lemma 4.15",
         "cache misses less Q, and block wait",
         "Q",
-        ladders,
+        series,
         lambda c: extra_misses(c) + c.own["block wait"],
-        lambda c: c.rival["Q"],
+        lambda c: c.baseline["Q"],
         _long_list,
         on_one_core,
     )
-    yield attrs.evolve(running_time("Theorem 4.1", ladders, _least_cache), admits=_long_list)
+    yield attrs.evolve(running_time("Theorem 4.1", series, _least_cache), admits=_long_list)
 
 
 def _small_sort(c: Case) -> float:

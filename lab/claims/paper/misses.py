@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, fact, ladder, on_one_core
+from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, fact, on_one_core, vary
 from stealtree.claims.runs import Run, recorded
-from stealtree.claims.series import contended, ladders_of, recorded_passes, specimen
+from stealtree.claims.series import contended, control_series, recorded_passes, series_of
 from stealtree.profiling.growth import lg
 
 EXTRA = "cache misses less Q"
@@ -20,28 +20,28 @@ _CONTROL_SIZES = (256, 512, 1024)
 
 def stack_delay(full: bool) -> Iterator[Claim]:
     quantity, measured = "transfers of a stack block", fact("stack delay")
-    ladders = [*ladders_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")]
+    series = [*series_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")]
     claim = Claim(
-        "Lemma 3.1(i)", quantity, "min(B, lg n)", ladders, measured, lambda c: min(c.B, lg(c.n))
+        "Lemma 3.1(i)", quantity, "min(B, lg n)", series, measured, lambda c: min(c.B, lg(c.n))
     )
     yield claim
-    yield claim.against("one counter", specimen("one-counter", "n", _CONTROL_SIZES, recorded))
+    yield claim.against("one counter", control_series("one-counter", "n", _CONTROL_SIZES, recorded))
     product, fft = Run("depth-n-mm", 8, SMALL, recorded), Run("fft", 64, SMALL, recorded)
-    ladders = [
-        ladder(product, "p", (3, 6, 12)),
-        ladder(product, "B", (2, 4, 8, 16)),
+    series = [
+        vary(product, "p", (3, 6, 12)),
+        vary(product, "B", (2, 4, 8, 16)),
     ]
     if full:
-        ladders += [ladder(product, "n", (4, 8, 16)), ladder(fft, "n", (16, 64, 256))]
-        ladders += contended(False, "depth-n-mm")
+        series += [vary(product, "n", (4, 8, 16)), vary(fft, "n", (16, 64, 256))]
+        series += contended(False, "depth-n-mm")
     # Both have c = 2 collections. The sum that the lemma gives for s(n) < B is not tested.
-    yield Claim("Lemma 3.1(ii)", quantity, "cB", ladders, measured, lambda c: 2 * c.B, _wide_calls)
+    yield Claim("Lemma 3.1(ii)", quantity, "cB", series, measured, lambda c: 2 * c.B, _wide_calls)
 
 
 def cache_excess(full: bool) -> Iterator[Claim]:
     def claim(name: str, text: str, term: Callable[[Case], float], *programs: str) -> Claim:
-        ladders = ladders_of(full, *programs)
-        return excess(name, EXTRA, text, ladders, extra_misses, term, _tall)
+        series = series_of(full, *programs)
+        return excess(name, EXTRA, text, series, extra_misses, term, _tall)
 
     def lines(c: Case) -> float:
         return float(c.p * c.M / c.B)
@@ -62,15 +62,15 @@ def cache_excess(full: bool) -> Iterator[Claim]:
     )
     passes = claim("Lemma 4.4", "pM/B", lines, "sum", "prefix-sums", "transpose", "rm-to-bi")
     yield attrs.evolve(passes, admits=lambda c: c.M >= c.B**2)
-    yield passes.against("many rounds", specimen("many-rounds", "n", (256, 1024, 4096)))
+    yield passes.against("many rounds", control_series("many-rounds", "n", (256, 1024, 4096)))
 
 
 def block_excess(full: bool) -> Iterator[Claim]:
     def claim(name: str, text: str, term: Callable[[Case], float], *programs: str) -> Claim:
-        ladders = ladders_of(full, *programs)
-        return excess(name, "block wait", text, ladders, fact("block wait"), term, fills_caches)
+        series = series_of(full, *programs)
+        return excess(name, "block wait", text, series, fact("block wait"), term, fills_caches)
 
-    counter = specimen("one-counter", "n", _CONTROL_SIZES, recorded)
+    counter = control_series("one-counter", "n", _CONTROL_SIZES, recorded)
     recursive = claim(
         "Lemma 4.2(i)",
         "pB lg B s*(n)",
@@ -95,7 +95,7 @@ def _passes(full: bool, quantity: str, key: str, counter: ParameterSeries) -> It
         "Lemma 4.8(i)",
         down,
         "pB lg B",
-        [*ladders_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")],
+        [*series_of(full, "sum", "rm-to-bi"), *contended(full, "rm-to-bi")],
         fact(f"down-pass {key}"),
         lambda c: c.p * c.B * lg(c.B),
         lambda c: c.n >= c.B,
@@ -106,7 +106,7 @@ def _passes(full: bool, quantity: str, key: str, counter: ParameterSeries) -> It
         "Lemma 4.8(ii)",
         down,
         "B√(pn)",
-        [*ladders_of(full, "bi-to-rm-direct"), *contended(full, "bi-to-rm-direct")],
+        [*series_of(full, "bi-to-rm-direct"), *contended(full, "bi-to-rm-direct")],
         fact(f"down-pass {key}"),
         lambda c: c.B * math.sqrt(c.p * c.n),
     )
@@ -138,7 +138,7 @@ def _tall(c: Case) -> bool:
 
 
 def extra_misses(c: Case) -> float:
-    return float(max(c.own["cache misses"] - c.rival["Q"], 0))
+    return float(max(c.own["cache misses"] - c.baseline["Q"], 0))
 
 
 def _levels(c: Case, floor: int) -> int:
@@ -153,12 +153,12 @@ def excess(
     name: str,
     quantity: str,
     text: str,
-    ladders: Sequence[ParameterSeries],
+    series: Sequence[ParameterSeries],
     measured: Callable[[Case], float],
     term: Callable[[Case], float],
     admits: Callable[[Case], bool],
 ) -> Claim:
     def bound(c: Case) -> float:
-        return float(c.rival["Q"] + term(c))
+        return float(c.baseline["Q"] + term(c))
 
-    return Claim(name, quantity, f"Q + {text}", ladders, measured, bound, admits, on_one_core)
+    return Claim(name, quantity, f"Q + {text}", series, measured, bound, admits, on_one_core)

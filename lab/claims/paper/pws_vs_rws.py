@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.claims.claim import Claim, ParameterSeries, comparison, ladder, seeded
+from stealtree.claims.claim import Claim, ParameterSeries, comparison, seeded, vary
 from stealtree.claims.controls import BackingOff, Throttled
 from stealtree.claims.entry import LOSES, WINS, Entry, side
 from stealtree.claims.runs import Run, counted
@@ -31,13 +31,13 @@ _SIZES = {
 }
 
 
-def atlas() -> Iterator[Claim]:
+def map_claims() -> Iterator[Claim]:
     """On the default machine. The slowed thieves are tried along p alone, as they are dear."""
     for name, scheduler in (("PWS", "pws"), ("pws-wide", "pws-wide")):
-        yield _race(f"{name} against RWS", _ladders(scheduler, "npb"), seeded("rws", _SEEDS))
-    yield _race("PWS against back-off", _ladders("pws", "p"), seeded(BackingOff, _SEEDS))
-    yield _race("PWS against throttling", _ladders("pws", "p"), seeded(Throttled, _SEEDS))
-    yield _race("PWS against one core", _ladders("pws", "n"), lambda run: [run.on(cores=1)])
+        yield _race(f"{name} against RWS", _series(scheduler, "npb"), seeded("rws", _SEEDS))
+    yield _race("PWS against back-off", _series("pws", "p"), seeded(BackingOff, _SEEDS))
+    yield _race("PWS against throttling", _series("pws", "p"), seeded(Throttled, _SEEDS))
+    yield _race("PWS against one core", _series("pws", "n"), lambda run: [run.on(cores=1)])
 
 
 def map_table(entry: Entry) -> Table:
@@ -62,15 +62,15 @@ def _cell(point: Point) -> str:
 
 
 def _race(
-    name: str, ladders: Sequence[ParameterSeries], rivals: Callable[[Run], list[Run]]
+    name: str, series: Sequence[ParameterSeries], baselines: Callable[[Run], list[Run]]
 ) -> Claim:
-    claim = comparison(f"{NAME}, {name}", "makespan", "the rival's", ladders, rivals)
+    claim = comparison(f"{NAME}, {name}", "makespan", "the baseline's", series, baselines)
     return attrs.evolve(claim, seeds=0)
 
 
-def _ladders(scheduler: str, axes: str) -> list[ParameterSeries]:
+def _series(scheduler: str, axes: str) -> list[ParameterSeries]:
     return [
-        ladder(Run(program, n, Machine(scheduler=scheduler), counted), x_name, values)
+        vary(Run(program, n, Machine(scheduler=scheduler), counted), x_name, values)
         for program, (sizes, n) in _SIZES.items()
         for x_name, values in (("n", sizes), ("p", (3, 8, 24)), ("b", (10, 400)))
         if x_name in axes

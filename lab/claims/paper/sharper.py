@@ -20,18 +20,18 @@ _MACHINE = attrs.evolve(SMALL, cache=256, block=16)
 def sharper(full: bool) -> Iterator[Claim]:
     cores = (3, 6, 12, 24, 48, 96) if full else (3, 6, 12, 24, 48)
     runs = {p: Run("prefix-sums", _MACHINE.cache * p, _MACHINE, counted).on(cores=p) for p in cores}
-    ladders = [ParameterSeries("prefix-sums, n = Mp", "p", runs)]
+    series = [ParameterSeries("prefix-sums, n = Mp", "p", runs)]
     yield Claim(
         "Lemma 4.4 without Q",
         EXTRA,
         "pM/B",
-        ladders,
+        series,
         extra_misses,
         lambda c: c.p * c.M / c.B,
-        rivals=on_one_core,
+        baselines=on_one_core,
         seeds=FEWEST_SEEDS,
     )
-    # The lemmas' pB lg B allows B misses for each stolen task. B is fixed along this ladder, so
+    # The lemmas' pB lg B allows B misses for each stolen task. B is fixed along this series, so
     # dropping that factor changes no shape; with it, every ratio is below 1 and counts as 1.
     for quantity, keys in (
         ("block wait", ["block wait"]),
@@ -41,7 +41,7 @@ def sharper(full: bool) -> Iterator[Claim]:
             "Lemmas 4.8(i) and 4.9 without Q or B",
             quantity,
             "p lg B",
-            ladders,
+            series,
             partial(_sum_of, keys),
             lambda c: c.p * lg(c.B),
             seeds=FEWEST_SEEDS,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Case, Claim, Measurements, ParameterSeries, fact, ladder
+from stealtree.claims.claim import SMALL, Case, Claim, Measurements, ParameterSeries, fact, vary
 from stealtree.claims.entry import ASYMPTOTIC, Entry
 from stealtree.claims.runs import Run, alone, footprints
 from stealtree.claims.series import GRAIN
@@ -87,9 +87,9 @@ def _sizes(sizes: Sequence[int], full: bool) -> Sequence[int]:
 def _by_size(program: str, full: bool) -> ParameterSeries:
     base = Run(program, 0, _ONE_CORE, alone)
     if program not in _FURTHER:
-        return ladder(base, "n", _sizes(ROWS[program].sizes, full))
+        return vary(base, "n", _sizes(ROWS[program].sizes, full))
     sizes = _sizes(_FURTHER[program], full and program not in _AT_THEIR_LIMIT)
-    return ladder(base.given(grain=GRAIN), "n", sizes, f"grain {GRAIN}")
+    return vary(base.given(grain=GRAIN), "n", sizes, f"grain {GRAIN}")
 
 
 def _costs(program: str, full: bool) -> list[Claim]:
@@ -98,7 +98,7 @@ def _costs(program: str, full: bool) -> list[Claim]:
     if program in _FURTHER and smallest.words >= _TALL_CACHE:
         base = smallest
     taller = base.on(cache=min(_TALL_CACHE, base.words))
-    by_cache = [ladder(base, "M", (16, 32, 64, 128)), ladder(taller, "B", (2, 4, 8))]
+    by_cache = [vary(base, "M", (16, 32, 64, 128)), vary(taller, "B", (2, 4, 8))]
 
     def misses(c: Case) -> float:
         return row.misses.value(c.run.n, c.M, c.B)
@@ -136,9 +136,11 @@ def _leading_term(program: str, full: bool) -> Claim:
         "Q's leading term",
         misses.text,
         [_by_size(program, full)],
-        lambda c: 2 * c.own["Q"] - c.rival["Q"] * bound(c) / misses.value(c.run.n // 2, c.M, c.B),
+        lambda c: (
+            2 * c.own["Q"] - c.baseline["Q"] * bound(c) / misses.value(c.run.n // 2, c.M, c.B)
+        ),
         bound,
-        rivals=lambda run: [attrs.evolve(run, n=run.n // 2)],
+        baselines=lambda run: [attrs.evolve(run, n=run.n // 2)],
         seeds=0,
     )
 
@@ -156,8 +158,8 @@ def _in_sorts(full: bool) -> Iterator[Claim]:
             f"the sort's {key}{text}",
             [_by_size("list-rank", full)],
             fact(key),
-            lambda c: c.rival[key] * factor(c.n),
-            rivals=sort,
+            lambda c: c.baseline[key] * factor(c.n),
+            baselines=sort,
             seeds=0,
         )
 

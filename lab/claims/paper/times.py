@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Claim, ParameterSeries, fact, ladder, on_one_core
+from stealtree.claims.claim import SMALL, Claim, ParameterSeries, fact, on_one_core, vary
 from stealtree.claims.paper.misses import fills_caches
 from stealtree.claims.runs import Run, recorded
-from stealtree.claims.series import FAMILIES, ladders_of, recorded_passes, specimen
+from stealtree.claims.series import FAMILIES, control_series, recorded_passes, series_of
 from stealtree.profiling.growth import lg
 
 # Lemma 4.12 by part: its programs, and the cache Γ(B) that it asks for.
@@ -23,7 +23,7 @@ _PARTS: dict[str, tuple[tuple[str, ...], Callable[[int], float]]] = {
 
 
 def idle_time(full: bool) -> Iterator[Claim]:
-    slow = specimen("slow-joins", "n", (64, 256, 1024), recorded)
+    slow = control_series("slow-joins", "n", (64, 256, 1024), recorded)
     up_pass = Claim(
         "Lemma 4.10",
         "idle ticks in the up-pass",
@@ -46,23 +46,23 @@ def idle_time(full: bool) -> Iterator[Claim]:
 
 def running_times(full: bool) -> Iterator[Claim]:
     for part, (programs, tall) in _PARTS.items():
-        yield running_time(f"Lemma 4.12({part})", ladders_of(full, *programs), tall)
+        yield running_time(f"Lemma 4.12({part})", series_of(full, *programs), tall)
     scans = running_time("Lemma 4.12(i)", (), _PARTS["i"][1])
-    yield scans.against("slow joins", specimen("slow-joins", "p", (3, 6, 12)))
+    yield scans.against("slow joins", control_series("slow-joins", "p", (3, 6, 12)))
     padded = attrs.evolve(FAMILIES["transpose"], base=FAMILIES["transpose"].base.on(padded=True))
-    yield running_time("§4.7, padded", padded.ladders(full, "np"), _PARTS["i"][1])
+    yield running_time("§4.7, padded", padded.series(full, "np"), _PARTS["i"][1])
 
 
 def phases(full: bool) -> Iterator[Claim]:
     cores = (3, 6, 12, 24, 48, 96, 192) if full else (3, 6, 12, 24, 48)
     base = Run("sum", 32, SMALL, recorded)
     shaken = base.on(jitter=SMALL.miss_cost, arbitration="priority")
-    ladders = [ladder(base, "p", cores), ladder(shaken, "p", cores, "jitter and priority")]
+    series = [vary(base, "p", cores), vary(shaken, "p", cores, "jitter and priority")]
     claim = Claim(
         "§4.7, phases",
         "the longest phase",
         "b lg p",
-        ladders,
+        series,
         fact("phase"),
         lambda c: c.b * lg(c.p),
         seeds=0,
@@ -75,7 +75,7 @@ def phases(full: bool) -> Iterator[Claim]:
 
 
 def running_time(
-    name: str, ladders: Sequence[ParameterSeries], tall: Callable[[int], float]
+    name: str, series: Sequence[ParameterSeries], tall: Callable[[int], float]
 ) -> Claim:
     """What the makespan has beyond an even share of the sequential time.
 
@@ -86,9 +86,9 @@ def running_time(
         name,
         "makespan, less (W + bQ)/p",
         "bQ/p + s_P D′",
-        ladders,
-        lambda c: max(c.own["makespan"] - (c.rival["W"] + c.b * c.rival["Q"]) / c.p, 0),
-        lambda c: c.b * c.rival["Q"] / c.p + c.steal_cost * c.rival["D′"],
+        series,
+        lambda c: max(c.own["makespan"] - (c.baseline["W"] + c.b * c.baseline["Q"]) / c.p, 0),
+        lambda c: c.b * c.baseline["Q"] / c.p + c.steal_cost * c.baseline["D′"],
         lambda c: fills_caches(c) and tall(c.B) <= c.M,
         on_one_core,
     )

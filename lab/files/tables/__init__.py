@@ -13,12 +13,16 @@ from stealtree.files.tables.edge_lists import read_edge_list
 from stealtree.files.tables.matrix_market import MARKET, read_market
 from stealtree.files.tables.npy import MAGIC, read_npy
 from stealtree.files.tables.octave import OCTAVE, read_octave
-from stealtree.files.tables.source import AS_LENGTHS, InputFile, Limits, Reading, Table, Wanted
+from stealtree.files.tables.source import AS_LENGTHS, InputFile, InputTable, Limits, Reading, Wanted
 from stealtree.files.text import PACKINGS, open_bytes
 
-__all__ = ["FORMATS", "Reading", "Table", "read_table"]
+__all__ = ["FORMATS", "InputTable", "Reading", "read_table"]
 
-_Reader: TypeAlias = Callable[[InputFile], Table]
+_Reader: TypeAlias = Callable[[InputFile], InputTable]
+
+_AS_CSV = "save it as CSV or plain text"
+_AS_EDGES = "write its edges with networkx.write_edgelist"
+_UNPACK = "unpack it, and give the file inside"
 
 
 @attrs.frozen
@@ -40,8 +44,8 @@ class Format:
         return self.mark(file)
 
 
-def _npy(file: InputFile) -> Table:
-    return array_table(file, read_npy(file.path, file.stream, file.gauge))
+def _npy(file: InputFile) -> InputTable:
+    return array_table(file, read_npy(file.path, file.stream, file.size_check))
 
 
 def _is_metis(file: InputFile) -> bool:
@@ -52,10 +56,6 @@ def _is_metis(file: InputFile) -> bool:
     has_lists = any(len(row) != 2 for row in rows)
     return len(top) > 1 and top[0] == str(len(rows)) and (has_lists or top[0] == top[1])
 
-
-_AS_CSV = "save it as CSV or plain text"
-_AS_EDGES = "write its edges with networkx.write_edgelist"
-_UNPACK = "unpack it, and give the file inside"
 
 # The first that fits is taken. Those known by their bytes come first, since they are not text.
 FORMATS = (
@@ -119,7 +119,7 @@ FORMATS = (
 
 def read_table(
     path: Path, reading: Reading, limits: Limits | None = None, wanted: Wanted = "table"
-) -> Table:
+) -> InputTable:
     """A text file gives a 2-d array; a .npy file keeps its own shape.
 
     Reading stops as soon as the file proves too large for the `limits` or for memory.

@@ -5,7 +5,7 @@ import re
 
 import attrs
 
-from stealtree.files.tables.source import InputFile, Line, some_lines
+from stealtree.files.tables.source import InputFile, NumberedLine, some_lines
 from stealtree.files.text import is_data, parse_number
 from stealtree.text import counted
 
@@ -17,12 +17,12 @@ _SAMPLE = 200  # lines, from the end, since a title may contain anything
 
 
 @attrs.frozen(order=True)
-class Row:
+class CsvRow:
     line: int
     cells: list[str]
 
 
-def split_rows(file: InputFile, lines: list[Line]) -> tuple[list[Row], str]:
+def split_rows(file: InputFile, lines: list[NumberedLine]) -> tuple[list[CsvRow], str]:
     """The rows, headings included, and the delimiter. A space stands for any white space."""
     marks = {None: ("%",), True: ("%", "#"), False: ()}[file.reading.comments]
     marked = [line for line in lines if line[1].lstrip().startswith(marks)]
@@ -50,10 +50,10 @@ def cells_of(text: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _row(file: InputFile, line: Line, delimiter: str) -> Row:
+def _row(file: InputFile, line: NumberedLine, delimiter: str) -> CsvRow:
     number, text = line
     try:
-        return Row(number, cells_of(text, delimiter))
+        return CsvRow(number, cells_of(text, delimiter))
     except csv.Error as error:
         raise file.bad_line(number, f"it is not CSV ({error}); check its quotes") from None
 
@@ -74,7 +74,7 @@ def _delimiter(file: InputFile, lines: list[str]) -> str:
     return " " if _SPACE_BETWEEN_CELLS.search(sample) and file.reading.column is None else ","
 
 
-def _spaces_part_cells_too(file: InputFile, lines: list[Line]) -> bool:
+def _spaces_part_cells_too(file: InputFile, lines: list[NumberedLine]) -> bool:
     """Whether what has spaces between the tabs is always numbers, and not just ones like 1 000."""
     texts = [text.strip() for _, text in lines if " " in text and is_data(text.lstrip())]
     spaced = [cell.strip() for text in texts for cell in text.split("\t") if " " in cell.strip()]
@@ -86,11 +86,11 @@ def _spaces_part_cells_too(file: InputFile, lines: list[Line]) -> bool:
 
 
 def _with_marked_rows(
-    file: InputFile, rows: list[Row], marked: list[Line], delimiter: str
-) -> list[Row]:
+    file: InputFile, rows: list[CsvRow], marked: list[NumberedLine], delimiter: str
+) -> list[CsvRow]:
     """Put back the lines that begin as comments do but are rows, and note the others."""
-    percents: list[Row] = []
-    hashes: list[Row] = []
+    percents: list[CsvRow] = []
+    hashes: list[CsvRow] = []
     if file.reading.comments is None and (marked or file.rows_or_comments):
         percents = [_row(file, line, delimiter) for line in marked]
         hashes = [_row(file, line, delimiter) for line in file.rows_or_comments]
@@ -102,12 +102,16 @@ def _with_marked_rows(
     return sorted(rows + percents + hashes) if percents or hashes else rows
 
 
-def _lines(lines: list[Line], rows: list[Row], *, among: bool = True) -> list[Line]:
+def _lines(
+    lines: list[NumberedLine], rows: list[CsvRow], *, among: bool = True
+) -> list[NumberedLine]:
     numbers = {row.line for row in rows}
     return [line for line in lines if (line[0] in numbers) == among]
 
 
-def _hash_rows(file: InputFile, hashes: list[Row], rows: list[Row], width: int) -> list[Row]:
+def _hash_rows(
+    file: InputFile, hashes: list[CsvRow], rows: list[CsvRow], width: int
+) -> list[CsvRow]:
     """Those that are data. Any that has a row's shape gets a note, whichever it is taken for."""
     full = [row for row in rows if len(row.cells) == width]
     heading = next((row.line for row in full[:1] if not any(map(is_data, row.cells))), 0)
@@ -132,22 +136,22 @@ def _hash_rows(file: InputFile, hashes: list[Row], rows: list[Row], width: int) 
     return kept
 
 
-def _is_percent_row(file: InputFile, row: Row, width: int, delimiter: str) -> bool:
+def _is_percent_row(file: InputFile, row: CsvRow, width: int, delimiter: str) -> bool:
     """Like `% idle,5` or the heading `%cpu,%mem`. Between spaces, any words could be cells."""
     if len(row.cells) != width or width == 1:
         return False
     return delimiter != " " or (file.reading.column is not None and row.cells[0] != "%")
 
 
-def _has_numbers(row: Row) -> bool:
+def _has_numbers(row: CsvRow) -> bool:
     return any(parse_number(cell.replace(",", ".")) is not None for cell in row.cells[1:])
 
 
-def _trimmed(file: InputFile, rows: list[Row]) -> list[Row]:
+def _trimmed(file: InputFile, rows: list[CsvRow]) -> list[CsvRow]:
     """A spreadsheet writes a blank row as a row of delimiters, and may add blank columns."""
     blank = [row.line for row in rows if not any(row.cells) and len(row.cells) > 1]
     if blank:  # That is also how pandas writes a row whose values are all missing.
-        first = "the first at " * (len(blank) > 1)
+        first = "the first at " if len(blank) > 1 else ""
         file.note(
             f"passed over {counted(len(blank), 'row')} of empty cells ({first}line {blank[0]})"
         )
@@ -156,4 +160,4 @@ def _trimmed(file: InputFile, rows: list[Row]) -> list[Row]:
     lead = min((n for row in rows for n, cell in enumerate(row.cells) if cell), default=0)
     if len(rows) == 1 and (lead or len(rows[0].cells) > width + 1):
         return rows  # In a lone row, those are missing values.
-    return [Row(row.line, row.cells[lead:width]) for row in rows]
+    return [CsvRow(row.line, row.cells[lead:width]) for row in rows]

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.files.tables.csv_rows import Row, cells_of, split_rows
-from stealtree.files.tables.source import AS_LENGTHS, InputFile, Line, Table
+from stealtree.files.tables.csv_rows import CsvRow, cells_of, split_rows
+from stealtree.files.tables.source import AS_LENGTHS, InputFile, InputTable, NumberedLine
 from stealtree.files.text import is_data, may_be_thousands, parse_number, quoted, whole_numbers
 from stealtree.memory.errors import InputError
 from stealtree.memory.words import to_numpy
@@ -34,16 +34,16 @@ _ENDS = (
 
 
 @attrs.frozen
-class Layout:
+class CsvLayout:
     """A file's rows, parted from the headings above them."""
 
     file: InputFile
-    headings: list[Row]
-    rows: list[Row]
+    headings: list[CsvRow]
+    rows: list[CsvRow]
     delimiter: str
 
     @classmethod
-    def of(cls, file: InputFile, lines: list[Line]) -> "Layout":
+    def of(cls, file: InputFile, lines: list[NumberedLine]) -> "CsvLayout":
         rows, delimiter = split_rows(file, lines)
         count = int(bool(file.reading.header))
         most = 0 if file.reading.header is False else min(len(rows), _MAX_HEADINGS)
@@ -107,7 +107,7 @@ class Layout:
         by_number = bool(whole_numbers(column.split(",")))
         names = self.names or ([] if by_number else self._names_in_comment(column))
         try:
-            return column_places(self.file, column, names, self.width)
+            return _column_places(self.file, column, names, self.width)
         except InputError as error:
             raise InputError(f"{error}{self._if_heading(self.rows[0])}") from None
 
@@ -160,7 +160,7 @@ class Layout:
             elif numbers == [len(self.rows) - 1, self.width][: self.width]:
                 doubt = doubt or "may count the rows below"
         if doubt:
-            fix = "; --header or --no-header settles it" * (not self.headings)
+            fix = "" if self.headings else "; --header or --no-header settles it"
             self.file.note(f"took {shown(first)} as data, though it {doubt}{fix}")
         elif self.file.reading.column is not None and not self.headings:
             # Among columns of text, a heading like 2020 cannot be told from a row of data.
@@ -196,18 +196,18 @@ class Layout:
             raise self.file.bad_line(line, f"{quoted(cell)} {problem}; {fix}")
         return bool(found)
 
-    def _if_heading(self, row: Row) -> str:
+    def _if_heading(self, row: CsvRow) -> str:
         if row is not self.rows[0] or self.headings or len(self.rows) == 1:
             return ""
         fix = "drop --no-header" if self.file.reading.header is False else "pass --header"
         return f"; if line {row.line} is a heading, {fix}"
 
 
-def read_delimited(file: InputFile) -> Table:
-    return table_of(Layout.of(file, file.lines))
+def read_delimited(file: InputFile) -> InputTable:
+    return table_of(CsvLayout.of(file, file.lines))
 
 
-def table_of(layout: Layout) -> Table:
+def table_of(layout: CsvLayout) -> InputTable:
     column = layout.file.reading.column
     layout.check_widths()
     layout.note_headings()
@@ -217,8 +217,8 @@ def table_of(layout: Layout) -> Table:
             f"took {shown(layout.rows[-1])} as data; if it adds up the rest, remove it"
         )
     places = layout.unindexed() if column is None else layout.chosen(column)
-    fix = "correct it" + ", or pick a column with --column" * (len(places) > 1)
-    table = Table(layout.numbers(places, fix), for_a_square=_for_a_square(layout, len(places)))
+    fix = "correct it, or pick a column with --column" if len(places) > 1 else "correct it"
+    table = InputTable(layout.numbers(places, fix), for_a_square=_for_a_square(layout, len(places)))
     if layout.delimiter == "," and layout.width == 2 and not layout.names:
         comma = ", or pass --decimal-comma if 1,5 means 1.5"
         table = attrs.evolve(table, for_a_vector=table.for_a_vector + comma)
@@ -228,7 +228,7 @@ def table_of(layout: Layout) -> Table:
     return table
 
 
-def _for_a_square(layout: Layout, columns: int) -> str:
+def _for_a_square(layout: CsvLayout, columns: int) -> str:
     if len(layout.rows) == columns + 1 and not layout.headings:
         return ", or pass --header if its first row is a heading"
     if len(layout.rows) == columns - 1:
@@ -236,7 +236,7 @@ def _for_a_square(layout: Layout, columns: int) -> str:
     return ", one row to a line"
 
 
-def _doubt_edges(layout: Layout, values: NDArray[Any]) -> None:
+def _doubt_edges(layout: CsvLayout, values: NDArray[Any]) -> None:
     """A list of three edges with their weights is as square as a matrix of lengths."""
     rows, columns = values.shape
     if named_ends(layout.names) or abs(rows - columns) > 1:
@@ -248,7 +248,7 @@ def _doubt_edges(layout: Layout, values: NDArray[Any]) -> None:
         )
 
 
-def column_places(file: InputFile, column: str, names: list[str], width: int) -> list[int]:
+def _column_places(file: InputFile, column: str, names: list[str], width: int) -> list[int]:
     """A heading may have a comma in it, so the text is first tried whole."""
 
     def place(name: str) -> int:
@@ -270,12 +270,12 @@ def column_places(file: InputFile, column: str, names: list[str], width: int) ->
     return [place(column)] if column in names else [place(n.strip()) for n in column.split(",")]
 
 
-def array_table(file: InputFile, values: NDArray[Any]) -> Table:
+def array_table(file: InputFile, values: NDArray[Any]) -> InputTable:
     """For a format whose columns have no names."""
     if file.reading.column is not None and values.ndim == 2:
-        places = column_places(file, file.reading.column, [], values.shape[1])
+        places = _column_places(file, file.reading.column, [], values.shape[1])
         values = values[:, places if len(places) > 1 else places[0]]
-    return Table(values)
+    return InputTable(values)
 
 
 def named_ends(names: list[str]) -> list[int]:
@@ -294,11 +294,11 @@ def counts_rows(cells: list[str]) -> bool:
     return any(cells == [*map(str, range(first, first + len(cells)))] for first in (0, 1))
 
 
-def shown(row: Row) -> str:
+def shown(row: CsvRow) -> str:
     return f"line {row.line}, {quoted(' '.join(row.cells).strip())},"
 
 
-def _is_heading(rows: list[Row], index: int) -> bool:
+def _is_heading(rows: list[CsvRow], index: int) -> bool:
     cells, last = rows[index].cells, rows[-1].cells
     if not any(cells):  # a blank cell under a title, if another heading follows
         following = next((n for n in range(index, len(rows)) if any(rows[n].cells)), None)

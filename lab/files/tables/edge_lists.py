@@ -11,48 +11,60 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stealtree.files.tables.csv_rows import Row
+from stealtree.files.tables.csv_rows import CsvRow
 from stealtree.files.tables.csv_table import (
     WIDEST_EDGE,
-    Layout,
+    CsvLayout,
     counts_rows,
     named_ends,
     shown,
     table_of,
 )
-from stealtree.files.tables.source import InputFile, Line, Table, some_lines
+from stealtree.files.tables.source import InputFile, InputTable, NumberedLine, some_lines
 from stealtree.files.text import quoted, whole_numbers
 from stealtree.text import counted
 
 # More vertices than this for each one in an edge, and the count is likelier to be a large id.
 _MOST_PER_NAMED = 4
 
+KONECT = r"%[ \t]*(sym|asym|bip)(?=\s)(.*)\n(?:%[ \t]*(\d{1,30})[ \t]+(\d{1,30})\b)?"
+SNAP = r"(?:#.*\n)*?#\s*Nodes:\s*(\d{1,30}),?\s+Edges:\s*(\d{1,30})\b"
 
-def read_edge_list(file: InputFile) -> Table:
-    layout = Layout.of(file, file.lines)
+_DIMACS = re.compile(
+    r"\s*p\s+(?:edges?|col|sp|max|min|asn|mat|tw|tdp|ds|cep|cnf)(?:\s+\d{1,30}){2}\s*"
+)
+_ATTRIBUTES = re.compile(r"(?:[^{\n]*\n)*[^\s{#%][^{\n]*[\s,;|]\"?\{(?:\}|['\"])")
+_NOT_A_VERTEX = (
+    "give each vertex as a whole number and not a name, or pick two columns with --column A,B"
+)
+_RAGGED = "if each line is one edge, pass --column 1,2; an adjacency list is not read"
+
+
+def read_edge_list(file: InputFile) -> InputTable:
+    layout = CsvLayout.of(file, file.lines)
     top, rest = _parted(layout)
     counts = whole_numbers([cell for row in top for cell in _filled(row)])
     doubt = None
     if _may_count(file, counts, len(rest.rows)):
         noted = len(file.notes)
-        edges = edges_of(rest)
+        edges = _edges_of(rest)
         ids = sorted({*edges.ravel().tolist()}, key=abs)
         vertices = _vertex_count(file, counts, ids, len(edges))
         could_be_an_edge = not file.reading.header and len(_filled(top[0])) == rest.width
         if vertices is not None and not (could_be_an_edge and _joins_a_tree(layout, ids)):
             what = "vertices and edges" if len(counts) > 1 else "vertices" if vertices else "edges"
-            fix = "; if it is an edge, pass --no-header" * could_be_an_edge
+            fix = "; if it is an edge, pass --no-header" if could_be_an_edge else ""
             file.note(f"took {' and '.join(map(shown, top))} as counting the {what}{fix}")
-            return Table(edges, vertex_count=vertices or None)
+            return InputTable(edges, vertex_count=vertices or None)
         del file.notes[noted:]
         if max(counts) >= abs(ids[-1]) or len(ids) in counts:
             doubt = "may count the vertices and edges"
-    edges = edges_of(layout)
+    edges = _edges_of(layout)
     layout.note_first_row(doubt)
-    return Table(edges)
+    return InputTable(edges)
 
 
-def _parted(layout: Layout) -> tuple[list[Row], Layout]:
+def _parted(layout: CsvLayout) -> tuple[list[CsvRow], CsvLayout]:
     """The line that may hold counts, or two lines with one each; and the file without that."""
     forced = [row for row in layout.headings if whole_numbers(_filled(row))]  # by --header
     if layout.names and not forced:
@@ -63,7 +75,7 @@ def _parted(layout: Layout) -> tuple[list[Row], Layout]:
     return top, attrs.evolve(layout, headings=headings, rows=rows[len(top) :])
 
 
-def _filled(row: Row) -> list[str]:
+def _filled(row: CsvRow) -> list[str]:
     """A spreadsheet pads a short line."""
     return [*takewhile(bool, row.cells)]
 
@@ -74,7 +86,7 @@ def _may_count(file: InputFile, counts: list[int], lines: int) -> bool:
     return len(counts) == 1 or any(lines in (count, 2 * count) for count in counts)
 
 
-def _joins_a_tree(layout: Layout, ids: list[Any]) -> bool:
+def _joins_a_tree(layout: CsvLayout, ids: list[Any]) -> bool:
     """Read as an edge, `n n-1` hangs one more leaf on a tree from 0. That is as good a tree.
 
     It is also how a list of each vertex and its parent starts, if it starts from the last.
@@ -99,54 +111,41 @@ def _vertex_count(file: InputFile, counts: list[int], ids: list[Any], edges: int
     return n if fits and counts[1:] in ([edges], [n, edges]) else None
 
 
-KONECT = r"%[ \t]*(sym|asym|bip)(?=\s)(.*)\n(?:%[ \t]*(\d{1,30})[ \t]+(\d{1,30})\b)?"
-SNAP = r"(?:#.*\n)*?#\s*Nodes:\s*(\d{1,30}),?\s+Edges:\s*(\d{1,30})\b"
-
-_DIMACS = re.compile(
-    r"\s*p\s+(?:edges?|col|sp|max|min|asn|mat|tw|tdp|ds|cep|cnf)(?:\s+\d{1,30}){2}\s*"
-)
-_ATTRIBUTES = re.compile(r"(?:[^{\n]*\n)*[^\s{#%][^{\n]*[\s,;|]\"?\{(?:\}|['\"])")
-_NOT_A_VERTEX = (
-    "give each vertex as a whole number and not a name, or pick two columns with --column A,B"
-)
-_RAGGED = "if each line is one edge, pass --column 1,2; an adjacency list is not read"
-
-
 def is_networkx(file: InputFile) -> bool:
     return (file.wants_edges or file.wanted == "lengths") and bool(_ATTRIBUTES.match(file.opening))
 
 
-def read_networkx(file: InputFile) -> Table:
+def read_networkx(file: InputFile) -> InputTable:
     lines = [
         (n, text.partition("{")[0].rstrip('" \t,;|') if "{" in text else text)
         for n, text in file.lines
     ]
     file.note("left out the edges' attributes")
-    return Table(edges_of(Layout.of(file, lines)))
+    return InputTable(_edges_of(CsvLayout.of(file, lines)))
 
 
-def read_snap(file: InputFile) -> Table:
-    edges = edges_of(Layout.of(file, file.lines))
+def read_snap(file: InputFile) -> InputTable:
+    edges = _edges_of(CsvLayout.of(file, file.lines))
     vertices, claimed = map(int, file.matched(SNAP).groups())
     _note_edge_count(file, claimed, len(edges))
     # SNAP counts the ids in use, so a count of anything else says nothing about which those are.
-    return Table(edges, vertex_count=vertices if vertices == len({*edges.flat}) else None)
+    return InputTable(edges, vertex_count=vertices if vertices == len({*edges.flat}) else None)
 
 
-def read_konect(file: InputFile) -> Table:
+def read_konect(file: InputFile) -> InputTable:
     kind, weights, claimed, vertices = file.matched(KONECT).groups()
     if kind == "bip":
         raise file.refusal(two_sides("is a bipartite KONECT graph"))
     if "dynamic" in weights:
         raise file.refusal("is a dynamic KONECT graph, which removes edges; list those that remain")
-    layout = Layout.of(file, file.lines)
+    layout = CsvLayout.of(file, file.lines)
     if file.reading.column is None:  # A weight and a time are each optional.
         layout = _first_two(layout)
-    edges = edges_of(layout)
+    edges = _edges_of(layout)
     if claimed:
         _note_edge_count(file, int(claimed), len(edges))
     first = 0 if (edges == 0).any() else 1
-    return Table(edges, vertex_count=int(vertices) if vertices else None, first_vertex=first)
+    return InputTable(edges, vertex_count=int(vertices) if vertices else None, first_vertex=first)
 
 
 def two_sides(what: str) -> str:
@@ -161,7 +160,7 @@ def is_dimacs(file: InputFile) -> bool:
     return bool(_DIMACS.fullmatch(first))
 
 
-def read_dimacs(file: InputFile) -> Table:
+def read_dimacs(file: InputFile) -> InputTable:
     comments = [line for line in file.lines if _is_dimacs_comment(line[1])]
     (top, problem), *lines = [line for line in file.lines if not _is_dimacs_comment(line[1])]
     _, kind, *counts = problem.split()
@@ -169,7 +168,7 @@ def read_dimacs(file: InputFile) -> Table:
     if kind == "cnf":
         raise file.refusal("is a DIMACS formula, not a graph; give a table or a list of edges")
     file.note_comments(comments)
-    layout = Layout(file, [Row(top, problem.split())], _dimacs_rows(file, lines), " ")
+    layout = CsvLayout(file, [CsvRow(top, problem.split())], _dimacs_rows(file, lines), " ")
     _note_edge_count(file, claimed, len(layout.rows))
     if not file.wants_edges:
         if file.reading.column is None or not layout.rows:
@@ -177,30 +176,32 @@ def read_dimacs(file: InputFile) -> Table:
         return table_of(layout)
     if file.reading.column is not None:
         raise file.refusal("is a DIMACS graph, which says where its edges are; drop --column")
-    rows = [Row(r.line, r.cells[r.cells[0].isalpha() :]) for r in layout.rows]
+    rows = [CsvRow(r.line, r.cells[r.cells[0].isalpha() :]) for r in layout.rows]
     for row in rows:
         ends = whole_numbers(row.cells[:2])
         if len(ends) < 2 or not 1 <= min(ends) <= max(ends) <= vertices:
             fix = f"give two vertices from 1 to {vertices}, as line {top} says"
             raise file.bad_line(row.line, f"{quoted(' '.join(row.cells))} is no edge; {fix}")
     edges = (
-        edges_of(_first_two(Layout(file, [], rows, " "))) if rows else np.zeros((0, 2), np.int64)
+        _edges_of(_first_two(CsvLayout(file, [], rows, " ")))
+        if rows
+        else np.zeros((0, 2), np.int64)
     )
-    return Table(edges, vertex_count=vertices, first_vertex=1)
+    return InputTable(edges, vertex_count=vertices, first_vertex=1)
 
 
 def _is_dimacs_comment(text: str) -> bool:
     return text.lstrip().startswith("c")
 
 
-def _dimacs_rows(file: InputFile, lines: list[Line]) -> list[Row]:
+def _dimacs_rows(file: InputFile, lines: list[NumberedLine]) -> list[CsvRow]:
     rows, about_vertices = [], []
     for number, text in lines:
         cells = text.split()
         if cells[0] in ("n", "v"):
             about_vertices.append((number, text))
         elif cells[0] in ("e", "a") or cells[0].isdecimal():
-            rows.append(Row(number, cells))
+            rows.append(CsvRow(number, cells))
         else:
             fix = "begin an edge with e or a, and a comment with c"
             raise file.bad_line(number, f"{quoted(text)} is no line of a DIMACS graph; {fix}")
@@ -217,13 +218,13 @@ def _note_edge_count(file: InputFile, claimed: int, found: int) -> None:
         file.note(f"its heading counts {counted(claimed, 'edge')}, but it lists {found:,}{doubt}")
 
 
-def _first_two(layout: Layout) -> Layout:
+def _first_two(layout: CsvLayout) -> CsvLayout:
     if any(len(row.cells) > 2 for row in layout.rows):
         layout.file.note("left out the edges' weights, and whatever else follows their two ends")
-    return attrs.evolve(layout, rows=[Row(row.line, row.cells[:2]) for row in layout.rows])
+    return attrs.evolve(layout, rows=[CsvRow(row.line, row.cells[:2]) for row in layout.rows])
 
 
-def edges_of(layout: Layout) -> NDArray[Any]:
+def _edges_of(layout: CsvLayout) -> NDArray[Any]:
     """An array with a row for each, from the columns that hold its ends."""
     if not layout.names and whole_numbers((layout.file.reading.column or "").split(",")) == [1, 2]:
         layout = _first_two(layout)
@@ -232,7 +233,7 @@ def edges_of(layout: Layout) -> NDArray[Any]:
     return layout.numbers(_ends(layout), _NOT_A_VERTEX)
 
 
-def _ends(layout: Layout) -> list[int]:
+def _ends(layout: CsvLayout) -> list[int]:
     """The places of the two columns that hold vertices."""
     file = layout.file
     if file.reading.column is not None:
@@ -254,7 +255,7 @@ def _ends(layout: Layout) -> list[int]:
     return ends
 
 
-def _refuse_a_matrix(layout: Layout, places: list[int]) -> None:
+def _refuse_a_matrix(layout: CsvLayout, places: list[int]) -> None:
     """Its first two columns would pass for edges."""
     fix = "give one edge to a line, or pick the two columns of vertices with --column A,B"
     if len(layout.rows) == len(places):

@@ -13,7 +13,7 @@ import numpy as np
 
 from stealtree.files.tables.csv_table import array_table
 from stealtree.files.tables.edge_lists import two_sides
-from stealtree.files.tables.source import InputFile, Line, Table
+from stealtree.files.tables.source import InputFile, InputTable, NumberedLine
 from stealtree.files.text import parse_number, quoted, whole_numbers
 from stealtree.memory.errors import InputError
 from stealtree.memory.words import to_numpy
@@ -59,7 +59,7 @@ class _Heading:
         return f"%%MatrixMarket matrix {self.storage} {field} {self.symmetry}\n{sizes}\n"
 
 
-def read_market(file: InputFile) -> Table:
+def read_market(file: InputFile) -> InputTable:
     """As a table, the whole matrix. As a graph, an edge for each entry that is stored."""
     heading, entries = _parts(file)
     as_graph = heading.is_sparse and file.wants_edges
@@ -90,15 +90,15 @@ def read_market(file: InputFile) -> Table:
         # As "general", so that no entry is mirrored into a second edge.
         matrix = _scipy(file, attrs.evolve(heading, symmetry="general"), body)
         edges = np.column_stack([matrix.row, matrix.col]).astype(np.int64) + 1
-        return Table(edges, vertex_count=heading.shape[0], first_vertex=1)
+        return InputTable(edges, vertex_count=heading.shape[0], first_vertex=1)
     matrix = _scipy(file, heading, body)
     if heading.is_sparse:
         filled = _lengths if file.wanted == "lengths" else _dense
-        return Table(filled(file, heading, matrix), for_a_vector="save one by itself")
+        return InputTable(filled(file, heading, matrix), for_a_vector="save one by itself")
     return array_table(file, matrix)
 
 
-def _parts(file: InputFile) -> tuple[_Heading, list[Line]]:
+def _parts(file: InputFile) -> tuple[_Heading, list[NumberedLine]]:
     comments = [line for line in file.lines if line[1].lstrip().startswith("%")]
     lines = [line for line in file.lines if not line[1].lstrip().startswith("%")]
     first = next(line for line in comments if "matrixmarket" in line[1].lower())
@@ -117,7 +117,7 @@ def _parts(file: InputFile) -> tuple[_Heading, list[Line]]:
     return heading, lines[1:]
 
 
-def _checked(file: InputFile, heading: _Heading, line: Line) -> str:
+def _checked(file: InputFile, heading: _Heading, line: NumberedLine) -> str:
     """An entry, spelled as SciPy is sure to read it."""
     number, text = line
     cells, indices = text.split(), 2 * heading.is_sparse
@@ -169,7 +169,7 @@ def _lengths(file: InputFile, heading: _Heading, matrix: Any) -> Any:
 
 
 def _given_twice(file: InputFile, heading: _Heading) -> InputError:
-    fix = "give each once" + ", in one triangle" * (heading.symmetry != "general")
+    fix = "give each once" if heading.symmetry == "general" else "give each once, in one triangle"
     return file.refusal(f"gives an entry twice; {fix}")
 
 

@@ -19,7 +19,7 @@ _START = 2**14  # bytes; more than the longest header that NumPy accepts
 _FIX = "save a plain numeric array with numpy.save"
 
 
-def read_npy(path: Path, file: IO[bytes], gauge: SizeCheck) -> NDArray[Any]:
+def read_npy(path: Path, file: IO[bytes], size_check: SizeCheck) -> NDArray[Any]:
     """An array of one dimension or more."""
     note_source(path)
     start = io.BytesIO(file.read(_START))
@@ -33,7 +33,7 @@ def read_npy(path: Path, file: IO[bytes], gauge: SizeCheck) -> NDArray[Any]:
         raise InputError(f"{path} is damaged; {_FIX}") from None
     if dtype.kind not in "biufc":
         raise InputError(f"{path} holds {'pickled objects' if dtype.hasobject else dtype}; {_FIX}")
-    gauge.array(shape, dtype.itemsize)
+    size_check.array(shape, dtype.itemsize)
     data = bytearray(start.read())
     size = math.prod(shape) * dtype.itemsize
     while piece := file.read(2**20):  # to the very end, where a gzip file has its checksum

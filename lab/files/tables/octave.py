@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stealtree.files.tables.csv_table import array_table, as_array
-from stealtree.files.tables.source import InputFile, Line, Table
+from stealtree.files.tables.source import InputFile, InputTable, NumberedLine
 from stealtree.files.text import parse_number, quoted, whole_numbers
 
 OCTAVE = (
@@ -23,7 +23,7 @@ OCTAVE = (
 _PAIR = re.compile(r"\(([^,()]+),([^,()]+)\)")
 
 
-def read_octave(file: InputFile) -> Table:
+def read_octave(file: InputFile) -> InputTable:
     kind = file.matched(OCTAVE)[1]
     if re.search("sparse|permutation|string|cell|struct", kind):
         fix = "save full(x) instead" if kind.endswith("matrix") else "save one matrix of numbers"
@@ -39,7 +39,7 @@ def read_octave(file: InputFile) -> Table:
     return array_table(file, read(file, numbers))
 
 
-def _number(file: InputFile, line: Line, cell: str) -> complex:
+def _number(file: InputFile, line: NumberedLine, cell: str) -> complex:
     pair = _PAIR.fullmatch(cell)
     real, imaginary = map(parse_number, pair.groups() if pair else (cell, "0"))
     if real is None or imaginary is None or (pair and max(len(pair[1]), len(pair[2])) > 300):

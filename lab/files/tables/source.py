@@ -30,6 +30,20 @@ _NUMBER, _LONG_CELL = 12, 70  # Python shares its strings of one character, and 
 _DELIMITERS = ",;\t|"
 _SLACK = 1.001  # for headings, and for the cells that are counted twice where two pieces meet
 
+MAX_LINE = 2**28
+
+NumberedLine: TypeAlias = tuple[int, str]  # with its number
+# "lengths" is a graph as a square matrix, in which 0 is an edge and inf is none.
+Wanted: TypeAlias = Literal["table", "matrix", "lengths", "graph", "tree"]
+
+AS_LENGTHS = (
+    "give a square matrix of lengths with inf for no edge, or a sparse one from scipy.io.mmwrite"
+)
+
+_OPENING = 64  # lines, and comments, in which a format must show itself
+_SHOWN = 2**12  # characters of each
+_MAY_BE_A_ROW = re.compile(r" *(?:#|//)\S.*?[\d,;\t|]")
+
 
 @attrs.frozen
 class Limits:
@@ -79,21 +93,6 @@ class SizeCheck:
             need_memory(peak, f"reading {self.path}", "use a smaller input")
 
 
-MAX_LINE = 2**28
-
-Line: TypeAlias = tuple[int, str]  # with its number
-# "lengths" is a graph as a square matrix, in which 0 is an edge and inf is none.
-Wanted: TypeAlias = Literal["table", "matrix", "lengths", "graph", "tree"]
-
-AS_LENGTHS = (
-    "give a square matrix of lengths with inf for no edge, or a sparse one from scipy.io.mmwrite"
-)
-
-_OPENING = 64  # lines, and comments, in which a format must show itself
-_SHOWN = 2**12  # characters of each
-_MAY_BE_A_ROW = re.compile(r" *(?:#|//)\S.*?[\d,;\t|]")
-
-
 @attrs.frozen
 class Reading:
     """How the user asked for files to be read. `None` leaves it to what the file looks like."""
@@ -106,7 +105,7 @@ class Reading:
 
 
 @attrs.frozen(eq=False)
-class Table:
+class InputTable:
     """What a file held, and a note for every line that was left out or is in doubt."""
 
     values: NDArray[Any]
@@ -133,9 +132,9 @@ class InputFile:
     notes: list[str] = attrs.Factory(list)
 
     # These are known once the lines are.
-    comments: list[Line] = attrs.Factory(list)  # the first few
+    comments: list[NumberedLine] = attrs.Factory(list)  # the first few
     comment_count: int = 0
-    rows_or_comments: list[Line] = attrs.Factory(list)  # comments like `#red,1`, in full
+    rows_or_comments: list[NumberedLine] = attrs.Factory(list)  # comments like `#red,1`, in full
 
     @property
     def wants_edges(self) -> bool:
@@ -150,16 +149,16 @@ class InputFile:
         return first_bytes(self.stream, 512)
 
     @cached_property
-    def gauge(self) -> SizeCheck:
+    def size_check(self) -> SizeCheck:
         column = self.reading.column
         columns = 2 if self.wants_edges else None if column is None else column.count(",") + 1
         return SizeCheck(self.path, self.limits, columns)
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[NumberedLine]:
         """Those that are not blank, without what follows `#` or `//`."""
-        # Passages are compact, so the whole file is gauged before its lines take up any room.
-        runs = [*passages(self.path, self.stream, MAX_LINE, self._sift, self.gauge.text)]
+        # Passages are compact, so the whole file is sized before its lines take up any room.
+        runs = [*passages(self.path, self.stream, MAX_LINE, self._sift, self.size_check.text)]
         return [*lines_of(runs)]
 
     @cached_property
@@ -189,7 +188,7 @@ class InputFile:
                 if not rest.strip() and _MAY_BE_A_ROW.match(line):
                     doubtful.append((number, line.strip(" ")))
         if doubtful:
-            self.gauge.text("\n".join(line for _, line in doubtful))
+            self.size_check.text("\n".join(line for _, line in doubtful))
             self.rows_or_comments += doubtful
         return kept
 
@@ -200,7 +199,9 @@ class InputFile:
     def note(self, text: str) -> None:
         self.notes.append(f"{self.path}: {text}")
 
-    def note_comments(self, more: Sequence[Line] = (), rows: Sequence[Line] = ()) -> None:
+    def note_comments(
+        self, more: Sequence[NumberedLine] = (), rows: Sequence[NumberedLine] = ()
+    ) -> None:
         """A format may have `more` of its own, and some of ours may have proved to be `rows`."""
         seen = {number for number, _ in (*more, *rows)}
         ours = [line for line in self.comments if line[0] not in seen]
@@ -215,10 +216,10 @@ class InputFile:
         return bad_line(self.path, number, problem)
 
 
-def some_lines(count: int, noun: str, known: Sequence[Line]) -> str:
+def some_lines(count: int, noun: str, known: Sequence[NumberedLine]) -> str:
     """As in "3 comments (the first at line 1, '# made today')"."""
     if not known:
         return counted(count, noun)
     number, text = min(known)
-    first = "the first at " * (count > 1)
+    first = "the first at " if count > 1 else ""
     return f"{counted(count, noun)} ({first}line {number}, {quoted(text.strip())})"

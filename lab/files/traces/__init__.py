@@ -14,7 +14,7 @@ from stealtree.actors.fastpath.trace_cursor import COMPUTING, KIND_BITS, Records
 from stealtree.actors.spelling import typed_option
 from stealtree.files.text import quoted
 from stealtree.files.traces.formats import MODIFY, NAMES
-from stealtree.files.traces.parser import Columns, TraceLines
+from stealtree.files.traces.parser import TraceColumns, TraceLines
 from stealtree.host.output import replacing
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Access
@@ -115,7 +115,7 @@ class TraceReader:
         if self.reading.split and sizeless:
             yield f"{_some(sizeless)}: the lines give no sizes, so {split} changes nothing"
 
-    def _fitted(self, columns: Columns) -> Iterator[Columns]:
+    def _fitted(self, columns: TraceColumns) -> Iterator[TraceColumns]:
         """Accesses that have a size, as plain reads and writes of one word."""
         block = self.reading.block * WORD_BYTES
         self._crossing += int(np.count_nonzero(_blocks_touched(columns, block) > 1))
@@ -145,18 +145,20 @@ def _doubt_about_cores(lines: TraceLines, count: int, highest: int) -> str | Non
     return None
 
 
-def _blocks_touched(columns: Columns, block: int) -> NDArray[np.intp]:
+def _blocks_touched(columns: TraceColumns, block: int) -> NDArray[np.intp]:
     last_byte = columns.values % block + np.maximum(columns.sizes, 1) - 1
     return (last_byte // block + 1).astype(np.intp)
 
 
-def _repeated(columns: Columns, times: NDArray[np.intp]) -> tuple[Columns, NDArray[np.intp]]:
+def _repeated(
+    columns: TraceColumns, times: NDArray[np.intp]
+) -> tuple[TraceColumns, NDArray[np.intp]]:
     """Each row so many times, and which of its copies each new row is, from 0."""
     rows = np.repeat(np.arange(len(times)), times)
     return columns[rows], np.arange(len(rows)) - (times.cumsum() - times)[rows]
 
 
-def _condensed(columns: Columns) -> Columns:
+def _condensed(columns: TraceColumns) -> TraceColumns:
     """With a run of computing as one record, and none that takes no time."""
     computing = columns.kinds == COMPUTING
     if (goes_on := computing[1:] & computing[:-1]).any():

@@ -32,7 +32,7 @@ def read_each(path: Path, read: Callable[[Path, IO[bytes]], object], notes: list
         _read_file(path, read, notes)
         return
     try:
-        names = [inner.name + "/" * inner.is_dir() for inner in path.iterdir()]
+        names = [f"{inner.name}/" if inner.is_dir() else inner.name for inner in path.iterdir()]
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     for name in _traces_among(path, names, notes):

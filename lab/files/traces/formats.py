@@ -19,6 +19,33 @@ _FETCH = "instruction fetches"
 _ESCAPE = "escape records, which flush no cache here"
 REMARKS: Final = "lines that the tracing tool added"
 
+_GAP = r"[\s,;|]++"
+_HEX = r"([0-9a-f]{1,16})"
+VALUE = r"(?:0x\s*+)?(?P<value>[0-9a-f]{1,20})"
+_POINTER = rf"(?:{VALUE}|\(nil\))"
+CORE = r"(?P<core>[0-9]{1,9})"
+SIZE = r"(?P<size>[0-9]{1,18})"
+KIND = r"(?P<kind>r|w|read|write)"
+_REST = r"(?:[\s,;|](?P<rest>.*))?"
+_LABELLED = rf"(?P<kind>[0-9]){_GAP}{VALUE}"
+
+WORDS: dict[str | None, int | str] = {"r": READ, "read": READ, "w": WRITE, "write": WRITE}
+_LABELS: dict[str | None, int | str] = {"0": READ, "1": WRITE}
+_DINERO_NAME = r"\.x?din\b|dinero"
+
+_LONGEST = 1000
+
+_COLUMNS = {
+    CORE: r"(?:core|cpu|proc|processor|thread)(?:[ _]?id)?|tid",
+    KIND: r"op|operation|kind|type|access|rw|r/w",
+    VALUE: r"address|[vp]?addr",
+    SIZE: r"size|bytes",
+}
+# Numbers that would pass for cores. pandas and R leave the name of their index blank.
+_NO_CORE = re.compile(
+    r"|unnamed: 0|index|seq|step|(?:time|cycle|tick|clock|instr)\w*|pc|ip|" + _COLUMNS[SIZE]
+)
+
 
 def _line(pattern: str) -> re.Pattern[str]:
     # A gap is never given back, or a long one would take quadratic time.
@@ -55,20 +82,6 @@ class TraceFormat:
         named = self.file_name and re.search(self.file_name, file_name.lower())
         return bool(named or (self.content and self.content(lines)))
 
-
-_GAP = r"[\s,;|]++"
-_HEX = r"([0-9a-f]{1,16})"
-VALUE = r"(?:0x\s*+)?(?P<value>[0-9a-f]{1,20})"
-_POINTER = rf"(?:{VALUE}|\(nil\))"
-CORE = r"(?P<core>[0-9]{1,9})"
-SIZE = r"(?P<size>[0-9]{1,18})"
-KIND = r"(?P<kind>r|w|read|write)"
-_REST = r"(?:[\s,;|](?P<rest>.*))?"
-_LABELLED = rf"(?P<kind>[0-9]){_GAP}{VALUE}"
-
-WORDS: dict[str | None, int | str] = {"r": READ, "read": READ, "w": WRITE, "write": WRITE}
-_LABELS: dict[str | None, int | str] = {"0": READ, "1": WRITE}
-_DINERO_NAME = r"\.x?din\b|dinero"
 
 BLANK: Final = _line("")
 REMARK: Final = _line(
@@ -191,20 +204,6 @@ def settle(rows: Sequence[TraceFormat], file_name: str, lines: Sequence[str]) ->
     if len(vouched) == 1:
         return vouched[0]
     return next((row for row in rows if not (row.file_name or row.content)), None)
-
-
-_LONGEST = 1000
-
-_COLUMNS = {
-    CORE: r"(?:core|cpu|proc|processor|thread)(?:[ _]?id)?|tid",
-    KIND: r"op|operation|kind|type|access|rw|r/w",
-    VALUE: r"address|[vp]?addr",
-    SIZE: r"size|bytes",
-}
-# Numbers that would pass for cores. pandas and R leave the name of their index blank.
-_NO_CORE = re.compile(
-    r"|unnamed: 0|index|seq|step|(?:time|cycle|tick|clock|instr)\w*|pc|ip|" + _COLUMNS[SIZE]
-)
 
 
 @attrs.frozen

@@ -39,16 +39,31 @@ from stealtree.files.traces.formats import (
 from stealtree.memory.errors import InputError
 
 Bytes: TypeAlias = NDArray[np.uint8]
-Matcher: TypeAlias = Callable[[str], re.Match[str] | None]
+_Matcher: TypeAlias = Callable[[str], re.Match[str] | None]
 
 _HEX = b"0123456789abcdef"
 _SHAPE = bytes.maketrans(_HEX, b"0" * 16)
 _DIGIT = bytes.maketrans(_HEX, bytes(range(16)))
 _MOST_DIGITS = {10: 20, 16: 16}  # in 64 bits
 
+MAX_LINE = 65536
+_MAX_SIZE = 65536  # bytes in an access that is to be split
+_MAX_COMPUTING = 2**32  # ticks on one line
+
+_BATCH = 2**17  # characters
+_SAMPLE = 2000  # lines
+_MAX_HEADINGS = 5
+_NO_RECORD = 255
+
+_LIKE_AN_ACCESS = re.compile(
+    r"[-+]?\d|[a-z][\s,;|]|.*\b0x|(read|write)[\s,;|]++\S*\d"
+    r"|.*[\s,;|](r|w|read|write)[\s,;|]++[0-9a-f]++$"
+)
+_UNREAD = {**PACKINGS, "zip": rb"PK\x03\x04"}  # one inside another
+
 
 @attrs.frozen
-class Alike:
+class _Alike:
     """Lines that differ only in the hexadecimal digits within the groups of the first's match."""
 
     rows: NDArray[np.intp]  # which lines they are, in order
@@ -72,7 +87,7 @@ class Alike:
         return values, unsound
 
 
-def alike_lines(text: str, match: Matcher, blanks: str) -> Iterator[Alike]:
+def alike_lines(text: str, match: _Matcher, blanks: str) -> Iterator[_Alike]:
     """Sort lower-case lines into sets.
 
     A group named `kind` is the same in all lines of a set, and a last one named `rest` may hold
@@ -101,18 +116,18 @@ def _squeezed(data: bytes, blanks: str) -> bytes:
     return characters[~repeats].tobytes() if repeats.any() else data
 
 
-def _of_one_length(rows: NDArray[np.intp], columns: Bytes, match: Matcher) -> Iterator[Alike]:
+def _of_one_length(rows: NDArray[np.intp], columns: Bytes, match: _Matcher) -> Iterator[_Alike]:
     shapes = _translated(columns, _SHAPE)
     left = np.ones(len(rows), bool)
     while left[first := int(left.argmax())]:
         found = match(columns[:, first].tobytes().decode())
         if found is None:
-            yield Alike(rows[first : first + 1], None, columns[:, first : first + 1])
+            yield _Alike(rows[first : first + 1], None, columns[:, first : first + 1])
             return
         end = found.start("rest") if found.groupdict().get("rest") else len(columns)
         model = np.concatenate([shapes[:end], columns[:end][_fixed_columns(found)[:end]]])
         same = left & (model == model[:, [first]]).all(axis=0)
-        yield Alike(rows[same], found, columns.compress(same, axis=1))
+        yield _Alike(rows[same], found, columns.compress(same, axis=1))
         left &= ~same
 
 
@@ -129,24 +144,8 @@ def _translated(characters: Bytes, table: bytes) -> Bytes:
     return np.frombuffer(characters.tobytes().translate(table), np.uint8).reshape(characters.shape)
 
 
-MAX_LINE = 65536
-MAX_SIZE = 65536  # bytes in an access that is to be split
-MAX_COMPUTING = 2**32  # ticks on one line
-
-_BATCH = 2**17  # characters
-_SAMPLE = 2000  # lines
-_MAX_HEADINGS = 5
-_NO_RECORD = 255
-
-_LIKE_AN_ACCESS = re.compile(
-    r"[-+]?\d|[a-z][\s,;|]|.*\b0x|(read|write)[\s,;|]++\S*\d"
-    r"|.*[\s,;|](r|w|read|write)[\s,;|]++[0-9a-f]++$"
-)
-_UNREAD = {**PACKINGS, "zip": rb"PK\x03\x04"}  # one inside another
-
-
 @attrs.frozen
-class Columns:
+class TraceColumns:
     """A row for each record."""
 
     kinds: NDArray[np.uint8]
@@ -154,8 +153,8 @@ class Columns:
     cores: NDArray[np.uint64]  # 0 where the lines name none, and so are the sizes
     sizes: NDArray[np.uint64]
 
-    def __getitem__(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Columns":
-        return Columns(self.kinds[rows], self.values[rows], self.cores[rows], self.sizes[rows])
+    def __getitem__(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "TraceColumns":
+        return TraceColumns(self.kinds[rows], self.values[rows], self.cores[rows], self.sizes[rows])
 
 
 @attrs.define
@@ -177,7 +176,7 @@ class TraceLines:
     def names_cores(self) -> bool:
         return self.format is not None and "core" in self.format.line.groupindex
 
-    def read(self, file: IO[bytes]) -> Iterator[Columns]:
+    def read(self, file: IO[bytes]) -> Iterator[TraceColumns]:
         _refuse_packed(self.path, file)
         for first, text in _batches(passages(self.path, file, MAX_LINE, self._sift)):
             skipped = 0 if self.format else self._detect(first, text)
@@ -230,12 +229,14 @@ class TraceLines:
             shapes += ", or columns under a heading such as core,op,address,size"
         raise bad_line(self.path, number, f"{quoted(original)} is no access; expected {shapes}")
 
-    def _parse(self, format: TraceFormat, first: int, text: str) -> Columns:
+    def _parse(self, format: TraceFormat, first: int, text: str) -> TraceColumns:
         def match(line: str) -> re.Match[str] | None:
             return format.line.fullmatch(line) or BLANK.fullmatch(line) or REMARK.fullmatch(line)
 
         count = text.count("\n") + 1
-        columns = Columns(np.full(count, _NO_RECORD, np.uint8), *np.zeros((3, count), np.uint64))
+        columns = TraceColumns(
+            np.full(count, _NO_RECORD, np.uint8), *np.zeros((3, count), np.uint64)
+        )
         faults = [
             (int(alike.rows[np.argmax(faulty)]), problem)
             for alike in alike_lines(_plain(text), match, format.blanks)
@@ -250,7 +251,7 @@ class TraceLines:
         return columns if records.all() else columns[records]
 
     def _fill(
-        self, format: TraceFormat, alike: Alike, columns: Columns
+        self, format: TraceFormat, alike: _Alike, columns: TraceColumns
     ) -> Iterator[tuple[NDArray[np.bool_] | bool, str]]:
         """Enter a set of lines in `columns`. Yields each check: which lines fail it, and why."""
         match, rows = alike.match, alike.rows
@@ -281,12 +282,12 @@ class TraceLines:
                 yield unsound, no_access
                 if self.split:
                     fix = f"drop {typed_option('split', True)}"
-                    yield sizes > MAX_SIZE, f"is over {MAX_SIZE:,} bytes; {fix}"
+                    yield sizes > _MAX_SIZE, f"is over {_MAX_SIZE:,} bytes; {fix}"
             if groups["value"]:
                 yield from self._fill_values(alike, match, kind, columns)
 
     def _fill_values(
-        self, alike: Alike, match: re.Match[str], kind: int, columns: Columns
+        self, alike: _Alike, match: re.Match[str], kind: int, columns: TraceColumns
     ) -> Iterator[tuple[NDArray[np.bool_] | bool, str]]:
         values, unsound = alike.numbers("value", self.radix)
         columns.values[alike.rows] = values
@@ -300,7 +301,7 @@ class TraceLines:
             yield unsound, f"has an address of over 64 bits; if it is decimal, pass {decimal}"
         if kind == COMPUTING:
             fix = f"if that is an address, pass {typed_option('format', 'dinero')}"
-            yield values > MAX_COMPUTING, f"computes for over 2³² ticks; {fix}"
+            yield values > _MAX_COMPUTING, f"computes for over 2³² ticks; {fix}"
 
 
 def _refuse_packed(path: Path, file: IO[bytes]) -> None:
