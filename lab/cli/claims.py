@@ -6,12 +6,13 @@ import typer
 
 from stealtree.claims.checking import check_claims
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.host.processes import processors
 from stealtree.progress import progress_bar
 
 
-@with_report
+@command
 def claims(
     only: Annotated[
         list[str] | None,
@@ -25,7 +26,7 @@ def claims(
     ] = None,
     as_json: f.AsJson = False,
     *,
-    report: Report,
+    report: Reporter,
 ) -> int:
     """Measure the paper's claims under PWS and under RWS, and say which tell the two apart.
 

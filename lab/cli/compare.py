@@ -6,9 +6,9 @@ import typer
 
 from stealtree.actors.spelling import COLUMN
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.programs import program_and_files, run_with_progress, running_users_code, title
-from stealtree.cli.reading import with_reading
 from stealtree.cli.terminal import print_json
 from stealtree.comparison import Comparison, summarise
 from stealtree.comparison.columns import ComparisonPlan, sameness
@@ -18,9 +18,7 @@ from stealtree.result import Result
 from stealtree.text import print_notes
 
 
-@with_report
-@f.with_machine_flags
-@with_reading
+@command
 def compare(
     programs: Annotated[
         list[str],
@@ -39,7 +37,7 @@ def compare(
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
     flags: f.Flags,
 ) -> int:
     """Set side by side several programs, or the values of one flag or parameter, or PWS and RWS.

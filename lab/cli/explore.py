@@ -6,9 +6,9 @@ import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.programs import program_and_files, running_users_code
-from stealtree.cli.reading import with_reading
 from stealtree.exploring import explore as exploring
 from stealtree.exploring.oracle import Check, unchecked
 from stealtree.exploring.worst_case import OBJECTIVES
@@ -23,9 +23,7 @@ def _search(name: str, metavar: str, help: str) -> Any:
     return f.option(name, metavar=metavar, help=help, panel="Search")
 
 
-@with_report
-@f.with_machine_flags
-@with_reading
+@command
 def explore(
     program: Annotated[
         str | None,
@@ -64,7 +62,7 @@ def explore(
         bool, f.option("--diagram", help="Print the protocol's state diagrams.")
     ] = False,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
     flags: f.Flags,
 ) -> int:
     """Search a program's interleavings for a failure, or model-check the coherence protocol.
@@ -116,7 +114,7 @@ def _load_check(check: str, program: str) -> Check:
     return load_function(check if ":" in check else f"{file}:{check}", "check")
 
 
-def _protocol(machine: Machine, report: Report, *, diagram: bool, as_json: bool) -> int:
+def _protocol(machine: Machine, report: Reporter, *, diagram: bool, as_json: bool) -> int:
     if diagram:
         if report.path or as_json:
             raise InputError("--diagram prints Markdown; leave --report and --json out")

@@ -1,9 +1,7 @@
 """The flags that several commands share."""
 
-import functools
-import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -51,35 +49,16 @@ Until = Annotated[
 AsJson = Annotated[bool, option("--json", help="Print JSON instead of tables.")]
 
 
-def with_machine_flags(command: Callable[..., int]) -> Callable[..., int]:
-    """Give a command one option per field of `Machine`, gathered in its parameter `flags`."""
-
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> int:
-        typed = {name: arguments.pop(name) for name in SETTINGS}
-        flags = {name: value for name, value in typed.items() if value not in (None, False)}
-        return command(flags=flags, **arguments)
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
-    parameters = [*own, *map(_parameter, SETTINGS)]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered
-
-
-def _parameter(name: str) -> inspect.Parameter:
+def machine_option(name: str) -> tuple[str, Any, object]:
+    """A setting's name, with the annotation and the default that Typer needs."""
     setting = SETTINGS[name]
     metavar, summary = setting.metavar, setting.described(as_flag=True)
     if metavar and setting.default is not None:
         summary += f" Default: {setting.default}."
     declared = option(flag_name(name), metavar=metavar, help=summary, panel="Machine")
-    kind: Any = str | None if metavar else bool
-    return inspect.Parameter(
-        name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=None if metavar else False,
-        annotation=Annotated[kind, declared],
-    )
+    if metavar:
+        return name, Annotated[str | None, declared], None
+    return name, Annotated[bool, declared], False
 
 
 def number_if_any(text: Any) -> Any:

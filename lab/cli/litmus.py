@@ -7,7 +7,8 @@ import typer
 
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.host.output import note_source
 from stealtree.litmus.runner import LitmusReport, files_in, run_litmus
@@ -15,7 +16,7 @@ from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 
 
-@with_report
+@command
 def litmus(
     paths: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Litmus tests, or folders of them.")
@@ -28,7 +29,7 @@ def litmus(
         float, f.option("--seconds", metavar="S", help="Give a test up after so long. Default: 60.")
     ] = 60,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
 ) -> int:
     """Find every outcome of x86 litmus tests in herd's format, and judge their conditions.
 

@@ -1,27 +1,19 @@
 """The flags that ask for more than counts, such as `--report` and `--waits`, and their files."""
 
-import functools
-import inspect
 import re
-import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import attrs
-import typer
 
-from stealtree.actors.spelling import flag_name
 from stealtree.cli.flags import option
-from stealtree.cli.terminal import BAD_INPUT, complain, print_json, unprinted
+from stealtree.cli.terminal import print_json
 from stealtree.host.output import (
     WriteError,
     check_writable,
-    keeping_files_apart,
     note_modules,
-    note_output,
-    note_source,
 )
 from stealtree.memory.errors import InputError
 from stealtree.programs.parameters import with_values
@@ -31,19 +23,9 @@ from stealtree.result import Result
 from stealtree.result.summary import summarise
 from stealtree.text import harmless, print_notes
 
-# The parameters that name a file to write. Any other path that a command is given is an input.
-_OUTPUTS = ("output", "export", "trace", "report")
-
-_PATH = Annotated[
-    Path | None,
-    option(
-        "--report", metavar="FILE.html", help="Write an offline page, or one chart as CHART.svg."
-    ),
-]
-
 
 @attrs.frozen
-class Report:
+class Reporter:
     """Delivers what a command found. One output that fails does not stop the others."""
 
     path: Path | None
@@ -97,43 +79,6 @@ class Report:
         return str(path) not in self.lost
 
 
-def with_report(command: Callable[..., int]) -> Callable[..., int]:
-    """Fill a command's parameter `report`, and refuse a bad output before the command starts."""
-
-    @functools.wraps(command)
-    def checked(context: typer.Context, **arguments: Any) -> int:
-        with keeping_files_apart():
-            _check_paths(arguments)
-            report = Report(arguments.pop("report"), shlex.join(["stealtree", *context.obj]))
-            if report.path is not None:
-                check_writable(report.path, (".html", *PICTURES))
-            code = command(report=report, **arguments)
-        if lost := report.lost | unprinted():
-            complain(str(WriteError(lost)))
-            return code or BAD_INPUT
-        return code
-
-    parameters = [
-        p.replace(annotation=_PATH, default=None) if p.name == "report" else p
-        for p in inspect.signature(command).parameters.values()
-    ]
-    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
-    checked.__signature__ = inspect.Signature([*parameters, context])  # type: ignore[attr-defined]
-    checked.__annotations__ = {p.name: p.annotation for p in [*parameters, context]}
-    return checked
-
-
-def _check_paths(arguments: dict[str, Any]) -> None:
-    for name, given in arguments.items():
-        for path in given if isinstance(given, list) else [given]:
-            if isinstance(path, Path) and name in _OUTPUTS:
-                note_output(path, flag_name(name))
-                if name != "output":  # Its command checks it: a whole sweep is only read.
-                    check_writable(path)
-            elif isinstance(path, Path):
-                note_source(path)
-
-
 _PANEL = "Look closer"
 _LOG_FILTER = re.compile(r"(block|core|start|stop)=(\d{1,20})|(only)=(memory|scheduler)")
 
@@ -168,11 +113,11 @@ class OutputOptions:
     log: dict[str, Any] | None
     export: Path | None
     trace: Path | None
-    report: Report
+    report: Reporter
 
     @classmethod
     def of(
-        cls, waits: bool, log: str | None, export: Path | None, trace: Path | None, report: Report
+        cls, waits: bool, log: str | None, export: Path | None, trace: Path | None, report: Reporter
     ) -> "OutputOptions":
         if trace is not None:
             check_writable(trace, (".json",))

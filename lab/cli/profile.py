@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.programs import running_users_code
-from stealtree.cli.reading import check_reading, with_reading
+from stealtree.cli.reading import check_reading
 from stealtree.files.tables import Reading
 from stealtree.profiling import measuring
 from stealtree.profiling.sizes import in_sets
@@ -15,8 +16,7 @@ from stealtree.programs.library import find_program
 from stealtree.text import print_notes
 
 
-@with_report
-@with_reading
+@command
 def profile(
     program: f.ProgramName,
     sizes: Annotated[
@@ -39,7 +39,7 @@ def profile(
     as_json: f.AsJson = False,
     *,
     reading: Reading,
-    report: Report,
+    report: Reporter,
 ) -> int:
     """Measure a program's row of Table 1, check the HBP conditions, and look for races.
 

@@ -1,8 +1,5 @@
 """The flags that say how to read input files."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,27 +20,11 @@ _FLAGS = {
 }
 
 
-def with_reading(command: Callable[..., int]) -> Callable[..., int]:
-    """Give a command one option per field of `Reading`, gathered in its parameter `reading`."""
-
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> int:
-        reading = Reading(**{name: arguments.pop(name) for name in _FLAGS})
-        return command(reading=reading, **arguments)
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    parameters = [*own, *map(_parameter, attrs.fields(Reading))]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return gathered
-
-
-def _parameter(field: Any) -> inspect.Parameter:
+def reading_option(field: Any) -> tuple[str, Any, object]:
+    """A field's name, with the annotation and the default that Typer needs."""
     flags, metavar, summary = _FLAGS[field.name]
     declared = option(flags, metavar=metavar, help=summary, panel="Reading files")
-    kind = Annotated[field.type, declared]
-    return inspect.Parameter(
-        field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind
-    )
+    return field.name, Annotated[field.type, declared], field.default
 
 
 def check_reading(reading: Reading, paths: list[Path]) -> None:

@@ -10,7 +10,8 @@ import typer
 from stealtree.actors.machine import Machine
 from stealtree.cli import flags as f
 from stealtree.cli import output as ask
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.terminal import run_progress
 from stealtree.files.traces import TraceReading
 from stealtree.files.traces.formats import NAMES
@@ -20,8 +21,7 @@ from stealtree.result.summary import accesses_by_core, describe_machine
 from stealtree.text import counted, print_notes
 
 
-@with_report
-@f.with_machine_flags
+@command
 def replay(
     traces: Annotated[
         list[Path],
@@ -55,7 +55,7 @@ def replay(
     trace: ask.TraceFile = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
     flags: f.Flags,
 ) -> int:
     """Replay a memory trace, plain or gzipped. The format and the number of cores are detected.

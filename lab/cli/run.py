@@ -7,9 +7,9 @@ import numpy as np
 
 from stealtree.cli import flags as f
 from stealtree.cli import output as ask
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.programs import program_and_files, run_with_progress, running_users_code, title
-from stealtree.cli.reading import with_reading
 from stealtree.cli.terminal import print_json
 from stealtree.files.documents import HEADER
 from stealtree.files.tables import Reading
@@ -59,9 +59,7 @@ def _parameters(program: Program) -> str:
     return " ".join(map(str, program.parameters))
 
 
-@with_report
-@f.with_machine_flags
-@with_reading
+@command
 def run(
     program: f.ProgramName,
     *,
@@ -82,7 +80,7 @@ def run(
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
     flags: f.Flags,
 ) -> int:
     """Run a fork-join program, and show its misses, its steals and where the time went.

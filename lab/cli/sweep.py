@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import attrs
 
 from stealtree.cli import flags as f
-from stealtree.cli.output import Report, with_report
+from stealtree.cli.command import command
+from stealtree.cli.output import Reporter
 from stealtree.cli.programs import program_and_files, running_users_code
-from stealtree.cli.reading import flags_given, with_reading
+from stealtree.cli.reading import flags_given
 from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
@@ -23,9 +24,7 @@ from stealtree.sweeping.sweep import sweep as run_sweep
 from stealtree.text import harmless, print_notes
 
 
-@with_report
-@f.with_machine_flags
-@with_reading
+@command
 def sweep(
     program: f.ProgramName,
     *,
@@ -55,7 +54,7 @@ def sweep(
     until: f.Until = None,
     max_ticks: f.MaxTicks = None,
     as_json: f.AsJson = False,
-    report: Report,
+    report: Reporter,
     flags: f.Flags,
 ) -> int:
     """Run every combination of the flags' values into one CSV file, and summarise over seeds.
