@@ -15,7 +15,7 @@ from stealtree.claims.paper import comparisons, lists, misses, pws_vs_rws, sharp
 from stealtree.claims.paper.exact import UNMEASURED, exact
 from stealtree.claims.paper.table_one import Locality, table_one
 from stealtree.claims.report import Ledger
-from stealtree.claims.runs import Facts, Run, alone, footprints
+from stealtree.claims.runs import Experiment, Facts, alone, footprints
 from stealtree.host.processes import Crash, in_processes
 from stealtree.memory.errors import InputError, StealtreeError, whole_number
 
@@ -73,9 +73,9 @@ def select(only: Sequence[str] = (), *, full: bool = False) -> list[Claim | Loca
     return [claim for claim in claims if _is_picked(claim.name, only)]
 
 
-def batches(claims: Iterable[Claim | Locality]) -> list[list[Run]]:
+def batches(claims: Iterable[Claim | Locality]) -> list[list[Experiment]]:
     """Each run once. Those that look at the same sequential run stay together, to share it."""
-    together: dict[object, list[Run]] = defaultdict(list)
+    together: dict[object, list[Experiment]] = defaultdict(list)
     for run in dict.fromkeys(run for claim in claims for run in claim.runs()):
         together[
             (run.program, run.n, run.parameters) if run.probe in (alone, footprints) else run
@@ -91,7 +91,7 @@ def check(
     progress: Callable[[int], object] = lambda batches_done: None,
 ) -> Ledger:
     """The ledger does not depend on `jobs`."""
-    found: dict[Run, Facts] = {}
+    found: dict[Experiment, Facts] = {}
     for done, measured in enumerate(_measure_all(batches(claims), jobs), 1):
         found.update(measured)
         progress(done)
@@ -119,7 +119,7 @@ def _mentions(name: str, word: str) -> bool:
     return bool(found) and not rest[:1].isdigit()
 
 
-def _measure_all(work: list[list[Run]], jobs: int) -> Iterator[dict[Run, Facts]]:
+def _measure_all(work: list[list[Experiment]], jobs: int) -> Iterator[dict[Experiment, Facts]]:
     if jobs <= 1:
         yield from map(_measure, work)
         return
@@ -133,11 +133,11 @@ def _measure_all(work: list[list[Run]], jobs: int) -> Iterator[dict[Run, Facts]]
             yield facts
 
 
-def _measurer(folder: Path) -> Callable[[Sequence[Run]], dict[Run, Facts]]:
+def _measurer(folder: Path) -> Callable[[Sequence[Experiment]], dict[Experiment, Facts]]:
     return _measure
 
 
-def _measure(batch: Sequence[Run]) -> dict[Run, Facts]:
+def _measure(batch: Sequence[Experiment]) -> dict[Experiment, Facts]:
     # A run keeps nearly all that it makes, so collecting as it goes is a tenth of its time lost.
     collecting = gc.isenabled()
     gc.disable()

@@ -10,10 +10,10 @@ import attrs
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.claims.entry import ASYMPTOTIC, COMPARISON, EXACT, Entry, Sampled
-from stealtree.claims.runs import Facts, Run, alone
+from stealtree.claims.runs import Experiment, Facts, alone
 from stealtree.profiling.growth import GROWS, Point, Series, lg
 
-Measurements: TypeAlias = Mapping[Run, Facts]
+Measurements: TypeAlias = Mapping[Experiment, Facts]
 
 # Small, so that inputs which outgrow every cache are cheap, and so that small tasks are stolen.
 # An odd p and an offset keep the cores out of lockstep and the tasks off the block boundaries.
@@ -30,11 +30,11 @@ class ParameterSeries:
 
     label: str
     x_name: str
-    runs: dict[int, Run]
+    runs: dict[int, Experiment]
     seeds: int = 0  # of RWS, where its claim has too few
 
 
-def vary(base: Run, x_name: str, values: Sequence[int], note: str = "") -> ParameterSeries:
+def vary(base: Experiment, x_name: str, values: Sequence[int], note: str = "") -> ParameterSeries:
     runs = {
         x: attrs.evolve(base, n=x) if x_name == "n" else base.on(**{_FIELDS[x_name]: x})
         for x in values
@@ -46,7 +46,7 @@ def vary(base: Run, x_name: str, values: Sequence[int], note: str = "") -> Param
 class Case:
     """One run in the paper's notation. `baseline` has the facts of the run to compare with."""
 
-    run: Run
+    run: Experiment
     own: Facts
     baseline: Facts
 
@@ -62,7 +62,7 @@ class Case:
         return float(self.b * (lg(self.p) + (0 if self.run.machine.padded else self.B)))
 
 
-def on_one_core(run: Run) -> list[Run]:
+def on_one_core(run: Experiment) -> list[Experiment]:
     """The baseline from which W, Q and D′ come."""
     machine = run.machine
     lone = Machine(cores=1, cache=machine.cache, block=machine.block, offset=machine.offset)
@@ -83,7 +83,7 @@ class Claim:
     measured: Callable[[Case], float]
     bound: Callable[[Case], float]
     admits: Callable[[Case], bool] = lambda case: True
-    baselines: Callable[[Run], Sequence[Run]] = lambda run: ()
+    baselines: Callable[[Experiment], Sequence[Experiment]] = lambda run: ()
     kind: str = ASYMPTOTIC
     control: bool = False
     seeds: int = 1
@@ -93,7 +93,7 @@ class Claim:
         name = f"{self.name}: {name}"
         return attrs.evolve(self, name=name, series=series, control=True, seeds=0)
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[Experiment]:
         for each in self.series:
             for own in each.runs.values():
                 for run in (own, *self._under_rws(each, own)):
@@ -112,7 +112,9 @@ class Claim:
         return attrs.evolve(self, series=series)
 
     def entry(self, found: Measurements) -> Entry:
-        def measured(each: ParameterSeries, variants: Callable[[Run], Sequence[Run]]) -> Series:
+        def measured(
+            each: ParameterSeries, variants: Callable[[Experiment], Sequence[Experiment]]
+        ) -> Series:
             points = (self._point(x, variants(run), found) for x, run in each.runs.items())
             return Series(each.label, each.x_name, tuple(points))
 
@@ -121,10 +123,10 @@ class Claim:
         rws = tuple(measured(each, partial(self._under_rws, each)) for each in tried)
         return Entry(self.name, self.quantity, self.formula, self.kind, self.control, own, rws)
 
-    def _under_rws(self, each: ParameterSeries, run: Run) -> list[Run]:
+    def _under_rws(self, each: ParameterSeries, run: Experiment) -> list[Experiment]:
         return seeded("rws", max(self.seeds, each.seeds))(run)
 
-    def _point(self, x: int, runs: Sequence[Run], found: Measurements) -> Point:
+    def _point(self, x: int, runs: Sequence[Experiment], found: Measurements) -> Point:
         """Over seeds, an exact claim is judged by the worst and any other by the means."""
         cases = [
             Case(run, found[run], baseline)
@@ -144,7 +146,7 @@ def comparison(
     key: str,
     baseline: str,
     series: Sequence[ParameterSeries],
-    baselines: Callable[[Run], Sequence[Run]],
+    baselines: Callable[[Experiment], Sequence[Experiment]],
 ) -> Claim:
     """One design against another: less of the fact `key` is better."""
     return Claim(
@@ -159,7 +161,9 @@ def comparison(
     )
 
 
-def seeded(scheduler: str | type[Scheduler], seeds: int) -> Callable[[Run], list[Run]]:
+def seeded(
+    scheduler: str | type[Scheduler], seeds: int
+) -> Callable[[Experiment], list[Experiment]]:
     """The same run under another scheduler, in each seed."""
     return lambda run: [run.on(scheduler=scheduler, seed=seed) for seed in range(seeds)]
 

@@ -32,13 +32,13 @@ _WIDEST_BLOCK = 1024
 
 
 @attrs.frozen
-class Run:
-    """`probe` is one of this module's functions, and says what is measured."""
+class Experiment:
+    """A run by name, and a `probe`: one of this module's functions, which says what is measured."""
 
     program: str
     n: int
     machine: Machine
-    probe: Callable[["Run"], Facts]
+    probe: Callable[["Experiment"], Facts]
     parameters: Parameters = ()
 
     @property
@@ -56,34 +56,34 @@ class Run:
             **dict(self.parameters),
         }
 
-    def on(self, **changes: Any) -> "Run":
+    def on(self, **changes: Any) -> "Experiment":
         """The same on a machine that differs."""
         return attrs.evolve(self, machine=attrs.evolve(self.machine, **changes))
 
-    def given(self, **parameters: int) -> "Run":
+    def given(self, **parameters: int) -> "Experiment":
         """The same with other values for the algorithm's parameters."""
         return attrs.evolve(self, parameters=tuple((dict(self.parameters) | parameters).items()))
 
 
-def alone(run: Run) -> Facts:
+def alone(run: Experiment) -> Facts:
     """The sequential W, T∞ and Q, and the number of priorities."""
     sequential, machine = _sequential(run), run.machine
     misses = lru_misses(block_stream(sequential, machine.block), machine.cache // machine.block)
     return {"W": sequential.work, "T∞": sequential.span, "Q": misses, "D′": sequential.priorities}
 
 
-def footprints(run: Run) -> Facts:
+def footprints(run: Experiment) -> Facts:
     """f(r) and L(r), each a whole series: at the worst B, and then at the machine's."""
     measures = measure_footprints(run.program, Dag(_sequential(run)), run.settings)
     return {measure.name: measure.series for measure in measures}
 
 
-def counted(run: Run) -> Facts:
+def counted(run: Experiment) -> Facts:
     """What an unrecorded run counts."""
     return _counts(_emulate(run, record=False))
 
 
-def recorded(run: Run) -> Facts:
+def recorded(run: Experiment) -> Facts:
     """The counts, and the block delays and waits that the event stream shows."""
     result = _emulate(run, record=True)
     events, tasks = result.events, result.events.of(TaskEvent)
@@ -105,7 +105,7 @@ def recorded(run: Run) -> Facts:
     }
 
 
-def falsified(run: Run) -> Facts:
+def falsified(run: Experiment) -> Facts:
     """The exact checks, on a record of tasks that no scheduler here would leave.
 
     Each steal is put down as taking the newest task on the deque, and each failed attempt as
@@ -144,7 +144,7 @@ def _counts(result: Result) -> Facts:
     }
 
 
-def _emulate(run: Run, *, record: bool) -> Result:
+def _emulate(run: Experiment, *, record: bool) -> Result:
     program = _PROGRAMS[run.program]
     inputs = program.generated(run.n, seed=0)  # The machine's seed moves only the scheduler.
     spec = RunSpec(program.set(dict(run.parameters)), inputs, run.n, run.machine)
@@ -154,7 +154,7 @@ def _emulate(run: Run, *, record: bool) -> Result:
     return result
 
 
-def _sequential(run: Run) -> SequentialRun:
+def _sequential(run: Experiment) -> SequentialRun:
     return _last_sequential(run.program, run.n, run.machine.offset, run.parameters)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from stealtree.claims.claim import SMALL, ParameterSeries, vary
-from stealtree.claims.runs import Facts, Run, counted, recorded
+from stealtree.claims.runs import Experiment, Facts, counted, recorded
 
 GRAIN = 8  # for the algorithms that are too dear with a fork for every word
 
@@ -20,7 +20,7 @@ class Family:
     The last of each, and all of `further`, are for `--full` alone.
     """
 
-    base: Run
+    base: Experiment
     axes: dict[str, Sequence[int]]
     further: dict[str, Sequence[int]] = attrs.Factory(dict)
 
@@ -29,11 +29,13 @@ class Family:
         return [vary(self.base, x, values) for x, values in axes.items() if x in only]
 
 
-def _run(program: str, n: int, probe: Callable[[Run], Facts] = counted, **changes: int) -> Run:
-    return Run(program, n, SMALL, probe).on(**changes)
+def _run(
+    program: str, n: int, probe: Callable[[Experiment], Facts] = counted, **changes: int
+) -> Experiment:
+    return Experiment(program, n, SMALL, probe).on(**changes)
 
 
-def _passes(base: Run, sizes: Sequence[int], by_default: str = "npMB") -> Family:
+def _passes(base: Experiment, sizes: Sequence[int], by_default: str = "npMB") -> Family:
     """For a BP computation of 1,024 words, which fill the caches at every point."""
     axes = {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}
     return Family(base, {x: values for x, values in axes.items() if x in by_default}, axes)
@@ -100,7 +102,7 @@ def short_lists(full: bool) -> ParameterSeries:
 
 
 def control_series(
-    program: str, x_name: str, values: Sequence[int], probe: Callable[[Run], Facts] = counted
+    program: str, x_name: str, values: Sequence[int], probe: Callable[[Experiment], Facts] = counted
 ) -> ParameterSeries:
     """A control's series, from the same starting point as a scan's."""
     return vary(_run(program, 1024, probe), x_name, values)

@@ -10,6 +10,7 @@ import numpy as np
 
 from stealtree.actors.spelling import as_typed
 from stealtree.memory.errors import InputError
+from stealtree.programs.parameters import accepts
 from stealtree.result import Result
 
 Check: TypeAlias = Callable[[Result], object]
@@ -19,14 +20,14 @@ _NOT_A_CHECK = "check must be a plain function of a result; define it with `def`
 
 def vet(check: Check) -> None:
     """Refuse what can be told to be no check without calling it."""
-    if inspect.isclass(check) and check is not bool and _accepts(check):
+    if inspect.isclass(check) and check is not bool and accepts(check):
         raise InputError(
             f"{check.__name__} is a class, and a check is a plain function of a result; if it is "
             f"a model, write check = st.linearizable({check.__name__})"
         )
     if not callable(check):
         raise InputError(f"{_NOT_A_CHECK}, or make one of a model with st.linearizable(model)")
-    if inspect.iscoroutinefunction(check) or not _accepts(check, None):
+    if inspect.iscoroutinefunction(check) or not accepts(check, None):
         raise InputError(_NOT_A_CHECK)
 
 
@@ -78,16 +79,6 @@ def warn_about(check: Check, mistake: str) -> None:
 def unchecked() -> str:
     can_fail = "exceptions, exclusion, deadlocks and invariants"
     return f"With no {as_typed('check')}, only {can_fail} can fail."
-
-
-def _accepts(check: Check, *arguments: object) -> bool:
-    try:
-        inspect.signature(check).bind(*arguments)
-    except TypeError:
-        return False
-    except ValueError:  # a built-in that keeps its signature to itself
-        pass
-    return True
 
 
 def _parts(returned: object) -> Iterator[object]:

@@ -85,7 +85,8 @@ def profile(
     """
     refuse_misplaced("profile", misplaced)
     machine_with(machine, others)
-    for name in others:
+    if others:
+        name = next(iter(others))
         raise InputError(f"a profile runs on one core, with no time; leave {name} out")
     given = {"cache": cache, "block": block, "offset": offset, "seed": seed}
     settings = {name: value for name, value in given.items() if value is not None}

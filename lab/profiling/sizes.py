@@ -72,7 +72,7 @@ def each_at_its_size(
         )
     sized = {size_of(program, inputs): inputs for inputs in sets}
     if len(sized) < len(sets):
-        own = f", and {_NO_OUT}" * ("any" in program.inputs)
+        own = f", and {_NO_OUT}" if "any" in program.inputs else ""
         raise InputError(f"two of the inputs have one size; give each size once{own}")
     return dict(sorted(sized.items()))
 
@@ -161,7 +161,7 @@ def held_input(
     if len(sets) > 1:
         raise InputError(f"the parameter {varied} is the size here; give one input of each kind")
     takes_size = bool(program.inputs) and not sets
-    if len(given) > takes_size:
+    if len(given) > (1 if takes_size else 0):
         fix = f"give {as_typed('n')} one value" if takes_size else f"leave {as_typed('n')} out"
         raise InputError(f"the parameter {varied} is the size here; {fix}")
     if sets:

@@ -182,8 +182,9 @@ def parameter_lists(given: Mapping[str, object]) -> dict[str, list[Any]]:
         else [values]
         for name, values in given.items()
     }
-    for name in (name for name, values in lists.items() if not values):
-        raise InputError(f"{name} has no values; give at least one")
+    for name, values in lists.items():
+        if not values:
+            raise InputError(f"{name} has no values; give at least one")
     return lists
 
 

@@ -17,14 +17,14 @@ _Note = Callable[[str], object]
 
 
 @attrs.frozen(eq=False)
-class Graph:
+class NumberedGraph:
     edges: Data  # between the vertices 0 to n - 1
     ids: Data  # what the file calls each of those, in increasing order
 
 
 def numbered(
     name: str, table: InputTable, numbering: str | None, note: _Note, *, tree: bool
-) -> Graph:
+) -> NumberedGraph:
     """Order is kept, so the smallest of some vertices is the same under either name.
 
     Edges that need no change stay the very same array, by which stored sweeps know their input.
@@ -32,7 +32,7 @@ def numbered(
     edges = _whole(name, table.values)
     named, count = np.unique(edges), table.vertex_count
     if not named.size and not count:
-        return Graph(table.values, named)
+        return NumberedGraph(table.values, named)
     first = _first(name, table, named, numbering, note, tree=tree)
     if first is None:
         ids = named
@@ -49,12 +49,12 @@ def numbered(
         )
     edges = table.values if is_same else edges
     if tree:
-        return Graph(_tree(name, edges, ids, count, note), ids)
+        return NumberedGraph(_tree(name, edges, ids, count, note), ids)
     if ids.size and (not named.size or ids[-1] > named[-1]):
         # The program knows its vertices from the edges alone.
         note(f"added a loop at vertex {ids[-1]}, which is in no edge, so that the run has it too")
         edges = np.vstack([edges, [[len(ids) - 1] * 2]])
-    return Graph(edges, ids)
+    return NumberedGraph(edges, ids)
 
 
 def _whole(name: str, values: Data) -> Data:

@@ -64,7 +64,7 @@ class Source:
         # Where its code was, and the random ids of its classes, differ from one day to the next.
         codes = pickletools.genops(packed)
         facts = (
-            code.name * (value is None) + repr(value)
+            f"{code.name}None" if value is None else repr(value)
             for code, value, _ in codes
             if code.name != "FRAME"
         )

@@ -78,16 +78,16 @@ class Grid:
     defaults: Row = attrs.Factory(dict)  # of the program's parameters that have no axis
 
     def __len__(self) -> int:
-        return self.extent.points
+        return self.shape.points
 
     @cached_property
-    def extent(self) -> GridShape:
+    def shape(self) -> GridShape:
         sizes = {name: len(values) for name, values in self.axes.items()}
         return GridShape(sizes, {name: (*self.axes[name],) for name in self.every if name in sizes})
 
     @property
     def varied(self) -> tuple[str, ...]:
-        return self.extent.varied
+        return self.shape.varied
 
     @property
     def release(self) -> str:
@@ -138,8 +138,8 @@ class Grid:
     @cached_property
     def stamp(self) -> Row:
         """The cells that every row gets, even one that failed or that an older release ran."""
-        extent = str(self.extent) or None
-        return {"format": FORMAT, "sweep": self.name, "grid": extent, **self.defaults}
+        shape = str(self.shape) or None
+        return {"format": FORMAT, "sweep": self.name, "grid": shape, **self.defaults}
 
     @cached_property
     def _common(self) -> Row:
@@ -174,7 +174,7 @@ def make_grid(
         raise miscounted(program, inputs)
     spec = RunSpec(program, _arrays(program, inputs))
     spec.check_keywords(settings.keys() - {"n"}, "..." if "n" in settings else None)
-    for unknown in settings.keys() - SETTINGS:
+    if unknown := min(settings.keys() - SETTINGS, default=None):
         raise InputError(f"there is no setting {unknown!r}; choose from {', '.join(SETTINGS)}")
     sized = {"n": program.default_size, **settings} if spec.generates else settings
     axes = {key: _axis(key, sized[key], packed) for key in SETTINGS if key in sized}

@@ -100,11 +100,11 @@ def sweep(
     if path:
         _check_output(path, asked)
     with sole_writer(path) if path else nullcontext():
-        sheet = read_results(path) if path and path.exists() else ResultsFile()
-        grid = recognise(path, sheet, asked) if path else asked
-        if path and sheet.unchecked:
-            restore_digests(path, sheet, grid, run)
-        rows, remarks = sheet.rows, [*kept_choices(asked, grid), *flattened(grid)]
+        stored = read_results(path) if path and path.exists() else ResultsFile()
+        grid = recognise(path, stored, asked) if path else asked
+        if path and stored.unchecked:
+            restore_digests(path, stored, grid, run)
+        rows, remarks = stored.rows, [*kept_choices(asked, grid), *flattened(grid)]
         idle = idle_settings(machine or Machine(), settings)
         remarks += [f"{name} matters only with {fix}, which was not given." for name, fix in idle]
         crashed = [row["point"] for row in rows if row["status"] in RETRIED]
@@ -114,7 +114,7 @@ def sweep(
                 with suppress(InputError):  # It is whole, and so worth opening even if read-only.
                     check_writable(path)
                     write_rows(path, rows)
-        elif refusal := why_not_extend(sheet, grid, run):
+        elif refusal := why_not_extend(stored, grid, run):
             remarks.append(refusal)
         else:
             if not dask and not resumed:

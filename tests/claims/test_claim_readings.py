@@ -9,7 +9,7 @@ from stealtree.analysis.waits import waits_by_block
 from stealtree.claims import readings
 from stealtree.claims.claim import SMALL
 from stealtree.claims.controls import BackingOff, Throttled
-from stealtree.claims.runs import Run, alone, counted, recorded
+from stealtree.claims.runs import Experiment, alone, counted, recorded
 from stealtree.claims.series import contended
 from stealtree.memory.events import Access, TaskEvent
 
@@ -67,7 +67,7 @@ def test_when_a_slowed_thief_is_refused(baseline, ticks):
 
 def test_a_stolen_scan_misses_what_the_cache_held():
     # The cache's 16 blocks, less one for the fork's frame, which the thief has to fetch too.
-    run = Run("one-steal", 256, attrs.evolve(SMALL, offset=0, cores=2), counted)
+    run = Experiment("one-steal", 256, attrs.evolve(SMALL, offset=0, cores=2), counted)
     extra = counted(run)["cache misses"] - alone(run)["Q"]
     assert (counted(run)["steals"], 14 <= extra <= 16) == (1, True)
 
@@ -104,7 +104,7 @@ def test_a_stack_block_moves_twice_for_a_steal_and_an_array_does_not_count():
 
 @pytest.mark.parametrize(("program", "n"), [("bi-to-rm-direct", 8), ("depth-n-mm", 4)])
 def test_the_two_passes_make_up_the_block_wait(program, n):
-    facts = recorded(Run(program, n, SMALL, recorded).on(cores=7, miss_cost=2, jitter=2))
+    facts = recorded(Experiment(program, n, SMALL, recorded).on(cores=7, miss_cost=2, jitter=2))
     assert min(facts["down-pass wait"], facts["up-pass wait"]) > 0
     assert facts["down-pass wait"] + facts["up-pass wait"] == pytest.approx(facts["block wait"])
     assert facts["down-pass transfers"] + facts["up-pass transfers"] == facts["transfers"]
@@ -112,7 +112,7 @@ def test_the_two_passes_make_up_the_block_wait(program, n):
 
 @pytest.mark.parametrize("block", [2, 8])
 def test_q_is_what_the_emulator_finds_on_one_core(block):
-    run = Run("prefix-sums", 100, attrs.evolve(SMALL, cores=1, block=block), alone)
+    run = Experiment("prefix-sums", 100, attrs.evolve(SMALL, cores=1, block=block), alone)
     lone, emulated = alone(run), counted(run)
     assert lone["Q"] == emulated["cache misses"]
     assert lone["W"] + SMALL.miss_cost * lone["Q"] == emulated["makespan"]

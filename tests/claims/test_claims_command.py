@@ -13,7 +13,7 @@ from stealtree.claims.entry import ASYMPTOTIC, COMPARISON, EXACT, Entry
 from stealtree.claims.page import main, rewrite
 from stealtree.claims.paper.exact import UNMEASURED
 from stealtree.claims.report import Ledger
-from stealtree.claims.runs import Run, counted
+from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import Point, Series
 
 from support import ROOT
@@ -27,7 +27,7 @@ def claim(name):
 
 def case(program="sum", n=2**16, **changes):
     machine = attrs.evolve(SMALL, **{"cores": 4, "cache": 256, "block": 16, **changes})
-    return Case(Run(program, n, machine, counted), {"D′": 5}, {"W": 800, "Q": 1000, "D′": 5})
+    return Case(Experiment(program, n, machine, counted), {"D′": 5}, {"W": 800, "Q": 1000, "D′": 5})
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,11 @@ from stealtree.claims.entry import ASYMPTOTIC, EXACT
 from stealtree.claims.page import rewrite
 from stealtree.claims.paper.pws_vs_rws import map_table
 from stealtree.claims.report import Ledger
-from stealtree.claims.runs import Run, counted
+from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import Point, Series
 
 CORES = (4, 16, 64)
-SERIES = [vary(Run("sum", 8, SMALL, counted), "p", CORES)]
+SERIES = [vary(Experiment("sum", 8, SMALL, counted), "p", CORES)]
 
 
 def measured(claim, pws, *seeds):
@@ -99,7 +99,7 @@ def test_one_seed_is_not_enough_to_fail_rws(further, discriminates):
         )
         return {"x": figures[CORES.index(machine.cores)]}
 
-    series = [vary(Run("sum", 8, SMALL, probe), "p", CORES)]
+    series = [vary(Experiment("sum", 8, SMALL, probe), "p", CORES)]
     (entry,) = check([Claim("bound", "x", "10", series, fact("x"), lambda c: 10)]).entries
     assert (entry.discriminates, len(entry.rws[0].points[0].seeds)) == (discriminates, 3)
 

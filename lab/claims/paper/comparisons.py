@@ -7,19 +7,19 @@ import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.claims.claim import SMALL, Case, Claim, comparison, seeded, vary
-from stealtree.claims.runs import Run, counted
+from stealtree.claims.runs import Experiment, counted
 from stealtree.claims.series import FAMILIES, control_series, short_lists
 from stealtree.profiling.growth import lg
 
 
 def schedulers(full: bool) -> Iterator[Claim]:
-    scan = Run("sum", 2048, Machine(offset=1), counted)
+    scan = Experiment("sum", 2048, Machine(offset=1), counted)
     series = [
         vary(scan, "p", (3, 12, 48), "default machine"),
-        vary(Run("fft", 64, scan.machine, counted), "p", (3, 6, 12), "default machine"),
-        vary(Run("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
-        vary(Run("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
-        vary(Run("sort", 64, SMALL, counted), "p", (3, 6, 12)),
+        vary(Experiment("fft", 64, scan.machine, counted), "p", (3, 6, 12), "default machine"),
+        vary(Experiment("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
+        vary(Experiment("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
+        vary(Experiment("sort", 64, SMALL, counted), "p", (3, 6, 12)),
     ]
     randomized = seeded("rws", 9 if full else 3)
     for key in ("steals", "cache misses", "block wait", "contention wait", "makespan"):
@@ -31,7 +31,9 @@ def schedulers(full: bool) -> Iterator[Claim]:
 
 def padding(full: bool) -> Iterator[Claim]:
     # Frames share a block only if it holds several, so this takes wider blocks than the rest.
-    base = Run("prefix-sums", 1024, SMALL, counted).on(cores=6, cache=256, block=16, padded=True)
+    base = Experiment("prefix-sums", 1024, SMALL, counted).on(
+        cores=6, cache=256, block=16, padded=True
+    )
     series = [
         vary(base, "p", (3, 6, 12, 24) if full else (3, 6, 12)),
         vary(base, "B", (4, 8, 16)),
@@ -57,7 +59,7 @@ def gapping(full: bool) -> Iterator[Claim]:
 
 def wide_blocks(full: bool) -> Iterator[Claim]:
     """Where the remedies pay: a block is as long as a row, so the direct conversion shares all."""
-    base = Run("bi-to-rm-fft", 64, Machine(cache=4096, block=64), counted)
+    base = Experiment("bi-to-rm-fft", 64, Machine(cache=4096, block=64), counted)
     gapped = attrs.evolve(base, program="bi-to-rm-gapped")
     for name, run in (("BI-RM for FFT", base), ("Gaps 64 times wider", gapped.given(gap=64))):
         series = [vary(run, "p", (8, 12, 16, 24) if full else (8, 16))]
@@ -65,11 +67,11 @@ def wide_blocks(full: bool) -> Iterator[Claim]:
             yield comparison(f"{name}, B = 64", key, "direct", series, _directly)
 
 
-def _directly(run: Run) -> list[Run]:
+def _directly(run: Experiment) -> list[Experiment]:
     return [attrs.evolve(run, program="bi-to-rm-direct", parameters=())]
 
 
-def _by_a_scan(run: Run) -> list[Run]:
+def _by_a_scan(run: Experiment) -> list[Experiment]:
     return [attrs.evolve(run, program="prefix-sums")]
 
 

@@ -7,7 +7,7 @@ import attrs
 from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, fact, vary
 from stealtree.claims.controls import ROW
 from stealtree.claims.entry import EXACT
-from stealtree.claims.runs import Run, falsified, recorded
+from stealtree.claims.runs import Experiment, falsified, recorded
 from stealtree.claims.series import recorded_passes
 
 _CORES = (3, 6, 12)
@@ -18,8 +18,10 @@ _PROFILED = "A definition. `stealtree profile` checks a program against it."
 def exact(full: bool) -> Iterator[Claim]:
     single_passes = recorded_passes(full)
     every = [*single_passes, *_recursions(full), _shaken("prefix-sums", 200, full)]
-    forged = vary(Run("sum", 256, SMALL, falsified), "p", _CORES)
-    randomized = vary(Run("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws")
+    forged = vary(Experiment("sum", 256, SMALL, falsified), "p", _CORES)
+    randomized = vary(
+        Experiment("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws"
+    )
 
     for name, quantity, key, series in (
         ("Observation 3.1", "steals off the path", "off path", single_passes),
@@ -42,7 +44,7 @@ def exact(full: bool) -> Iterator[Claim]:
     yield from (steals, steals.against("RWS", randomized))
     yield from (attempts, attempts.against("RWS", randomized))
 
-    rows = Run("two-collections", 5 * ROW, SMALL, recorded)
+    rows = Experiment("two-collections", 5 * ROW, SMALL, recorded)
     # With no more rows than cores, any scheduler would pass.
     many = vary(attrs.evolve(rows, n=53 * ROW), "p", (6, 12, 24, 48) if full else (24,), "53 rows")
     series = [attrs.evolve(many, seeds=FEWEST_SEEDS), _shaken(rows.program, rows.n, full)]
@@ -61,7 +63,9 @@ def _recursions(full: bool) -> list[ParameterSeries]:
 
 
 def _shaken(program: str, n: int, full: bool) -> ParameterSeries:
-    base = Run(program, n, SMALL, recorded).on(jitter=SMALL.miss_cost, arbitration="priority")
+    base = Experiment(program, n, SMALL, recorded).on(
+        jitter=SMALL.miss_cost, arbitration="priority"
+    )
     cores = (*_CORES, 24, 48) if full else _CORES
     return vary(base, "p", cores, "jitter and priority")
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 
 from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, fact, on_one_core, vary
-from stealtree.claims.runs import Run, recorded
+from stealtree.claims.runs import Experiment, recorded
 from stealtree.claims.series import contended, control_series, recorded_passes, series_of
 from stealtree.profiling.growth import lg
 
@@ -26,7 +26,10 @@ def stack_delay(full: bool) -> Iterator[Claim]:
     )
     yield claim
     yield claim.against("one counter", control_series("one-counter", "n", _CONTROL_SIZES, recorded))
-    product, fft = Run("depth-n-mm", 8, SMALL, recorded), Run("fft", 64, SMALL, recorded)
+    product, fft = (
+        Experiment("depth-n-mm", 8, SMALL, recorded),
+        Experiment("fft", 64, SMALL, recorded),
+    )
     series = [
         vary(product, "p", (3, 6, 12)),
         vary(product, "B", (2, 4, 8, 16)),

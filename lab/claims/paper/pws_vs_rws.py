@@ -8,7 +8,7 @@ from stealtree.actors.machine import Machine
 from stealtree.claims.claim import Claim, ParameterSeries, comparison, seeded, vary
 from stealtree.claims.controls import BackingOff, Throttled
 from stealtree.claims.entry import LOSES, WINS, Entry, side
-from stealtree.claims.runs import Run, counted
+from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import Point
 from stealtree.reports.page import Table
 
@@ -62,7 +62,9 @@ def _cell(point: Point) -> str:
 
 
 def _race(
-    name: str, series: Sequence[ParameterSeries], baselines: Callable[[Run], list[Run]]
+    name: str,
+    series: Sequence[ParameterSeries],
+    baselines: Callable[[Experiment], list[Experiment]],
 ) -> Claim:
     claim = comparison(f"{NAME}, {name}", "makespan", "the baseline's", series, baselines)
     return attrs.evolve(claim, seeds=0)
@@ -70,7 +72,7 @@ def _race(
 
 def _series(scheduler: str, axes: str) -> list[ParameterSeries]:
     return [
-        vary(Run(program, n, Machine(scheduler=scheduler), counted), x_name, values)
+        vary(Experiment(program, n, Machine(scheduler=scheduler), counted), x_name, values)
         for program, (sizes, n) in _SIZES.items()
         for x_name, values in (("n", sizes), ("p", (3, 8, 24)), ("b", (10, 400)))
         if x_name in axes

@@ -11,7 +11,7 @@ import attrs
 
 from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, on_one_core
 from stealtree.claims.paper.misses import EXTRA, extra_misses
-from stealtree.claims.runs import Run, counted
+from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import lg
 
 _MACHINE = attrs.evolve(SMALL, cache=256, block=16)
@@ -19,7 +19,10 @@ _MACHINE = attrs.evolve(SMALL, cache=256, block=16)
 
 def sharper(full: bool) -> Iterator[Claim]:
     cores = (3, 6, 12, 24, 48, 96) if full else (3, 6, 12, 24, 48)
-    runs = {p: Run("prefix-sums", _MACHINE.cache * p, _MACHINE, counted).on(cores=p) for p in cores}
+    runs = {
+        p: Experiment("prefix-sums", _MACHINE.cache * p, _MACHINE, counted).on(cores=p)
+        for p in cores
+    }
     series = [ParameterSeries("prefix-sums, n = Mp", "p", runs)]
     yield Claim(
         "Lemma 4.4 without Q",

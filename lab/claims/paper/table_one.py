@@ -6,7 +6,7 @@ import attrs
 
 from stealtree.claims.claim import SMALL, Case, Claim, Measurements, ParameterSeries, fact, vary
 from stealtree.claims.entry import ASYMPTOTIC, Entry
-from stealtree.claims.runs import Run, alone, footprints
+from stealtree.claims.runs import Experiment, alone, footprints
 from stealtree.claims.series import GRAIN
 from stealtree.profiling.growth import lg
 from stealtree.profiling.table_one import ROWS, TABLE_ONE
@@ -42,11 +42,11 @@ class Locality:
     name: str
     quantity: str
     formula: str
-    run: Run
+    run: Experiment
     control: bool = False
     any_block: bool = True  # Each task gets its worst B. Otherwise, the machine's.
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[Experiment]:
         yield self.run
 
     def entry(self, found: Measurements) -> Entry:
@@ -63,7 +63,7 @@ def table_one(full: bool) -> Iterator[Claim | Locality]:
         row = ROWS[program]
         yield from _costs(program, full)
         n = _sizes(row.sizes, full or program in _FEW_TASK_SIZES)[-2]
-        tasks = Run(program, n, _ONE_CORE, footprints)
+        tasks = Experiment(program, n, _ONE_CORE, footprints)
         yield Locality(_name(program), "f(r)", row.friendliness, tasks)
         # For a B that is wider than every gap, gaps change nothing. `_gaps` has the rest.
         yield Locality(_name(program), "L(r)", row.sharing.replace("gap", "√r"), tasks)
@@ -85,7 +85,7 @@ def _sizes(sizes: Sequence[int], full: bool) -> Sequence[int]:
 
 
 def _by_size(program: str, full: bool) -> ParameterSeries:
-    base = Run(program, 0, _ONE_CORE, alone)
+    base = Experiment(program, 0, _ONE_CORE, alone)
     if program not in _FURTHER:
         return vary(base, "n", _sizes(ROWS[program].sizes, full))
     sizes = _sizes(_FURTHER[program], full and program not in _AT_THEIR_LIMIT)
@@ -118,7 +118,7 @@ def _spills(c: Case) -> bool:
 def _gaps() -> Iterator[Locality]:
     """What "gap" promises beyond √r: once the gaps span a block, the sharing stops growing."""
     name, block = _name("bi-to-rm-gapped"), _ONE_CORE.block
-    run = Run("bi-to-rm-gapped", 64, _ONE_CORE, footprints)
+    run = Experiment("bi-to-rm-gapped", 64, _ONE_CORE, footprints)
     claim = Locality(name, "L(r) where gaps span a block", "1", run.given(gap=block), False, False)
     yield claim
     yield attrs.evolve(claim, name=f"{name}: no gaps", run=run.given(gap=0), control=True)
@@ -148,7 +148,7 @@ def _leading_term(program: str, full: bool) -> Claim:
 def _in_sorts(full: bool) -> Iterator[Claim]:
     """List ranking against one sort of as many words, whose own ratios climb at these sizes."""
 
-    def sort(run: Run) -> list[Run]:
+    def sort(run: Experiment) -> list[Experiment]:
         return [attrs.evolve(run, program="sort")]
 
     def claim(key: str, text: str, factor: Callable[[int], float]) -> Claim:
@@ -173,7 +173,9 @@ def _controls() -> Iterator[Claim | Locality]:
     work, span, misses = _costs("sum", False)
     for claim, worse in ((work, "fft"), (span, "depth-n-mm"), (misses, "fft")):
         yield claim.against(f"{worse} in its place", _by_size(worse, False))
-    direct = Run("bi-to-rm-direct", TABLE_ONE["bi-to-rm-direct"].sizes[-2], _ONE_CORE, footprints)
+    direct = Experiment(
+        "bi-to-rm-direct", TABLE_ONE["bi-to-rm-direct"].sizes[-2], _ONE_CORE, footprints
+    )
     for quantity in ("f(r)", "L(r)"):
         name = "Table 1, transpose: bi-to-rm-direct in its place"
         yield Locality(name, quantity, "1", direct, control=True)
