@@ -77,7 +77,6 @@ async def slow_joins(a: Array) -> Word:
 def _program(function: Callable[..., Any]) -> Program:
     return Program(
         name=function.__name__.replace("_", "-"),
-        summary="",
         inputs=("vector",),
         default_size=1024,
         generate=lambda size, _: (np.arange(size),),

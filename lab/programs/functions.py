@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from stealtree.actors.machine import Machine
-from stealtree.actors.spelling import COLUMN, as_typed, typed_with
+from stealtree.actors.spelling import COLUMN, typed_with
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
@@ -89,33 +89,29 @@ class _PlainCall(Job):
 
     def build(self, machine: Machine) -> tuple[Job, Scenario]:
         """Only a call tells a builder from `lambda: mine()`, so this one serves for either."""
-        made = self._call(machine)
+        name, code = name_of(self.function), _code_of(self.function)
+        # The `size` of `def mine(size=None)` may turn out not to have been for the machine.
+        may_do_without = Machine in self.args and accepts(self.function)
+        try:
+            with blaming(code.co_filename if code else "", f"{name} failed"):
+                made = self.function(*(machine if a is Machine else a for a in self.args))
+        except InputError as error:
+            if not _misused_machine(error.__context__):
+                raise
+            if may_do_without:
+                return attrs.evolve(self, args=()).build(machine)
+            fix = "a plain function is given the machine; for an array, define it with `async def`"
+            raise InputError(f"{error}; {fix}") from None
         if isinstance(made, Scenario):
             return self, made
         if inspect.isawaitable(made) and Machine not in self.args:
-            function = _starting_with(
-                made, partial(self.function, *self.args), name_of(self.function)
-            )
+            function = _starting_with(made, partial(self.function, *self.args), name)
             return Job(function, (), attrgetter("value")).build(machine)
         if inspect.iscoroutine(made):
             made.close()
-        fix = "be defined with `async def`"
-        if inspect.isawaitable(made):
-            if accepts(self.function):  # Its optional first parameter was not for the machine.
-                return Job(self.function, (), attrgetter("value")).build(machine)
-            fix += f", or be given an input or {as_typed('n')}"
-        raise InputError(f"{name_of(self.function)} must return an st.Scenario, or {fix}")
-
-    def _call(self, machine: Machine) -> object:
-        code = _code_of(self.function)
-        try:
-            with blaming(code.co_filename if code else "", f"{name_of(self.function)} failed"):
-                return self.function(*(machine if a is Machine else a for a in self.args))
-        except InputError as error:
-            if not _took_for_an_array(error.__context__):
-                raise
-            fix = "a plain function is given the machine; for an array, define it with `async def`"
-            raise InputError(f"{error}; {fix}") from None
+        if inspect.isawaitable(made) and may_do_without:
+            return attrs.evolve(self, args=()).build(machine)
+        raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
 
 
 def _starting_with(call: object, function: Callable[[], Any], name: str) -> Callable[[], Any]:
@@ -149,10 +145,8 @@ def _asks_for_machine(function: Callable[..., Any]) -> bool:
 
 def _may_be_machine(first: inspect.Parameter) -> bool:
     """Not so the `data` of `lambda data=data: mine(data)`."""
-    has_own_default = first.default is not first.empty and not isinstance(
-        first.default, Machine | None
-    )
-    return first.name == "machine" or not has_own_default
+    has_no_other_use = first.default is first.empty or isinstance(first.default, Machine | None)
+    return first.kind < first.KEYWORD_ONLY and (first.name == "machine" or has_no_other_use)
 
 
 def _awaiting(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -173,8 +167,8 @@ def _awaiting(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     return awaiting
 
 
-def _took_for_an_array(error: BaseException | None) -> bool:
-    """Whether the machine was measured, indexed, or asked for what only an array has."""
+def _misused_machine(error: BaseException | None) -> bool:
+    """Whether the machine was measured, indexed, added to, or asked for what only an array has."""
     if isinstance(error, AttributeError):
         return isinstance(error.obj, Machine) and hasattr(Array, str(error.name))
     return isinstance(error, TypeError) and "'Machine'" in str(error)

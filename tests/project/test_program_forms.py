@@ -100,6 +100,8 @@ FORMS = {
     "lambda, no arguments": Form(lambda m: lambda: m["counted"](5), 5, False),
     "lambda with a default": Form(lambda m: lambda k=(5,): m["counted"](*k), 5, False),
     "lambda with None": Form(lambda m: lambda k=None: m["counted"](k or 5), 5, False),
+    "lambda that adds to None": Form(lambda m: lambda k=None: m["counted"]((k or 4) + 1), 5, False),
+    "lambda with a keyword": Form(lambda m: lambda *, k=None: m["counted"](k or 5), 5, False),
     "partial, no arguments": Form(lambda m: partial(m["counted"], 5), 5, False),
 }
 LIBRARY = {
