@@ -163,7 +163,7 @@ def _true_or_false(name: str, value: object) -> bool:
 
 @attrs.frozen(kw_only=True)
 class Machine:
-    """A multicore. Sizes are words, or strings of bytes such as "8KiB"; times are ticks."""
+    """A multicore. Times are ticks, and sizes words or bytes. A cache holds M // B blocks."""
 
     cores: int = _number(8, 1, MAX_CORES, "The number of cores, p.", headline=True)
     cache: int = _size(

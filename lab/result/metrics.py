@@ -46,7 +46,7 @@ class Metric:
     last: bool = False  # in its table, whatever its place among the columns
     stored: bool = True  # in a sweep's rows
     summarised: Literal["never", "always", "if present", "if nonzero"] = "never"  # by a sweep
-    chart: str = ""  # its title in a sweep; with none, it has no chart
+    charted: bool = False  # by a sweep, as is any figure with a bound
     bound: Bound | None = None
 
     @property
@@ -54,11 +54,15 @@ class Metric:
         return self.unit.after(self.label)
 
     @property
-    def is_sum(self) -> bool:
+    def axis(self) -> str:
+        return f"{self.unit.name}, over all cores" if self._is_sum else self.unit.name
+
+    @property
+    def _is_sum(self) -> bool:
         return self.path.startswith("cores.") and not self.get
 
     def value(self, result: Measures) -> Any:
-        if self.is_sum:
+        if self._is_sum:
             return sum(map(attrgetter(self.path.removeprefix("cores.")), result.cores))
         return (self.get or attrgetter(self.path or self.key))(result)
 
@@ -92,26 +96,18 @@ _MOST_STEALS = Bound("PWS's bound, (p − 1) D′", lambda r: (r["cores"] - 1) *
 _MOST_ATTEMPTS = Bound("PWS's bound, 2 p D′", lambda r: 2 * r["cores"] * r["priorities"])
 
 _ALL = (
-    Metric(
-        "makespan",
-        "makespan",
-        TICKS,
-        Topic.RUN,
-        summarised="always",
-        chart="Makespan",
-        bound=_FLOOR,
-    ),
+    Metric("makespan", "makespan", TICKS, Topic.RUN, summarised="always", bound=_FLOOR),
     Metric("work", "work", OPERATIONS, Topic.RUN),
     Metric("span", "span", OPERATIONS, Topic.RUN),
     Metric("parallelism", "parallelism", Unit("cores"), Topic.RUN, stored=False),
     Metric("accesses", "accesses", TIMES, Topic.RUN),
     Metric("messages", "messages", MESSAGES, Topic.RUN),
-    Metric("block_wait", "block wait", MISS_COSTS, Topic.RUN, chart="Block wait"),
+    Metric("block_wait", "block wait", MISS_COSTS, Topic.RUN, charted=True),
     Metric("contention_wait", "contention", MISS_COSTS, Topic.RUN, stored=False),
     Metric("transfers", "transfers", TIMES),
-    _misses("cold", "cold misses", summarised="always", chart="Cold misses"),
-    _misses("capacity", "capacity misses", summarised="always", chart="Capacity misses"),
-    _misses("block", "block misses", summarised="always", chart="Block misses"),
+    _misses("cold", "cold misses", summarised="always", charted=True),
+    _misses("capacity", "capacity misses", summarised="always", charted=True),
+    _misses("block", "block misses", summarised="always", charted=True),
     _misses("true_sharing", "  true sharing"),
     _misses("false_sharing", "  false sharing"),
     Metric("upgrades", "upgrades", TIMES, Topic.MISSES, "misses.upgrade"),
@@ -120,15 +116,9 @@ _ALL = (
     ),
     _shared("hits", TIMES),
     _shared("misses", MISSES, summarised="if present"),
-    _stealing("steals", "steals", _TASKS, summarised="always", chart="Steals", bound=_MOST_STEALS),
+    _stealing("steals", "steals", _TASKS, summarised="always", bound=_MOST_STEALS),
     _stealing("pseudo_steals", "pseudo-steals", _TASKS),
-    _stealing(
-        "steal_attempts",
-        "steal attempts",
-        Unit("attempts"),
-        chart="Steal attempts",
-        bound=_MOST_ATTEMPTS,
-    ),
+    _stealing("steal_attempts", "steal attempts", Unit("attempts"), bound=_MOST_ATTEMPTS),
     _stealing("priorities", "priorities", Unit("priorities"), last=True),
     _stealing("usurpations", "usurpations", TIMES),
     _stealing(
@@ -147,7 +137,7 @@ _ALL = (
         Topic.RUN,
         "cores.max_wait",
         get=lambda result: max(core.max_wait for core in result.cores),
-        chart="Longest wait",
+        charted=True,
     ),
     *(
         Metric(f"{use}_ticks", use.replace("_", " "), TICKS, path=f"cores.ticks.{use}")
@@ -159,9 +149,9 @@ _ALL = (
         TICKS,
         path="cores.spinning",
         summarised="if nonzero",
-        chart="Spinning",
+        charted=True,
     ),
-    Metric("contention", "contention", TICKS, path="cores.contention", chart="Contention wait"),
+    Metric("contention", "contention wait", TICKS, path="cores.contention", charted=True),
     Metric(
         "buffer_wait_ticks",
         "waits for store buffers",

@@ -29,9 +29,7 @@ class _Plot:
 
 
 _PLOTS = {
-    m.key: _Plot(m.chart, f"{m.unit.name}, over all cores" if m.is_sum else m.unit.name, m.bound)
-    for m in SWEPT
-    if m.chart
+    m.key: _Plot(m.label.capitalize(), m.axis, m.bound) for m in SWEPT if m.charted or m.bound
 }
 _SPEED_UP = _Plot("Speed-up", "times as fast as one core", Bound("linear, p", itemgetter("cores")))
 _MOST_IN_A_PANEL = 12

@@ -22,7 +22,7 @@ SETTINGS = """
 
 FIGURE = """
     Metric("double", "twice", TICKS, Topic.RUN, get=lambda run: 2 * run.makespan,
-           summarised="always", chart="Twice"),
+           summarised="always", charted=True),
 """
 SECTION_FIGURE = """
     SectionMetric("triple", "x3", TICKS, "thrice", "thrice", by_core=True,
