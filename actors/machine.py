@@ -60,6 +60,7 @@ class Setting:
     own: str = ""  # what a user may give in place of a choice
     needs: tuple[str, str] | None = None  # another setting that must be on, and a value of it
     headline: bool = False  # whether a run's heading names it even at its default
+    # For JSON and sweeps. Unless the value is a user's own code, `check` must take this form too.
     to_json: Callable[[Any], object] = _plain
 
     def described(self, *, as_flag: bool) -> str:
@@ -329,3 +330,8 @@ def idle_settings(machine: Machine, given: Collection[str]) -> list[tuple[str, s
 def setting(name: str, value: object) -> object:
     """A value as the field `name` of a `Machine` would hold it, whatever the other fields are."""
     return SETTINGS[name].check(name, value)
+
+
+def stored_setting(name: str, value: object) -> object:
+    """That value as a sweep stores it."""
+    return SETTINGS[name].to_json(setting(name, value))

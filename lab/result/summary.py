@@ -25,10 +25,11 @@ SPINNING_IS = (
 
 def describe_machine(result: Measures, but: Sequence[str] = ()) -> str:
     """The main settings, and any others that are not at their default."""
+    usual = Machine().to_dict()
     shown = (
         f"{name}={value}"
         for name, value in result.machine.to_dict().items()
-        if name not in but and (value != SETTINGS[name].default or _is_main(name, result))
+        if name not in but and (value != usual[name] or _is_main(name, result))
     )
     return harmless(" ".join(shown))
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import MAX_TICKS, Machine, setting
+from stealtree.actors.machine import MAX_TICKS, Machine, setting, stored_setting
 from stealtree.actors.spelling import COLUMN
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.named_arrays import checked_array
@@ -276,7 +276,7 @@ def _value(name: str, value: object) -> object:
     if name in LOADERS and is_own(value):
         LOADERS[name](str(value))
         return value
-    return setting(name, value)
+    return stored_setting(name, value)
 
 
 def _check_some_machine_exists(axes: Mapping[str, Sequence[Any]]) -> None:

@@ -17,6 +17,7 @@ SETTINGS = """
     volts: float | None = _field(
         None, lambda name, value: value and float(value), "V", "The supply voltage."
     )
+    phase: complex = _field(1j, lambda name, value: complex(value), "Z", "No JSON.", to_json=str)
     colour: str = _choice("red", ("red", "blue"), "The paint.", scope=Scope.LAYOUT)
 """
 
@@ -81,11 +82,13 @@ def test_a_new_setting_reaches_every_command(source):
     assert "The supply voltage." in command(source, "run --help")
     reference = python(source, "-c", "import stealtree as st; print(st.Machine.__doc__)").stdout
     assert 'colour: The paint. One of "red", "blue".' in reference
-    assert "volts=0.9" in command(source, "run sum -n 8 --volts 0.9")
+    assert "protocol=mesi volts=0.9\n" in command(source, "run sum -n 8 --volts 0.9")
     assert "--colour means nothing for a trace" in command(source, "replay t --colour blue")
     swept = command(source, "sweep sum -n 8 --volts 0.9,1.5 --vary colour --jobs 1 --json")
     points = [(row["volts"], row["colour"]) for row in swept["rows"]]
     assert points == [(0.9, "red"), (0.9, "blue"), (1.5, "red"), (1.5, "blue")]
+    swept = command(source, "sweep sum -n 8 --phase 2j,3.0j --output z.csv --jobs 1 --json")
+    assert [(row["phase"], row["status"]) for row in swept["rows"]] == [("2j", "ok"), ("3j", "ok")]
 
 
 @pytest.mark.slow
@@ -98,7 +101,9 @@ def test_a_new_setting_changes_no_digest_and_no_stored_sweep(source, tmp_path):
     insert(source / "actors/machine.py", SETTINGS, before="    lease: int =")
     after = command(source, line)
     assert after["resumed"] == 2
-    assert after["rows"] == [row | {"volts": None, "colour": "red"} for row in before]
+    assert after["rows"] == [
+        row | {"volts": None, "phase": "1j", "colour": "red"} for row in before
+    ]
 
 
 def has_line(text, words):
