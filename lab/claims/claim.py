@@ -112,15 +112,15 @@ class Claim:
         return attrs.evolve(self, series=series)
 
     def entry(self, found: Measurements) -> Entry:
-        def measured(
+        def evaluate(
             each: ParameterSeries, variants: Callable[[Experiment], Sequence[Experiment]]
         ) -> Series:
             points = (self._point(x, variants(run), found) for x, run in each.runs.items())
             return Series(each.label, each.x_name, tuple(points))
 
-        own = tuple(measured(each, lambda run: [run]) for each in self.series)
+        own = tuple(evaluate(each, lambda run: [run]) for each in self.series)
         tried = self.series if self.seeds else ()
-        rws = tuple(measured(each, partial(self._under_rws, each)) for each in tried)
+        rws = tuple(evaluate(each, partial(self._under_rws, each)) for each in tried)
         return Entry(self.name, self.quantity, self.formula, self.kind, self.control, own, rws)
 
     def _under_rws(self, each: ParameterSeries, run: Experiment) -> list[Experiment]:
@@ -134,11 +134,11 @@ class Claim:
             for baseline in [found[each] for each in self.baselines(run)] or [{}]
         ]
         pairs = tuple((self.measured(case), self.bound(case)) for case in cases)
-        measured, bound = map(fmean, zip(*pairs, strict=True)) if pairs[1:] else pairs[0]
+        measured, bound = map(fmean, zip(*pairs, strict=True)) if len(pairs) > 1 else pairs[0]
         if self.kind == EXACT:
             measured, bound = max(pairs, key=lambda pair: pair[0] - pair[1])
         point = (x, measured, bound, runs[0].settings, self.admits(cases[0]))
-        return Sampled(*point, pairs) if pairs[1:] else Point(*point)
+        return Sampled(*point, pairs) if len(pairs) > 1 else Point(*point)
 
 
 def comparison(

@@ -73,13 +73,13 @@ class Exhaustive(Strategy):
         return True
 
 
-class _Dice:
+class _RandomStream:
     def __init__(self, seed: int, run: int) -> None:
         self._keys = (seed, rng.EXPLORATION, run)
-        self._throws = count()
+        self._counter = count()
 
-    def __call__(self, sides: int) -> int:
-        return rng.draw(sides, *self._keys, next(self._throws))
+    def __call__(self, limit: int) -> int:
+        return rng.draw(limit, *self._keys, next(self._counter))
 
 
 class Random(Strategy):
@@ -89,15 +89,15 @@ class Random(Strategy):
         self._seed = seed
 
     def choosers(self) -> Iterator[Chooser]:
-        return (self._chooser(_Dice(self._seed, run)) for run in count())
+        return (self._chooser(_RandomStream(self._seed, run)) for run in count())
 
-    def _chooser(self, dice: _Dice) -> Chooser:
+    def _chooser(self, draw: _RandomStream) -> Chooser:
         # A uniform walk keeps all threads level, and would hardly ever let one get far ahead.
-        inertia = (1, 2, 8, 32)[dice(4)]
+        inertia = (1, 2, 8, 32)[draw(4)]
 
         def choose(execution: Execution, options: Sequence[Move]) -> int:
             same = [n for n, move in enumerate(options) if move.thread == execution.thread]
-            return same[dice(len(same))] if same and dice(inertia) else dice(len(options))
+            return same[draw(len(same))] if same and draw(inertia) else draw(len(options))
 
         return choose
 
@@ -116,25 +116,25 @@ class Pct(Strategy):
         self._longest = 1
 
     def choosers(self) -> Iterator[Chooser]:
-        return (self._chooser(_Dice(self._seed, run)) for run in count())
+        return (self._chooser(_RandomStream(self._seed, run)) for run in count())
 
-    def _chooser(self, dice: _Dice) -> Chooser:
-        ranking = sorted(range(self._cores), key=lambda _: dice(2**32))
-        drops = [dice(self._longest) for _ in range(self._changes)]
+    def _chooser(self, draw: _RandomStream) -> Chooser:
+        ranking = sorted(range(self._cores), key=lambda _: draw(2**32))
+        drops = [draw(self._longest) for _ in range(self._changes)]
 
         def choose(execution: Execution, options: Sequence[Move]) -> int:
             depth = len(execution.choices)
             self._longest = max(self._longest, depth + 1)
             ready = {move.thread for move in options}
             for branch in sorted(ready - {*ranking, SCHEDULER}):  # They may outnumber the cores.
-                ranking.insert(dice(len(ranking) + 1), branch)
+                ranking.insert(draw(len(ranking) + 1), branch)
             for _ in range(drops.count(depth)):
                 top = next((core for core in ranking if core in ready), ranking[0])
                 ranking.sort(key=lambda core: core == top)
             thread = next((core for core in ranking if core in ready), SCHEDULER)
-            if SCHEDULER in ready and (dice(32) if execution.thread == SCHEDULER else not dice(6)):
+            if SCHEDULER in ready and (draw(32) if execution.thread == SCHEDULER else not draw(6)):
                 thread = SCHEDULER
             its = [n for n, move in enumerate(options) if move.thread == thread]
-            return its[dice(len(its))]
+            return its[draw(len(its))]
 
         return choose

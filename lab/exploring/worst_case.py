@@ -42,7 +42,7 @@ class Worst:
 
 
 @attrs.frozen
-class _Trial:
+class _Candidate:
     score: float
     schedule: Arbitration
     decisions: list[Decision]  # in order of time
@@ -58,7 +58,7 @@ class ArbitrationSearch:
         self._objective = objective
         self._until = until
         self._limit = runs
-        self._best: _Trial | None = None
+        self._best: _Candidate | None = None
 
     async def worst(self, seed: int) -> Worst:
         baseline = await self._plan.run(record=False, until=self._until)
@@ -76,12 +76,12 @@ class ArbitrationSearch:
         result = await run_schedule(self._plan, schedule)
         return Worst(self._objective, self._best.score, own, schedule, result)
 
-    async def _try(self, policy: str, choices: Mapping[tuple[int, int], int]) -> _Trial:
+    async def _try(self, policy: str, choices: Mapping[tuple[int, int], int]) -> _Candidate:
         arbiter = Arbiter(self._plan, policy, choices)
         result = await arbiter.run(self._until, record=False)
         self.runs += 1
         schedule = Arbitration(result.digest[:8], policy, self._until, dict(choices))
-        trial = _Trial(OBJECTIVES[self._objective](result), schedule, sorted(arbiter.decisions))
+        trial = _Candidate(OBJECTIVES[self._objective](result), schedule, sorted(arbiter.decisions))
         if self._best is None or trial.score > self._best.score:
             self._best = trial
         return trial

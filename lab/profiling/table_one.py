@@ -40,7 +40,8 @@ SHAPES = (
 
 
 def _log_span(power: int) -> Formula:
-    return Formula(f"lg{' ²³'[power - 1].strip()} n lg lg n", lambda n: lg(n) ** power * lg(lg(n)))
+    exponent = {1: "", 2: "²", 3: "³"}[power]
+    return Formula(f"lg{exponent} n lg lg n", lambda n: lg(n) ** power * lg(lg(n)))
 
 
 def _passes(n: int, cache: int) -> float:
