@@ -57,7 +57,7 @@ class UntimedTransport:
 
     def moves(self) -> list[Move]:
         """Every move that can be made: deliveries, oldest first, then steps, and then drains."""
-        heads = sorted((letters[0][0], link) for link, letters in self._links.items())
+        heads = sorted((link_queue[0][0], link) for link, link_queue in self._links.items())
         deliveries = [Move(*link, self._thread(self._links[link][0][1])) for _, link in heads]
         ready = (core.number for core in self.system.cores if core.wake_at < NEVER)
         return deliveries + [Move(STEP, core, core) for core in ready] + self.drains()
@@ -78,9 +78,9 @@ class UntimedTransport:
         if move.sender == DRAIN:
             self.system.cores[move.to].drain(self.now)
             return
-        letters = self._links[move.sender, move.to]
-        sent, message = letters.popleft()
-        if not letters:
+        link_queue = self._links[move.sender, move.to]
+        sent, message = link_queue.popleft()
+        if not link_queue:
             del self._links[move.sender, move.to]
         self._recorder.message(move.sender, sent, move.to, self.now, message)
         if move.to not in self.actors:
@@ -92,7 +92,7 @@ class UntimedTransport:
             actor.act(self.now + 1)
 
     def in_flight(self) -> Iterator[Any]:
-        return (message for letters in self._links.values() for _, message in letters)
+        return (message for link_queue in self._links.values() for _, message in link_queue)
 
     def snapshot(self) -> Hashable:
         """The state of the memory system and of the links, without ticks."""

@@ -1,4 +1,4 @@
-"""Release 0.1.0 and the working tree, each in a process that times workloads when asked."""
+"""The last release and the working tree, each in a process that times workloads when asked."""
 
 import io
 import os
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 HERE = Path(__file__).parent
-FIRST_RELEASE = "9d111f8"
+LAST_RELEASE, COMMIT = "0.2.0", "ea38ce7"
 
 
 class Release:
@@ -27,9 +27,9 @@ class Release:
 def both_releases():
     """The old one, and then this one."""
     with tempfile.TemporaryDirectory() as folder, _on_one_processor():
-        _check_out(FIRST_RELEASE, Path(folder, "stealtree"))
+        _check_out(COMMIT, Path(folder, "stealtree"))
         with _serving({"PYTHONPATH": folder}) as old, _serving({}) as new:
-            assert old.location.startswith(folder), f"0.1.0 was hidden by {old.location}"
+            assert old.location.startswith(folder), f"{LAST_RELEASE} was hidden by {old.location}"
             yield old, new
 
 
@@ -54,7 +54,7 @@ def _check_out(commit, package):
             ["git", "archive", tree, *folders], cwd=HERE.parent, capture_output=True, check=False
         )
         if git.returncode:
-            sys.exit(f"git cannot find release 0.1.0, commit {commit}; use a full clone")
+            sys.exit(f"git cannot find release {LAST_RELEASE}, commit {commit}; use a full clone")
         with tarfile.open(fileobj=io.BytesIO(git.stdout)) as archive:
             archive.extractall(package, filter="data")
 

@@ -1,4 +1,6 @@
-"""Speed against yardsticks and 0.1.0, and the cost of size and recording. Name parts to pick them.
+"""Speed against yardsticks and the last release, and the cost of size and recording.
+
+Name parts to pick them.
 
 Times are CPU seconds, the best of several runs taken in turns, so the ratios hold on a busy host.
 """
@@ -12,7 +14,7 @@ from functools import partial
 import attrs
 from lean import on_lean_model
 from processes import usage
-from releases import both_releases
+from releases import LAST_RELEASE, both_releases
 from workloads import contended, program, trace_file
 from yardsticks import bare, on_simpy
 
@@ -78,7 +80,7 @@ def lean():
         ("lean model", model.accesses, model.misses, model.steals, theirs, 1.0),
         *(
             (who, result.accesses, misses, result.steals, seconds, theirs / seconds)
-            for who, seconds in (("0.1.0", old), ("this release", new))
+            for who, seconds in ((LAST_RELEASE, old), ("this release", new))
         ),
     ]
     return table([name, "accesses", "misses", "steals", "seconds", "times as fast"], rows)
@@ -91,7 +93,7 @@ def releases():
             rounds = [(old.seconds(name), new.seconds(name)) for _ in range(TURNS)]
             before, after = map(min, zip(*rounds, strict=True))
             rows.append((name, before, after, before / after))
-    return table(["", "0.1.0", "this release", "times as fast"], rows)
+    return table(["", LAST_RELEASE, "this release", "times as fast"], rows)
 
 
 def retained(scenario):

@@ -15,12 +15,19 @@ from pathlib import Path
 import numpy as np
 
 import stealtree as st
-from stealtree.programs.library import PROGRAMS
+from stealtree import algorithms
 
 
 def program(name, size, cores=8):
-    entry = PROGRAMS[name]
-    return entry.prepare(*entry.generated(size, 0)).scenario(st.Machine(cores=cores))
+    scenario = st.Scenario(st.Machine(cores=cores))
+    if name == "sum":
+        scenario.program(algorithms.total, np.arange(size))
+    elif name == "fft":
+        scenario.program(algorithms.fft, np.arange(size, dtype=complex), np.zeros(size, complex))
+    else:
+        a, b, out = np.arange(size**2), np.arange(size**2), np.zeros(size**2, int)
+        scenario.program(getattr(algorithms, name), a, b, out)
+    return scenario
 
 
 async def by_halves(a):

@@ -40,7 +40,8 @@ class Access:
         change = values.get(self.operation, f"from {self.old!r} to {self.new!r}")
         if self.buffered >= 0 and not self.forwarded:
             return f"{place} {change} becomes visible"
-        return f"{self.operation} {place} {change}" + ", from its buffer" * self.forwarded
+        source = ", from its buffer" if self.forwarded else ""
+        return f"{self.operation} {place} {change}{source}"
 
 
 @attrs.frozen

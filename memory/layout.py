@@ -87,7 +87,7 @@ class Local(NamedTuple):
 
 
 @attrs.define
-class _Tenant:
+class _LiveArray:
     name: str  # with a number, from the second array of that name on
     words: range
     born: int
@@ -103,9 +103,9 @@ class NamedLayout(Layout):
 
     def place(self, address: int, tick: int | None = None) -> str:
         """A stack's words are used again and again, so a name needs a `tick`."""
-        for tenant in reversed(self._tenants.get(address // self.block, ())):
-            if address in tenant.words and tick is not None and tenant.born <= tick <= tenant.freed:
-                return f"{tenant.name}[{address - tenant.words.start}]"
+        for live in reversed(self._lives.get(address // self.block, ())):
+            if address in live.words and tick is not None and live.born <= tick <= live.freed:
+                return f"{live.name}[{address - live.words.start}]"
         return super().place(address)
 
     def name_block(self, block: int) -> str:
@@ -113,18 +113,19 @@ class NamedLayout(Layout):
         start, stop = block * self.block, (block + 1) * self.block
         parts = [
             (max(start, t.words.start) - t.words.start, min(stop, t.words.stop) - t.words.start, t)
-            for t in self._tenants.get(block, ())
+            for t in self._lives.get(block, ())
         ]
         if not parts:
             return super().name_block(block)
-        first, last, tenant = max(parts, key=lambda part: part[1] - part[0])
-        return f"{tenant.name}[{first}:{last}]" + " and others" * (len(parts) > 1)
+        first, last, live = max(parts, key=lambda part: part[1] - part[0])
+        others = " and others" if len(parts) > 1 else ""
+        return f"{live.name}[{first}:{last}]{others}"
 
     @cached_property
-    def _tenants(self) -> dict[int, list[_Tenant]]:
+    def _lives(self) -> dict[int, list[_LiveArray]]:
         """By block, oldest first."""
-        by_block: dict[int, list[_Tenant]] = defaultdict(list)
-        alive: dict[int, list[_Tenant]] = defaultdict(list)  # by first address
+        by_block: dict[int, list[_LiveArray]] = defaultdict(list)
+        alive: dict[int, list[_LiveArray]] = defaultdict(list)  # by first address
         counts = Counter(self.arrays.keys())
         for tick, name, words in sorted(self._lifetimes, key=lambda local: local.tick):
             if not name:
@@ -132,10 +133,10 @@ class NamedLayout(Layout):
                     alive[words.start].pop().freed = tick
                 continue
             counts[name] += 1
-            tenant = _Tenant(name + f"#{counts[name]}" * (counts[name] > 1), words, tick)
-            alive[words.start].append(tenant)
+            live = _LiveArray(f"{name}#{counts[name]}" if counts[name] > 1 else name, words, tick)
+            alive[words.start].append(live)
             for block in (
                 range(words.start // self.block, -(-words.stop // self.block)) if words else ()
             ):
-                by_block[block].append(tenant)
+                by_block[block].append(live)
         return by_block

@@ -99,7 +99,7 @@ HOLD: Final = _other("hold")
 # write in its store buffer becomes visible.
 RETURN: Final = _other("return", is_step=True, drains=True)
 RAISE: Final = _other("raise", is_step=True)
-DRAIN: Final = _other("land", is_step=True)
+DRAIN: Final = _other("land", is_step=True)  # as stored schedules have it
 
 BEFORE_TIME: Final = -1
 

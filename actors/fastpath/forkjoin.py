@@ -1,4 +1,4 @@
-"""Running ahead through a whole fork or join at once.
+"""The fork-join fast path: a whole fork or join at once.
 
 Seven in eight accesses of a fine-grained program are to fork frames, and nearly all of those hit.
 When the core owns the words, and no mail can come before a routine would end, its outcome is

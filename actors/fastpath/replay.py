@@ -20,9 +20,9 @@ from stealtree.memory.operations import READ
 
 
 class ConcurrentTraceCore(Core):
-    """For concurrent order. It dozes until its next miss, and catches up when it gets mail."""
+    """For concurrent order. It sleeps until its next miss, and catches up when it gets mail."""
 
-    _dozed_at: int | None = None
+    _slept_at: int | None = None
 
     def receive(self, now: int, sender: int, message: Any) -> None:
         self._catch_up(now)
@@ -31,8 +31,8 @@ class ConcurrentTraceCore(Core):
     def act(self, until: int) -> None:
         self._catch_up(self.wake_at)
         super().act(self.wake_at + 1)
-        if (task := _windable(self)) and (ticks := _tape(task).ticks_of_hits(self.cache)):
-            self._dozed_at = self.wake_at
+        if (task := _forwardable(self)) and (ticks := _cursor(task).ticks_of_hits(self.cache)):
+            self._slept_at = self.wake_at
             self.wake_at += ticks
 
     def finalize(self, end: int) -> None:
@@ -41,14 +41,14 @@ class ConcurrentTraceCore(Core):
 
     def _catch_up(self, now: int) -> None:
         """Do all that starts before `now`."""
-        if self._dozed_at is None:
+        if self._slept_at is None:
             return
-        self.wake_at, self._dozed_at = self._dozed_at, None
+        self.wake_at, self._slept_at = self._slept_at, None
         if self.wake_at < now:
             task, number = self.worker.task, self.number
             assert task is not None
-            spent = _tape(task).wind({number: self.cache}, self.wake_at, now)
-            self.wake_at += _book(spent, {number: self}, task)
+            spent = _cursor(task).fast_forward({number: self.cache}, self.wake_at, now)
+            self.wake_at += _charge(spent, {number: self}, task)
         if self.wake_at < now:  # in the middle of computing
             super().act(now)
 
@@ -70,7 +70,7 @@ class FileOrderCores:
     ) -> Core:
         assert isinstance(transport, EventQueue)
         core = _FileOrderCore(number, machine, heterogeneity, layout, transport)
-        core.relay, core.event_queue = self, transport
+        core.group, core.event_queue = self, transport
         self.cores.append(core)
         self.caches.append(core.cache)
         return core
@@ -79,7 +79,7 @@ class FileOrderCores:
 class _FileOrderCore(Core):
     """While nothing else in the machine is due, it takes the other cores' turns as well."""
 
-    relay: FileOrderCores
+    group: FileOrderCores
     event_queue: EventQueue
 
     def receive(self, now: int, sender: int, message: Any) -> None:
@@ -91,34 +91,36 @@ class _FileOrderCore(Core):
         self._run_ahead()
 
     def _run_ahead(self) -> None:
-        task, now = _windable(self), self.wake_at
+        task, now = _forwardable(self), self.wake_at
         if task is None or now >= (end := self.event_queue.alone_until(self.number)):
             return
-        tape, cores = _tape(task), self.relay.cores
+        cursor, cores = _cursor(task), self.group.cores
         self.worker.task, self.state, self.wake_at, self.since = None, IDLE, NEVER, now
-        spent = tape.wind(self.relay.caches, now, end - 1)
-        now += _book(spent, cores, task)
+        spent = cursor.fast_forward(self.group.caches, now, end - 1)
+        now += _charge(spent, cores, task)
         for tag, ticks in spent.items():
             cores[tag >> KIND_BITS].since += ticks  # Those ticks are no part of its idle spell.
         # The next record starts before `end` too, so its core need not wait for a window.
-        heir = cores[tape.core]
-        Core.receive(heir, now, heir.number, task)
-        Core.act(heir, now + 1)
-        if heir.wake_at < NEVER:
-            self.event_queue.mailbox(heir.number, heir.wake_at)
+        following = cores[cursor.core]
+        Core.receive(following, now, following.number, task)
+        Core.act(following, now + 1)
+        if following.wake_at < NEVER:
+            self.event_queue.mailbox(following.number, following.wake_at)
 
 
-def _tape(task: Task) -> TraceCursor:
+def _cursor(task: Task) -> TraceCursor:
     return cast("TraceCursor", task.steps)
 
 
-def _windable(core: Core) -> Task | None:
+def _forwardable(core: Core) -> Task | None:
     task = core.worker.task
-    return task if task and core.pending is None and _tape(task).can_wind() else None
+    return task if task and core.pending is None and _cursor(task).can_fast_forward() else None
 
 
-def _book(spent: Mapping[int, int], cores: Sequence[Core] | Mapping[int, Core], task: Task) -> int:
-    """Count what was wound through, and return how long it took."""
+def _charge(
+    spent: Mapping[int, int], cores: Sequence[Core] | Mapping[int, Core], task: Task
+) -> int:
+    """Count what was fast-forwarded through, and return how long it took."""
     for tag, ticks in spent.items():
         core, kind = cores[tag >> KIND_BITS], tag & KIND_MASK
         core.account.compute += ticks

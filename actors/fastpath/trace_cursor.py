@@ -1,4 +1,4 @@
-"""A trace as a core's task: it can be stepped an operation at a time, or wound through its hits."""
+"""A trace as a core's task: stepped an operation at a time, or fast-forwarded through hits."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Coroutine, Iterator, Mapping, Sequence
@@ -26,7 +26,7 @@ Caches: TypeAlias = Sequence[Cache] | Mapping[int, Cache]  # by core
 class TraceCursor(Coroutine[Operation, Any, None]):
     """Holds one page of records at a time. It moves to whichever core the next record names.
 
-    Winding stops short of a page's last record, so that only `send` turns a page or ends the task.
+    A fast-forward stops short of a page's last record, so only `send` turns a page or ends it.
     """
 
     def __init__(self, pages: Iterator[Page], core: int, block: int) -> None:
@@ -59,13 +59,13 @@ class TraceCursor(Coroutine[Operation, Any, None]):
         pass
 
     def __await__(self) -> NoReturn:
-        raise TypeError("a tape is a whole task, and no part of another")
+        raise TypeError("a trace is a whole task, and no part of another")
 
-    def can_wind(self) -> bool:
+    def can_fast_forward(self) -> bool:
         return self._at < len(self._tags) - 1
 
     def ticks_of_hits(self, cache: Cache) -> int:
-        """How long the tape's one core could go on hitting if `cache` got no mail."""
+        """How long the trace's one core could go on hitting if `cache` got no mail."""
         first, starts = bisect_left(self._places, self._at), self._starts
         lines, hitting, keys = cache.lines, cache.hitting(), self._keys[first:]
         known: set[int] = set()  # Hits change no state, so each is asked about once.
@@ -76,7 +76,7 @@ class TraceCursor(Coroutine[Operation, Any, None]):
             known.add(key)
         return starts[-1] - starts[self._at]
 
-    def wind(self, caches: Caches, now: int, end: int) -> dict[int, int]:
+    def fast_forward(self, caches: Caches, now: int, end: int) -> dict[int, int]:
         """Perform, from the tick `now`, the hits and the computing that are over by the tick `end`.
 
         Returns the ticks spent, by tag, for the caller to count.

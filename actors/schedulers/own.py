@@ -20,7 +20,7 @@ class Scheduler:
     Instances must share nothing but messages. Their methods take none of the core's ticks.
     """
 
-    _agent: "_Envoy"
+    _agent: "_PolicyAgent"
 
     def __init_subclass__(cls) -> None:
         """A hook that is never called would leave a plausible run with no steals in it."""
@@ -60,7 +60,7 @@ class Scheduler:
     @property
     def can_steal(self) -> bool:
         """Whether this core has neither a task nor an attempt under way."""
-        return self._agent.hungry
+        return self._agent.may_steal
 
     @property
     def offer(self) -> int | None:
@@ -103,13 +103,13 @@ class Note(Signal):
     message: Hashable
 
 
-class _Envoy(Agent):
+class _PolicyAgent(Agent):
     """Moves the tasks, keeps the counts and ends the run, so that no policy can get those wrong."""
 
     def __init__(self, core: Host, machine: Settings, policy: Scheduler) -> None:
         super().__init__(core)
         self.machine = machine
-        self.hungry = False
+        self.may_steal = False
         self._policy = policy
         self._now = 0
         self._asked = 0
@@ -121,7 +121,7 @@ class _Envoy(Agent):
         self._consult(0, policy.on_start)
 
     def idle(self, now: int) -> None:
-        self.hungry = True
+        self.may_steal = True
         self._consult(now, self._policy.on_idle)
 
     def notice(self, now: int, change: str) -> None:
@@ -144,7 +144,7 @@ class _Envoy(Agent):
                 self.core.take(now, task, victim=sender, asked=self._asked)
             case Answer() if not self._stopped:
                 self.attempts += 1
-                self.hungry = True
+                self.may_steal = True
                 worker.note(now, "fail", other=sender)
                 self._consult(now, self._policy.on_refusal, sender)
             case Note(content):
@@ -153,10 +153,10 @@ class _Envoy(Agent):
                 self._stopped = True
 
     def steal(self, victim: int) -> None:
-        if not self.hungry:
+        if not self.may_steal:
             raise InputError("this core has a task or an attempt already; check can_steal first")
         self.core.send(self._now, self._other(victim), Ask())
-        self.hungry, self._asked = False, self._now
+        self.may_steal, self._asked = False, self._now
 
     def tell(self, to: int, message: Hashable) -> None:
         try:
@@ -202,5 +202,5 @@ def install(
 ) -> Helpers:
     """Give each core an instance. There are no other actors."""
     for core in cores:
-        core.agent = _Envoy(core, machine, kind())
+        core.agent = _PolicyAgent(core, machine, kind())
     return {}

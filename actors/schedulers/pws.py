@@ -120,7 +120,7 @@ class Coordinator(Actor):
             self._open(now)
 
 
-class Trader(Agent):
+class PwsAgent(Agent):
     """A core as a thief, as a victim, and as the meeting place of the two that have its rank."""
 
     def __init__(self, core: Host, coordinator: int) -> None:
@@ -192,7 +192,7 @@ class Trader(Agent):
         self.idle(now)
 
 
-class Leaf(Trader):
+class Leaf(PwsAgent):
     """A core's leaf in both trees."""
 
     def __init__(self, core: Host, coordinator: int, steal_parent: int, task_parent: int) -> None:

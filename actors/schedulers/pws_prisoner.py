@@ -21,7 +21,7 @@ import attrs
 
 from stealtree.actors.engine.actor import NEVER, Actor, Transport
 from stealtree.actors.schedulers.interface import Helpers, Host, Settings, Signal, Stop, Urgent
-from stealtree.actors.schedulers.pws import Offer, Trader
+from stealtree.actors.schedulers.pws import Offer, PwsAgent
 from stealtree.actors.schedulers.trees import NOTHING, Ranks, Tally, halves, host, parents, teams
 from stealtree.memory.events import Phase
 
@@ -49,7 +49,7 @@ class Deal(Urgent):
         return bool(self.thieves or self.victims)
 
 
-class Cell(Actor):
+class PrisonerNode(Actor):
     """An inner node."""
 
     def __init__(self, team: range, parent: int, machine: Settings, transport: Transport) -> None:
@@ -100,7 +100,7 @@ class Cell(Actor):
                 self._active.update(self._reports)  # Nothing to wait for, but an answer is due.
 
 
-class Dealer(Actor):
+class PrisonerCoordinator(Actor):
     """The coordinator. It deals when it can match a thief, or has a new round to tell one of."""
 
     def __init__(self, address: int, transport: Transport) -> None:
@@ -131,7 +131,7 @@ class Dealer(Actor):
         self._send(now, root, Deal(self._phase, tasks.depth, ranks, ranks))
 
 
-class Prisoner(Trader):
+class Prisoner(PwsAgent):
     """A core's leaf. It speaks only when it has something new to say."""
 
     def __init__(self, core: Host, coordinator: int, parent: int) -> None:
@@ -181,8 +181,8 @@ def prisoner(cores: Sequence[Host], machine: Settings, transport: Transport) -> 
     cells = {
         host(team, p): (
             f"tree {team[0]}-{team[-1]}",
-            Cell(team, above.get(team, address), machine, transport),
+            PrisonerNode(team, above.get(team, address), machine, transport),
         )
         for team in teams(range(p))
     }
-    return {**cells, address: ("coordinator", Dealer(address, transport))}
+    return {**cells, address: ("coordinator", PrisonerCoordinator(address, transport))}

@@ -1,7 +1,7 @@
 """Schedules as short strings, which stay readable in every later release.
 
     o1.<fit>.<stretches>                   an order of accesses: 0x3.1 is thread 0 thrice, then 1;
-                                           d0 lets thread 0's oldest buffered write land
+                                           d0 lets thread 0's oldest buffered write drain
     i1.<fit>.<spins>.<steps>.<choices>     an interleaving of messages
     a1.<fit>.<policy>.<until>.<choices>    arbitration under real timing
 
@@ -27,12 +27,13 @@ _ARBITRATION = re.compile(
 @attrs.frozen
 class Order:
     fit: str
-    threads: tuple[int, ...]  # whose each step is; ~thread for a write that lands
+    threads: tuple[int, ...]  # whose each step is; ~thread for a write that drains
 
     def __str__(self) -> str:
         names = (f"d{~thread}" if thread < 0 else str(thread) for thread in self.threads)
         stretches = ((name, len([*steps])) for name, steps in groupby(names))
-        return f"o1.{self.fit}" + "".join(f".{t}" + f"x{n}" * (n > 1) for t, n in stretches)
+        parts = (f"{turn}x{n}" if n > 1 else turn for turn, n in stretches)
+        return ".".join(["o1", self.fit, *parts])
 
 
 @attrs.frozen

@@ -1,7 +1,7 @@
 """Stops a timed run as soon as a user's own protocol breaks coherence.
 
 Nothing says that such a protocol has been model-checked, and a wrong row can give wrong values with
-plausible ticks. The witness is no part of the machine: it sends nothing and changes nothing.
+plausible ticks. The monitor is no part of the machine: it sends nothing and changes nothing.
 
 It need not see hits. A copy that was the latest when it became usable stays so, for as long as no
 other core may write. Cores that run ahead are seen out of the order of ticks, but never out of the
