@@ -50,9 +50,8 @@ def check_claims(
     `progress` is called with the batches of runs done, and their number in all.
     """
     chosen = select(names, full=full)
-    total = len(batches(chosen))
-    jobs = min(whole_number(as_typed("jobs"), jobs, 1), total)
-    ledger = check(chosen, full=full, jobs=jobs, progress=lambda n: progress and progress(n, total))
+    jobs = whole_number(as_typed("jobs"), jobs, 1)
+    ledger = check(chosen, full=full, jobs=jobs, progress=progress)
     reasons = {name: why for name, why in UNMEASURED.items() if _is_picked(name, names)}
     return attrs.evolve(ledger, unmeasured=reasons)
 
@@ -88,16 +87,18 @@ def check(
     *,
     full: bool = False,
     jobs: int = 1,
-    progress: Callable[[int], object] = lambda batches_done: None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Ledger:
     """The ledger does not depend on `jobs`."""
     found: dict[Experiment, Facts] = {}
-    for done, measured in enumerate(_measure_all(batches(claims), jobs), 1):
+    work = batches(claims)
+    for done, measured in enumerate(_measure_all(work, jobs), 1):
         found.update(measured)
-        progress(done)
+        if progress:
+            progress(done, len(work))
     claims = [claim.confirming(found) if isinstance(claim, Claim) else claim for claim in claims]
     further = [batch for batch in batches(claims) if not all(run in found for run in batch)]
-    for measured in _measure_all(further, min(jobs, len(further))):
+    for measured in _measure_all(further, jobs):
         found.update(measured)
     return Ledger(full, tuple(claim.entry(found) for claim in claims))
 
@@ -120,6 +121,7 @@ def _mentions(name: str, word: str) -> bool:
 
 
 def _measure_all(work: list[list[Experiment]], jobs: int) -> Iterator[dict[Experiment, Facts]]:
+    jobs = min(jobs, len(work))
     if jobs <= 1:
         yield from map(_measure, work)
         return

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from statistics import fmean
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.claims.entry import ASYMPTOTIC, COMPARISON, EXACT, Entry, Sampled
-from stealtree.claims.runs import Experiment, Facts, alone
+from stealtree.claims.runs import Experiment, Facts, alone, counted
 from stealtree.profiling.growth import GROWS, Point, Series, lg
 
 Measurements: TypeAlias = Mapping[Experiment, Facts]
@@ -22,6 +22,13 @@ SMALL = Machine(cores=3, cache=64, block=4, miss_cost=16, offset=1)
 FEWEST_SEEDS = 3  # on which anything is said against RWS
 
 _FIELDS = {"p": "cores", "M": "cache", "B": "block", "b": "miss_cost"}
+
+
+def small_run(
+    program: str, n: int, probe: Callable[[Experiment], Facts] = counted, **changes: Any
+) -> Experiment:
+    """A run on the `SMALL` machine, with these `changes` to it."""
+    return Experiment(program, n, SMALL, probe).on(**changes)
 
 
 @attrs.frozen
@@ -168,5 +175,6 @@ def seeded(
     return lambda run: [run.on(scheduler=scheduler, seed=seed) for seed in range(seeds)]
 
 
-def fact(name: str) -> Callable[[Case], float]:
-    return lambda case: float(case.own[name])
+def fact(*names: str) -> Callable[[Case], float]:
+    """Reads one fact of a run, or the sum of several."""
+    return lambda case: float(sum(case.own[name] for name in names))

@@ -6,15 +6,7 @@ from typing import Any
 
 import attrs
 
-from stealtree.claims.entry import (
-    COMPARISON,
-    EXACT,
-    FAILING,
-    LOSES,
-    MIXED,
-    WINS,
-    Entry,
-)
+from stealtree.claims.entry import COMPARISON, EXACT, FAILING, LOSES, MIXED, WINS, Entry
 from stealtree.files.documents import HEADER
 from stealtree.profiling.charts import ratio_chart, slug
 from stealtree.profiling.growth import CONSISTENT, GROWS, OUT_OF_REACH, Point, Series
@@ -58,22 +50,13 @@ def _along(series: Sequence[Series], x_name: str) -> tuple[Series, ...]:
 
 def _chart(entry: Entry) -> Any:
     twin = entry.under_rws
-    title = f"{entry.name}: {entry.verdict if entry.control else entry.reading}"
+    title = f"{entry.name}: {_word(entry)}"
     formula = f"{entry.quantity} ÷ ({entry.formula})"
     beside = f"; dotted, under RWS: {twin.reading}" if twin else ""
     return ratio_chart(title, entry.series, formula + beside, entry.rws)
 
 
-def grouped(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
-    """The claims under their headings, controls apart."""
-    groups: dict[str, list[Entry]] = {heading: [] for heading in _GROUPS}
-    for entry in entries:
-        if not entry.control:
-            groups[next(name for name, takes in _GROUPS.items() if takes(entry))].append(entry)
-    return {heading: group for heading, group in groups.items() if group}
-
-
-def table_of(entries: Sequence[Entry], first: str = "claim") -> Table:
+def _table(entries: Sequence[Entry], first: str = "claim") -> Table:
     paired = any(entry.rws for entry in entries)
     compared = all(entry.kind == COMPARISON and not entry.control for entry in entries)
     headings = (first, *(_COMPARED if compared else _PAIRED if paired else _HEADINGS))
@@ -81,26 +64,7 @@ def table_of(entries: Sequence[Entry], first: str = "claim") -> Table:
     return Table(headings[:width], [_row(e)[:width] for e in entries], "l" * width, wrap=True)
 
 
-def summary(entries: Sequence[Entry]) -> Iterator[str]:
-    """What tells the schedulers apart comes first: passing a check that RWS passes shows little."""
-    claims = [entry for entry in entries if not entry.control]
-    if alarms := [entry for entry in entries if entry.alarming]:
-        yield f"An exact claim was violated, or a control was let through: {_names(alarms)}."
-    if tried := [entry for entry in claims if entry.rws and entry.kind != COMPARISON]:
-        telling = [entry for entry in tried if entry.discriminates]
-        named = f": {_names(telling, quantities=True)}" if telling else ""
-        yield f"Checks that tell PWS from RWS, {len(telling)} of {len(tried)}{named}."
-        if both := sum(entry.both_pass for entry in tried):
-            yield f"Checks that both pass, and so are no evidence for PWS: {both}."
-    for outcome in (WINS, MIXED, LOSES):
-        if found := [entry for entry in claims if entry.outcome == outcome]:
-            yield f"{outcome.capitalize()}: {_names(found, quantities=True)}."
-    for verdict in (GROWS, OUT_OF_REACH):
-        if found := [entry for entry in claims if entry.reading == verdict]:
-            yield f"{verdict.capitalize()}: {_names(found, quantities=True)}."
-
-
-def remarks(entry: Entry) -> Iterator[str]:
+def _remarks(entry: Entry) -> Iterator[str]:
     """What a one-word verdict would hide."""
     for series in entry.series:
         where = f"{entry.name}, {entry.quantity}; {series.label}, by {series.x_name}"
@@ -125,8 +89,13 @@ def _names(entries: Sequence[Entry], *, quantities: bool = False) -> str:
 def _row(entry: Entry) -> tuple[str, ...]:
     twin = entry.under_rws
     beside = (_ratio(twin), twin.reading) if twin else ("", "")
-    own = (_ratio(entry), entry.verdict if entry.control else entry.reading)
+    own = (_ratio(entry), _word(entry))
     return entry.name, entry.quantity, entry.formula, _ranges(_judged(entry)), *own, *beside
+
+
+def _word(entry: Entry) -> str:
+    """A control must fail its check, so it shows its verdict even if it is a comparison."""
+    return entry.verdict if entry.control else entry.reading
 
 
 def _judged(entry: Entry) -> list[tuple[Series, Point]]:
@@ -204,18 +173,44 @@ class Ledger(Reportable):
     def _controls(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.control]
 
+    @property
+    def _groups(self) -> dict[str, list[Entry]]:
+        """The claims under their headings, controls apart."""
+        groups: dict[str, list[Entry]] = {heading: [] for heading in _GROUPS}
+        for entry in self._claims:
+            groups[next(name for name, takes in _GROUPS.items() if takes(entry))].append(entry)
+        return groups
+
     def summary(self) -> list[str]:
-        return [*summary(self.entries)]
+        """What tells the schedulers apart comes first: a check that RWS passes too shows little."""
+        lines = []
+        if alarms := [entry for entry in self.entries if entry.alarming]:
+            lines.append(
+                f"An exact claim was violated, or a control was let through: {_names(alarms)}."
+            )
+        if tried := [entry for entry in self._claims if entry.rws and entry.kind != COMPARISON]:
+            telling = [entry for entry in tried if entry.discriminates]
+            named = f": {_names(telling, quantities=True)}" if telling else ""
+            lines.append(f"Checks that tell PWS from RWS, {len(telling)} of {len(tried)}{named}.")
+            if both := sum(entry.both_pass for entry in tried):
+                lines.append(f"Checks that both pass, and so are no evidence for PWS: {both}.")
+        for outcome in (WINS, MIXED, LOSES):
+            if found := [entry for entry in self._claims if entry.outcome == outcome]:
+                lines.append(f"{outcome.capitalize()}: {_names(found, quantities=True)}.")
+        for verdict in (GROWS, OUT_OF_REACH):
+            if found := [entry for entry in self._claims if entry.reading == verdict]:
+                lines.append(f"{verdict.capitalize()}: {_names(found, quantities=True)}.")
+        return lines
 
     def tables(self) -> dict[str, Table]:
         """By heading, and only those that have rows."""
-        tables = {k: table_of(v) for k, v in grouped(self.entries).items()}
+        tables = {k: _table(v) for k, v in self._groups.items()}
         tables[UNMEASURED] = Table(("statement", "why"), [*self.unmeasured.items()], "ll", True)
-        tables[CONTROLS] = table_of(self._controls, "control")
+        tables[CONTROLS] = _table(self._controls, "control")
         return {heading: found for heading, found in tables.items() if found.rows}
 
     def remarks(self) -> list[str]:
-        return [line for entry in self._claims for line in remarks(entry)]
+        return [line for entry in self._claims for line in _remarks(entry)]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -241,14 +236,13 @@ class Ledger(Reportable):
         return "\n\n".join(filter(None, parts))
 
     def _page(self) -> Page:
-
         document = self.to_dict()
         figures = [
             Figure("discriminating", "tell PWS from RWS", document["discriminating"]),
             Figure("both_pass", "passed by both", document["both_pass"]),
             *(Figure(f"outcomes.{k}", f"comparisons: {k}", n) for k, n in self.outcomes.items()),
         ]
-        shown = grouped(self.entries) | {CONTROLS: self._controls}
+        shown = self._groups | {CONTROLS: self._controls}
         sections = [Section(heading, tables=[found]) for heading, found in self.tables().items()]
         if remarks := self.remarks():
             sections.append(Section("Remarks", warnings=remarks))

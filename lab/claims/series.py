@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, ParameterSeries, vary
+from stealtree.claims.claim import ParameterSeries, small_run, vary
 from stealtree.claims.runs import Experiment, Facts, counted, recorded
 
 GRAIN = 8  # for the algorithms that are too dear with a fork for every word
@@ -29,12 +29,6 @@ class Family:
         return [vary(self.base, x, values) for x, values in axes.items() if x in only]
 
 
-def _run(
-    program: str, n: int, probe: Callable[[Experiment], Facts] = counted, **changes: int
-) -> Experiment:
-    return Experiment(program, n, SMALL, probe).on(**changes)
-
-
 def _passes(base: Experiment, sizes: Sequence[int], by_default: str = "npMB") -> Family:
     """For a BP computation of 1,024 words, which fill the caches at every point."""
     axes = {"n": sizes, "p": (3, 6, 12, 16), "M": (32, 64, 128, 256), "B": (2, 4, 8, 16)}
@@ -44,22 +38,22 @@ def _passes(base: Experiment, sizes: Sequence[int], by_default: str = "npMB") ->
 FAMILIES = {
     family.base.program: family
     for family in (
-        _passes(_run("sum", 1024, recorded), _LENGTHS),
-        _passes(_run("prefix-sums", 1024), _LENGTHS, "np"),
-        _passes(_run("transpose", 32), _SIDES, "np"),
-        _passes(_run("rm-to-bi", 32, recorded), _SIDES, "npB"),
-        _passes(_run("bi-to-rm-direct", 32, recorded), _SIDES, "npB"),
+        _passes(small_run("sum", 1024, recorded), _LENGTHS),
+        _passes(small_run("prefix-sums", 1024), _LENGTHS, "np"),
+        _passes(small_run("transpose", 32), _SIDES, "np"),
+        _passes(small_run("rm-to-bi", 32, recorded), _SIDES, "npB"),
+        _passes(small_run("bi-to-rm-direct", 32, recorded), _SIDES, "npB"),
         # B is 2 where the cache that Lemma 4.12 asks for would otherwise be too large.
-        Family(_run("bi-to-rm-gapped", 32, block=2), {"n": _SIDES, "p": (3, 6, 12, 16)}),
-        _passes(_run("bi-to-rm-fft", 32), _SIDES, "np"),
-        Family(_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}, _CACHES),
+        Family(small_run("bi-to-rm-gapped", 32, block=2), {"n": _SIDES, "p": (3, 6, 12, 16)}),
+        _passes(small_run("bi-to-rm-fft", 32), _SIDES, "np"),
+        Family(small_run("strassen", 16), {"n": (4, 8, 16, 32), "p": (2, 3, 4, 5)}, _CACHES),
         Family(
-            _run("depth-n-mm", 16, cache=32, block=2),
+            small_run("depth-n-mm", 16, cache=32, block=2),
             {"n": (4, 8, 16, 32), "p": (3, 5, 7, 8)},
             _CACHES,
         ),
         Family(
-            _run("fft", 128, cache=32, cores=2),
+            small_run("fft", 128, cache=32, cores=2),
             {"n": (64, 128, 256, 1024), "p": (2, 3, 4, 5)},
             _CACHES,
         ),
@@ -79,7 +73,8 @@ def contended(full: bool, *programs: str) -> list[ParameterSeries]:
     cores = (12, 24, 48, 96) if full else (12, 24, 48)
     sizes = {"depth-n-mm": 8, "rm-to-bi": 16, "bi-to-rm-direct": 16}
     bases = (
-        _run(name, sizes[name], recorded, cache=256, block=16, miss_cost=4) for name in programs
+        small_run(name, sizes[name], recorded, cache=256, block=16, miss_cost=4)
+        for name in programs
     )
     return [
         vary(base.on(arbitration=policy), "p", cores, f"contended, {policy}")
@@ -97,7 +92,7 @@ def recorded_passes(full: bool) -> list[ParameterSeries]:
 
 
 def short_lists(full: bool) -> ParameterSeries:
-    lists = _run("list-rank", 0).given(grain=GRAIN)
+    lists = small_run("list-rank", 0).given(grain=GRAIN)
     return vary(lists, "n", (8, 16, 32, 64) if full else (8, 16, 32))
 
 
@@ -105,4 +100,4 @@ def control_series(
     program: str, x_name: str, values: Sequence[int], probe: Callable[[Experiment], Facts] = counted
 ) -> ParameterSeries:
     """A control's series, from the same starting point as a scan's."""
-    return vary(_run(program, 1024, probe), x_name, values)
+    return vary(small_run(program, 1024, probe), x_name, values)

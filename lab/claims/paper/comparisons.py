@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.claims.claim import SMALL, Case, Claim, comparison, seeded, vary
+from stealtree.claims.claim import Case, Claim, comparison, seeded, small_run, vary
 from stealtree.claims.runs import Experiment, counted
 from stealtree.claims.series import FAMILIES, control_series, short_lists
 from stealtree.profiling.growth import lg
@@ -17,9 +17,9 @@ def schedulers(full: bool) -> Iterator[Claim]:
     series = [
         vary(scan, "p", (3, 12, 48), "default machine"),
         vary(Experiment("fft", 64, scan.machine, counted), "p", (3, 6, 12), "default machine"),
-        vary(Experiment("prefix-sums", 256, SMALL, counted), "p", (3, 6, 12)),
-        vary(Experiment("depth-n-mm", 8, SMALL, counted), "p", (3, 6, 12)),
-        vary(Experiment("sort", 64, SMALL, counted), "p", (3, 6, 12)),
+        vary(small_run("prefix-sums", 256), "p", (3, 6, 12)),
+        vary(small_run("depth-n-mm", 8), "p", (3, 6, 12)),
+        vary(small_run("sort", 64), "p", (3, 6, 12)),
     ]
     randomized = seeded("rws", 9 if full else 3)
     for key in ("steals", "cache misses", "block wait", "contention wait", "makespan"):
@@ -31,9 +31,7 @@ def schedulers(full: bool) -> Iterator[Claim]:
 
 def padding(full: bool) -> Iterator[Claim]:
     # Frames share a block only if it holds several, so this takes wider blocks than the rest.
-    base = Experiment("prefix-sums", 1024, SMALL, counted).on(
-        cores=6, cache=256, block=16, padded=True
-    )
+    base = small_run("prefix-sums", 1024, cores=6, cache=256, block=16, padded=True)
     series = [
         vary(base, "p", (3, 6, 12, 24) if full else (3, 6, 12)),
         vary(base, "B", (4, 8, 16)),

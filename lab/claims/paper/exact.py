@@ -4,10 +4,19 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, fact, vary
+from stealtree.claims.claim import (
+    FEWEST_SEEDS,
+    SMALL,
+    Case,
+    Claim,
+    ParameterSeries,
+    fact,
+    small_run,
+    vary,
+)
 from stealtree.claims.controls import ROW
 from stealtree.claims.entry import EXACT
-from stealtree.claims.runs import Experiment, falsified, recorded
+from stealtree.claims.runs import falsified, recorded
 from stealtree.claims.series import recorded_passes
 
 _CORES = (3, 6, 12)
@@ -18,10 +27,8 @@ _PROFILED = "A definition. `stealtree profile` checks a program against it."
 def exact(full: bool) -> Iterator[Claim]:
     single_passes = recorded_passes(full)
     every = [*single_passes, *_recursions(full), _shaken("prefix-sums", 200, full)]
-    forged = vary(Experiment("sum", 256, SMALL, falsified), "p", _CORES)
-    randomized = vary(
-        Experiment("depth-n-mm", 4, SMALL, recorded).on(scheduler="rws"), "p", _CORES, "rws"
-    )
+    forged = vary(small_run("sum", 256, falsified), "p", _CORES)
+    randomized = vary(small_run("depth-n-mm", 4, recorded, scheduler="rws"), "p", _CORES, "rws")
 
     for name, quantity, key, series in (
         ("Observation 3.1", "steals off the path", "off path", single_passes),
@@ -44,7 +51,7 @@ def exact(full: bool) -> Iterator[Claim]:
     yield from (steals, steals.against("RWS", randomized))
     yield from (attempts, attempts.against("RWS", randomized))
 
-    rows = Experiment("two-collections", 5 * ROW, SMALL, recorded)
+    rows = small_run("two-collections", 5 * ROW, recorded)
     # With no more rows than cores, any scheduler would pass.
     many = vary(attrs.evolve(rows, n=53 * ROW), "p", (6, 12, 24, 48) if full else (24,), "53 rows")
     series = [attrs.evolve(many, seeds=FEWEST_SEEDS), _shaken(rows.program, rows.n, full)]
@@ -63,9 +70,7 @@ def _recursions(full: bool) -> list[ParameterSeries]:
 
 
 def _shaken(program: str, n: int, full: bool) -> ParameterSeries:
-    base = Experiment(program, n, SMALL, recorded).on(
-        jitter=SMALL.miss_cost, arbitration="priority"
-    )
+    base = small_run(program, n, recorded, jitter=SMALL.miss_cost, arbitration="priority")
     cores = (*_CORES, 24, 48) if full else _CORES
     return vary(base, "p", cores, "jitter and priority")
 

@@ -9,16 +9,15 @@ from collections.abc import Iterator
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Case, Claim, fact, on_one_core, vary
+from stealtree.claims.claim import Case, Claim, fact, on_one_core, small_run, vary
 from stealtree.claims.paper.misses import EXTRA, excess, extra_misses, fills_caches
 from stealtree.claims.paper.times import running_time
-from stealtree.claims.runs import Experiment, counted
 from stealtree.claims.series import GRAIN, short_lists
 from stealtree.profiling.growth import lg
 
 
 def list_ranking(full: bool) -> Iterator[Claim]:
-    sort = Experiment("sort", 64, SMALL, counted)
+    sort = small_run("sort", 64)
     yield excess(
         "Lemma 4.13",
         EXTRA,
@@ -29,9 +28,7 @@ def list_ranking(full: bool) -> Iterator[Claim]:
         lambda c: c.p < c.n < c.p * c.M,
     )
     # Only so small a machine brings n ≥ Mp lg n within reach, and even then it takes minutes.
-    tiny = (
-        Experiment("list-rank", 0, SMALL, counted).on(cores=2, cache=8, block=2).given(grain=GRAIN)
-    )
+    tiny = small_run("list-rank", 0, cores=2, cache=8, block=2).given(grain=GRAIN)
     series = [vary(tiny, "n", (112, 160, 256)) if full else short_lists(full)]
     yield Claim(
         "Lemma 4.14",

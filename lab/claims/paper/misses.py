@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, fact, on_one_core, vary
-from stealtree.claims.runs import Experiment, recorded
+from stealtree.claims.claim import Case, Claim, ParameterSeries, fact, on_one_core, small_run, vary
+from stealtree.claims.runs import recorded
 from stealtree.claims.series import contended, control_series, recorded_passes, series_of
 from stealtree.profiling.growth import lg
 
@@ -26,14 +26,8 @@ def stack_delay(full: bool) -> Iterator[Claim]:
     )
     yield claim
     yield claim.against("one counter", control_series("one-counter", "n", _CONTROL_SIZES, recorded))
-    product, fft = (
-        Experiment("depth-n-mm", 8, SMALL, recorded),
-        Experiment("fft", 64, SMALL, recorded),
-    )
-    series = [
-        vary(product, "p", (3, 6, 12)),
-        vary(product, "B", (2, 4, 8, 16)),
-    ]
+    product, fft = small_run("depth-n-mm", 8, recorded), small_run("fft", 64, recorded)
+    series = [vary(product, "p", (3, 6, 12)), vary(product, "B", (2, 4, 8, 16))]
     if full:
         series += [vary(product, "n", (4, 8, 16)), vary(fft, "n", (16, 64, 256))]
         series += contended(False, "depth-n-mm")

@@ -4,12 +4,11 @@ With Q in a formula, Q hides the rest. These leave it out and hold n = Mp, the l
 lemmas allow, where the scheduler's part is largest.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 
 import attrs
 
-from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Case, Claim, ParameterSeries, on_one_core
+from stealtree.claims.claim import FEWEST_SEEDS, SMALL, Claim, ParameterSeries, fact, on_one_core
 from stealtree.claims.paper.misses import EXTRA, extra_misses
 from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import lg
@@ -45,11 +44,7 @@ def sharper(full: bool) -> Iterator[Claim]:
             quantity,
             "p lg B",
             series,
-            partial(_sum_of, keys),
+            fact(*keys),
             lambda c: c.p * lg(c.B),
             seeds=FEWEST_SEEDS,
         )
-
-
-def _sum_of(keys: Sequence[str], case: Case) -> float:
-    return float(sum(case.own[key] for key in keys))

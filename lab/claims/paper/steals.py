@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 
-from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, on_one_core, vary
+from stealtree.claims.claim import SMALL, Case, Claim, ParameterSeries, on_one_core, small_run, vary
 from stealtree.claims.controls import ROW
 from stealtree.claims.paper.misses import EXTRA, excess, extra_misses, fills_caches
-from stealtree.claims.runs import Experiment, counted
 from stealtree.profiling.growth import lg
 
 
 def stolen_tasks(full: bool) -> Iterator[Claim]:
-    once = Experiment("one-steal", 512, SMALL, counted).on(cores=2)
+    once = small_run("one-steal", 512, cores=2)
     series = [
         vary(once, "n", (16, 64, 256, 1024)),
         vary(once, "M", (32, 64, 128, 256)),
@@ -20,15 +19,13 @@ def stolen_tasks(full: bool) -> Iterator[Claim]:
     yield _extra("Lemma 2.1", "min(M, n)/B + 1", series, lambda c: min(c.M, c.n) / c.B + 1)
     # Both speak only of stolen tasks of 2M words or more, so no other may be stolen.
     for name, program, n in (("Lemma 4.3", "sum", 2048), ("Lemma 4.5", "bi-to-rm-fft", 32)):
-        base = Experiment(program, n, SMALL, counted).on(min_steal=2 * SMALL.cache)
+        base = small_run(program, n, min_steal=2 * SMALL.cache)
         cores = vary(base, "p", (3, 6, 12, 24) if full else (3, 6, 12), "steals of 2M or more")
         yield _extra(name, "Q", [cores], lambda c: c.baseline["Q"])
 
 
 def small_inputs(full: bool) -> Iterator[Claim]:
-    scan = Experiment("prefix-sums", 0, SMALL, counted).on(
-        cores=12, cache=256, block=16, miss_cost=4
-    )
+    scan = small_run("prefix-sums", 0, cores=12, cache=256, block=16, miss_cost=4)
     yield _extra(
         "Corollary 4.2(i)",
         "p lg B + (n/B) lg(4pM/n)",
@@ -54,7 +51,7 @@ def small_inputs(full: bool) -> Iterator[Claim]:
         "Corollary 4.3",
         EXTRA,
         "p(⌈min(M, r)/B⌉ + lg min(r, B) + 1)",
-        [vary(Experiment("two-collections", 13 * ROW, SMALL, counted), "p", (3, 6, 12))],
+        [vary(small_run("two-collections", 13 * ROW), "p", (3, 6, 12))],
         extra_misses,
         lambda c: c.p * (math.ceil(min(c.M, ROW) / c.B) + lg(min(ROW, c.B)) + 1),
         fills_caches,

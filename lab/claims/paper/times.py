@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from stealtree.claims.claim import SMALL, Claim, ParameterSeries, fact, on_one_core, vary
+from stealtree.claims.claim import SMALL, Claim, ParameterSeries, fact, on_one_core, small_run, vary
 from stealtree.claims.paper.misses import fills_caches
-from stealtree.claims.runs import Experiment, recorded
+from stealtree.claims.runs import recorded
 from stealtree.claims.series import FAMILIES, control_series, recorded_passes, series_of
 from stealtree.profiling.growth import lg
 
@@ -55,7 +55,7 @@ def running_times(full: bool) -> Iterator[Claim]:
 
 def phases(full: bool) -> Iterator[Claim]:
     cores = (3, 6, 12, 24, 48, 96, 192) if full else (3, 6, 12, 24, 48)
-    base = Experiment("sum", 32, SMALL, recorded)
+    base = small_run("sum", 32, recorded)
     shaken = base.on(jitter=SMALL.miss_cost, arbitration="priority")
     series = [vary(base, "p", cores), vary(shaken, "p", cores, "jitter and priority")]
     claim = Claim(
