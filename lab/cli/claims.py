@@ -21,9 +21,7 @@ def claims(
     full: Annotated[
         bool, f.option("--full", help="Larger inputs and machines, and more seeds. Far slower.")
     ] = False,
-    jobs: Annotated[
-        int | None, f.option("--jobs", metavar="N", help="Processes. Default: one per processor.")
-    ] = None,
+    jobs: f.Jobs = None,
     as_json: f.AsJson = False,
     *,
     report: Reporter,

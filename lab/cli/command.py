@@ -12,9 +12,8 @@ import typer
 
 from stealtree.actors.machine import SETTINGS
 from stealtree.actors.spelling import flag_name
-from stealtree.cli.flags import machine_option, option
+from stealtree.cli.flags import keyword, machine_option, option, reading_option
 from stealtree.cli.output import Reporter
-from stealtree.cli.reading import reading_option
 from stealtree.cli.terminal import BAD_INPUT, complain, unprinted
 from stealtree.files.tables import Reading
 from stealtree.host.output import (
@@ -36,9 +35,9 @@ _REPORT = Annotated[
     ),
 ]
 
-# For each parameter that stands for options: the name, annotation and default of each.
-_OPTIONS: dict[str, list[tuple[str, Any, object]]] = {
-    "report": [("report", _REPORT, None), ("context", typer.Context, inspect.Parameter.empty)],
+# The options that each of these parameters stands for.
+_OPTIONS = {
+    "report": [keyword("report", _REPORT, None), keyword("context", typer.Context)],
     "reading": [*map(reading_option, attrs.fields(Reading))],
     "flags": [*map(machine_option, SETTINGS)],
 }
@@ -70,12 +69,8 @@ def command(function: Callable[..., int]) -> Callable[..., int]:
             return code or BAD_INPUT
         return code
 
-    parameters = [p for p in declared.values() if p.name not in _OPTIONS] + [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
-        for group, options in _OPTIONS.items()
-        if group in declared
-        for name, kind, default in options
-    ]
+    parameters = [p for p in declared.values() if p.name not in _OPTIONS]
+    parameters += [p for group, options in _OPTIONS.items() if group in declared for p in options]
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_options

@@ -25,10 +25,7 @@ def compare(
         typer.Argument(metavar="PROGRAM...", help="Names from `stealtree list`, or file.py:f."),
     ],
     *,
-    vary: Annotated[
-        str | None,
-        f.option("--vary", metavar="FLAG", help=f"Try every choice of: {', '.join(f.CHOICES)}."),
-    ] = None,
+    vary: Annotated[str | None, f.VARY] = None,
     size: f.Size = None,
     assignments: f.Assignments = None,
     inputs: f.Inputs = None,

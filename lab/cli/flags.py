@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
+import attrs
 import typer
 
 from stealtree.actors.machine import SETTINGS
 from stealtree.actors.spelling import flag_name
+from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.loader import load_machine
 
@@ -16,6 +19,15 @@ from stealtree.programs.loader import load_machine
 Flags: TypeAlias = Mapping[str, str | bool]
 
 CHOICES = {name: [*each.choices] for name, each in SETTINGS.items() if each.choices}
+
+# For each field of `Reading`: its flags, metavar and help.
+_READING = {
+    "column": ("--column", "NAME", "Read one column, by heading or number; or several, as A,B."),
+    "decimal_comma": ("--decimal-comma", "", "Read 1,5 as one and a half."),
+    "header": ("--header/--no-header", "", "Whether the first line is a heading."),
+    "comments": ("--comments/--no-comments", "", "Whether a line that starts with # is a comment."),
+    "vertices": ("--vertices", "WHICH", "A graph's: from-0, from-1, or those named in an edge."),
+}
 
 
 def option(*names: str, metavar: str = "", help: str, panel: str | None = None) -> Any:
@@ -46,19 +58,47 @@ MaxTicks = Annotated[
 Until = Annotated[
     int | None, option("--until", metavar="N", help="End the run at this tick, finished or not.")
 ]
+Jobs = Annotated[
+    int | None, option("--jobs", metavar="N", help="Processes. Default: one per processor.")
+]
+VARY = option("--vary", metavar="FLAG", help=f"Try every choice of: {', '.join(CHOICES)}.")
 AsJson = Annotated[bool, option("--json", help="Print JSON instead of tables.")]
 
 
-def machine_option(name: str) -> tuple[str, Any, object]:
-    """A setting's name, with the annotation and the default that Typer needs."""
+def keyword(name: str, annotation: object, default: object = Parameter.empty) -> Parameter:
+    """A parameter to add to a command's signature, where Typer finds its options."""
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def machine_option(name: str) -> Parameter:
     setting = SETTINGS[name]
     metavar, summary = setting.metavar, setting.described(as_flag=True)
     if metavar and setting.default is not None:
         summary += f" Default: {setting.default}."
     declared = option(flag_name(name), metavar=metavar, help=summary, panel="Machine")
     if metavar:
-        return name, Annotated[str | None, declared], None
-    return name, Annotated[bool, declared], False
+        return keyword(name, Annotated[str | None, declared], None)
+    return keyword(name, Annotated[bool, declared], False)
+
+
+def reading_option(field: Any) -> Parameter:
+    flags, metavar, summary = _READING[field.name]
+    declared = option(flags, metavar=metavar, help=summary, panel="Reading files")
+    return keyword(field.name, Annotated[field.type, declared], field.default)
+
+
+def check_reading(reading: Reading, paths: list[Path]) -> None:
+    if not paths and reading != Reading():
+        raise InputError(f"{flags_given(reading)[0]} is for files; add --input FILE")
+
+
+def flags_given(reading: Reading) -> list[str]:
+    usual = attrs.asdict(Reading())
+    return [
+        flag_name(f"no_{name}" if value is False else name)
+        for name, value in attrs.asdict(reading).items()
+        if value != usual[name]
+    ]
 
 
 def number_if_any(text: Any) -> Any:

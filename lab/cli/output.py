@@ -10,11 +10,7 @@ import attrs
 
 from stealtree.cli.flags import option
 from stealtree.cli.terminal import print_json
-from stealtree.host.output import (
-    WriteError,
-    check_writable,
-    note_modules,
-)
+from stealtree.host.output import WriteError, check_writable, note_modules
 from stealtree.memory.errors import InputError
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Program
@@ -105,23 +101,29 @@ TraceFile = Annotated[
 ]
 
 
+def _log_filter(text: str) -> dict[str, Any]:
+    terms: dict[str, Any] = {}
+    for term in [] if text == "all" else text.split(","):
+        match = _LOG_FILTER.fullmatch(term.strip())
+        if not match:
+            raise InputError(f"--log cannot filter by {term!r}; try all, or block=3,stop=500")
+        terms[match[1] or match[3]] = match[4] or int(match[2])
+    return terms
+
+
 @attrs.frozen
 class OutputOptions:
     """Made before the run, so that a mistake in it costs no time."""
 
     waits: bool
-    log: dict[str, Any] | None
+    log: dict[str, Any] | None = attrs.field(converter=attrs.converters.optional(_log_filter))
     export: Path | None
     trace: Path | None
     report: Reporter
 
-    @classmethod
-    def of(
-        cls, waits: bool, log: str | None, export: Path | None, trace: Path | None, report: Reporter
-    ) -> "OutputOptions":
-        if trace is not None:
-            check_writable(trace, (".json",))
-        return cls(waits, None if log is None else _log_filter(log), export, trace, report)
+    def __attrs_post_init__(self) -> None:
+        if self.trace is not None:
+            check_writable(self.trace, (".json",))
 
     @property
     def needs_events(self) -> bool:
@@ -145,13 +147,3 @@ class OutputOptions:
         self.report.save(self.export, result.export_accesses)
         self.report.save(self.trace, result.trace)
         self.report.write(result)
-
-
-def _log_filter(text: str) -> dict[str, Any]:
-    terms: dict[str, Any] = {}
-    for term in [] if text == "all" else text.split(","):
-        match = _LOG_FILTER.fullmatch(term.strip())
-        if not match:
-            raise InputError(f"--log cannot filter by {term!r}; try all, or block=3,stop=500")
-        terms[match[1] or match[3]] = match[4] or int(match[2])
-    return terms

@@ -7,7 +7,6 @@ from stealtree.cli import flags as f
 from stealtree.cli.command import command
 from stealtree.cli.output import Reporter
 from stealtree.cli.programs import running_users_code
-from stealtree.cli.reading import check_reading
 from stealtree.files.tables import Reading
 from stealtree.profiling import measuring
 from stealtree.profiling.sizes import in_sets
@@ -53,7 +52,7 @@ def profile(
     settings: dict[str, Any] = {name: f.number_if_any(value) for name, value in given.items()}
     numbers = [] if sizes is None else [*map(f.number_if_any, sizes.split(","))]
     paths = inputs or []
-    check_reading(reading, paths)
+    f.check_reading(reading, paths)
     parameters = f.assigned_lists(assignments)
     with running_users_code(as_json):
         found = find_program(program, sized=True, parameters=parameters)

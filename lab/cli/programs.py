@@ -1,11 +1,12 @@
 """What the commands that take a program share: reading its files, and showing its run."""
 
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 
-from stealtree.cli.reading import check_reading
-from stealtree.cli.terminal import keeping_stdout_for, run_progress
+from stealtree.cli.flags import check_reading
+from stealtree.cli.terminal import run_progress
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.inputs import InputFiles, file_inputs
@@ -20,7 +21,8 @@ from stealtree.text import harmless, print_notes
 @contextmanager
 def running_users_code(as_json: bool) -> Iterator[None]:
     """Its warnings become notes, and its prints cannot spoil the JSON."""
-    with keeping_stdout_for(as_json), warnings_as_notes(print_notes):
+    prints = redirect_stdout(sys.stderr) if as_json else nullcontext()
+    with prints, warnings_as_notes(print_notes):
         yield
 
 

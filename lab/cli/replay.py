@@ -79,7 +79,7 @@ def replay(
     checked = f.settings_from({"cores": "1", **flags})  # until the traces say how many
     settings = {name: checked[name] for name in flags}
     reading = TraceReading(Machine(**checked).block, format, f.number_if_any(radix), split)
-    asked = ask.OutputOptions.of(waits, log, export, trace, report)
+    asked = ask.OutputOptions(waits, log, export, trace, report)
     record = asked.needs_events
     with ExitStack() as stack:
         with progress_bar("reading", None, "access") as bar:

@@ -97,7 +97,7 @@ def run(
         if until is not None:
             raise InputError("a run that --until may cut short has no output; drop --output")
         check_writable(output, TABLE_SUFFIXES)
-    asked = ask.OutputOptions.of(waits, log, export, trace, report)
+    asked = ask.OutputOptions(waits, log, export, trace, report)
     with running_users_code(as_json):
         found, files = program_and_files(program, size, inputs, reading, parameters)
         spec = RunSpec(found, files.arrays).configured(

@@ -10,7 +10,6 @@ from stealtree.cli import flags as f
 from stealtree.cli.command import command
 from stealtree.cli.output import Reporter
 from stealtree.cli.programs import program_and_files, running_users_code
-from stealtree.cli.reading import flags_given
 from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
@@ -37,13 +36,8 @@ def sweep(
     seeds: Annotated[
         int | None, f.option("--seeds", metavar="N", help="Run each setting with N seeds, from 0.")
     ] = None,
-    vary: Annotated[
-        list[str] | None,
-        f.option("--vary", metavar="FLAG", help=f"Try every choice of: {', '.join(f.CHOICES)}."),
-    ] = None,
-    jobs: Annotated[
-        int | None, f.option("--jobs", metavar="N", help="Processes. Default: one per processor.")
-    ] = None,
+    vary: Annotated[list[str] | None, f.VARY] = None,
+    jobs: f.Jobs = None,
     dask: Annotated[
         str | None, f.option("--dask", metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
@@ -113,7 +107,7 @@ def _as_it_began(
             then = attrs.evolve(reading, header=header, vertices="from-0")
             began = file_inputs(program, paths, then, lambda notes: None).arrays
             if input_name(began) == stored:
-                flags = " ".join(flags_given(then))
+                flags = " ".join(f.flags_given(then))
                 kept = f"{output} keeps the reading that it began with, that of {flags} from-0"
                 print_notes([f"{kept}; for today's, give another --output"])
                 return began

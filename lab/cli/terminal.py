@@ -6,7 +6,7 @@ import os
 import select
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 from stealtree.progress import progress_bar
@@ -83,11 +83,6 @@ def complain(message: str) -> None:
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
-
-
-def keeping_stdout_for(as_json: bool) -> AbstractContextManager[object]:
-    """Send a user's own prints to standard error, where they cannot spoil the JSON."""
-    return redirect_stdout(sys.stderr) if as_json else nullcontext()
 
 
 @contextmanager
