@@ -2,9 +2,8 @@
 
 import heapq
 import math
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,17 +25,10 @@ _SMALLEST_TASK, _LARGEST_SHARE = 16, 1 / 16
 
 def lru_misses(blocks: Sequence[int], lines: int) -> int:
     """Evict the block that was used longest ago."""
-    held: OrderedDict[int, None] = OrderedDict()
-    misses = 0
+    load = lru_cache(maxsize=lines)(lambda block: None)
     for block in blocks:
-        if block in held:
-            held.move_to_end(block)
-            continue
-        misses += 1
-        if len(held) == lines:
-            held.popitem(last=False)
-        held[block] = None
-    return misses
+        load(block)
+    return load.cache_info().misses
 
 
 def optimal_misses(blocks: Sequence[int], lines: int) -> int:
@@ -56,13 +48,9 @@ def optimal_misses(blocks: Sequence[int], lines: int) -> int:
 
 
 def _next_uses(blocks: Sequence[int]) -> list[int]:
-    uses = [len(blocks)] * len(blocks)
-    last: dict[int, int] = {}
-    for time, block in enumerate(blocks):
-        if block in last:
-            uses[last[block]] = time
-        last[block] = time
-    return uses
+    """The previous uses, with time run backwards. One that never comes is just past the end."""
+    backwards = _previous_uses(np.array(blocks, np.int64)[::-1])
+    return [*(len(blocks) - 1 - backwards[::-1]).tolist()]
 
 
 def task_sizes(dag: Dag) -> Ints:
