@@ -1,5 +1,6 @@
 """Why one access took as long as it did."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -208,13 +209,11 @@ def _frozen(wait: Wait, rivals: Sequence[Wait]) -> Part:
 def _queueing(earlier: Sequence[Wait], arrived: int, started: int, service: int) -> Iterator[Part]:
     """A block with a queue awaits another's answers, its service time, or a lease's end."""
     served = [rival for rival in earlier if rival.started < NEVER]
-    busy: dict[int, int] = {}
-    serving: dict[int, int] = {}
-    leased: dict[int, int] = {}
+    busy, serving, leased = Counter[int](), Counter[int](), Counter[int]()
 
-    def charge(account: dict[int, int], core: int, begin: int, end: int) -> None:
+    def charge(account: Counter[int], core: int, begin: int, end: int) -> None:
         if (ticks := min(end, started) - max(begin, arrived)) > 0:
-            account[core] = account.get(core, 0) + ticks
+            account[core] += ticks
 
     for rival, following in zip(served, [*(r.started for r in served[1:]), NEVER], strict=False):
         charge(busy, rival.core, rival.started, rival.freed)
@@ -228,4 +227,4 @@ def _queueing(earlier: Sequence[Wait], arrived: int, started: int, service: int)
     ):
         if account:
             cores = tuple(sorted(account))
-            yield Part(cause, sum(account.values()), cores, f"{text} {name_cores(cores)}")
+            yield Part(cause, account.total(), cores, f"{text} {name_cores(cores)}")

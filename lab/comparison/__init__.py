@@ -12,17 +12,12 @@ from stealtree.comparison.table import side_by_side, worth_showing
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.errors import InputError
 from stealtree.programs.library import ProgramLike
-from stealtree.programs.parameters import (
-    Value,
-    as_settings,
-    unrounded,
-    with_values,
-)
+from stealtree.programs.parameters import Value, as_settings, unrounded, with_values
 from stealtree.programs.run_spec import ProgramResult, RunSpec, take_run_options
 from stealtree.reports.page import Page, Reportable, Table
 from stealtree.result import Result
 from stealtree.result.summary import describe_machine, under_protocol
-from stealtree.text import cell, harmless, table, with_notes
+from stealtree.text import cell, harmless, with_notes
 
 
 def _runs(runs: Mapping[Any, Result]) -> dict[Any, Result]:
@@ -86,9 +81,8 @@ class Comparison(Reportable):
         settings = next(iter(self.runs.values())).machine.to_dict()
         common = {name: settings[name] for name in settings if name not in self.differing()}
         common |= as_settings(self._shared_parameters())
-        figures = Table([self.varied, *self.labels], worth_showing(self.rows(), self.runs.values()))
         common |= {} if self.until is None else {"until": self.until}
-        named = self._named()
+        named, figures = self._named(), _figures(self)
         return comparison_page(self._title(), named, figures, common, self.notes, self.caveats)
 
     def _named(self) -> dict[str, Result]:
@@ -120,9 +114,12 @@ def summarise(comparison: Comparison) -> str:
     """All that it prints but its notes."""
     results = [*comparison.runs.values()]
     common = describe_machine(results[0], but=comparison.differing())
+    return "\n\n".join([common, *map(harmless, comparison.caveats), str(_figures(comparison))])
+
+
+def _figures(comparison: Comparison) -> Table:
     rows = worth_showing(comparison.rows(), comparison.runs.values())
-    figures = table([comparison.varied, *comparison.labels], rows)
-    return "\n\n".join([common, *map(harmless, comparison.caveats), figures])
+    return Table([comparison.varied, *comparison.labels], rows)
 
 
 def compare(

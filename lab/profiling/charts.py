@@ -25,16 +25,13 @@ def ratio_chart(
         for p in s.points
         if p.ratio is not None
     ]
-    x, colour = (
-        size_axis(series[0].x_name, [row[1] for row in rows]),
-        key([s.label for s in series]),
-    )
+    x = size_axis(series[0].x_name, [row[1] for row in rows])
     y = alt.Y("ratio:Q", title="measured ÷ formula")
-    tips = [alt.Tooltip(f"{name}:Q", format=",.4~r") for name in ("measured", "formula", "ratio")]
+    tips = style.tips(",.4~r", "measured", "formula", "ratio")
     base = style.chart("series$ x measured formula ratio admissible dotted", rows).encode(
         x=x,
         y=y,
-        color=colour,
+        color=key([s.label for s in series]),
         tooltip=["series:N", alt.Tooltip("x:Q", title=series[0].x_name), *tips],
     )
     hollow = alt.condition("datum.admissible", alt.value(0), alt.value(1))

@@ -17,6 +17,9 @@ from stealtree.programs.program import Data, Program
 
 Inputs: TypeAlias = tuple[Data, ...]
 
+# Powers of four, so that a user's program may take its input for a square matrix.
+_OWN_SIZES = (64, 256, 1024)
+
 _NO_OUT = "none for `out`, which is made for you"
 AS_INPUTS = f"list one array for each input, as in inputs=[a], and {_NO_OUT}"
 
@@ -102,10 +105,6 @@ def leading_parts(program: Program, inputs: Inputs, sizes: Sequence[int]) -> dic
 
     sizes = sorted(set(sizes or (whole // step**2, whole // step, whole)))
     return {n: tuple(part(array, n) for array in inputs) for n in sizes}
-
-
-# Powers of four, so that a user's program may take its input for a square matrix.
-_OWN_SIZES = (64, 256, 1024)
 
 
 def by_size(program: Program, given: Mapping[str, object]) -> tuple[str, dict[int, Program]]:

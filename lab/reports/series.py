@@ -7,7 +7,6 @@ from typing import Any
 import altair as alt
 
 from stealtree.reports import style
-from stealtree.text import harmless
 
 HEIGHT = 170
 # After the muted palette, colours that are brighter or darker than any of it.
@@ -38,8 +37,7 @@ def size_axis(title: str, values: Sequence[float]) -> alt.X:
 def key(names: Sequence[str]) -> Any:
     """A colour for each series, and a legend if there are several."""
     legend = alt.Legend(columns=_columns(names), labelLimit=300, rowPadding=0, symbolLimit=0)
-    colours = [*islice(chain(style.SERIES, _FURTHER, _hues()), len(names))]
-    scale = alt.Scale(domain=[*map(harmless, names)], range=colours)
+    scale = style.by_name(names, islice(chain(style.SERIES, _FURTHER, _hues()), len(names)))
     return alt.Color("series:N", scale=scale, legend=legend if names[1:] else None)
 
 

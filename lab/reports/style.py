@@ -73,8 +73,16 @@ def finish(
 
 
 def colours(field: str, palette: dict[str, str]) -> alt.Color:
-    scale = alt.Scale(domain=[*palette], range=[*palette.values()])
-    return alt.Color(f"{field}:N", scale=scale, legend=legend())
+    return alt.Color(f"{field}:N", scale=by_name(palette, palette.values()), legend=legend())
+
+
+def by_name(names: Iterable[str], looks: Iterable[Any]) -> alt.Scale:
+    """A colour, shape or dash for each name, which is spelled as `chart` spells its data."""
+    return alt.Scale(domain=[*map(harmless, names)], range=[*looks])
+
+
+def tips(number_format: str, *fields: str) -> list[alt.Tooltip]:
+    return [alt.Tooltip(f"{field}:Q", format=number_format) for field in fields]
 
 
 def legend() -> alt.Legend:
@@ -116,6 +124,4 @@ def rows_height(rows: int) -> int:
 
 
 def series(field: str, names: Sequence[str], key: alt.Legend | None) -> alt.Color:
-    return alt.Color(
-        f"{field}:N", scale=alt.Scale(domain=[*map(harmless, names)], range=SERIES), legend=key
-    )
+    return alt.Color(f"{field}:N", scale=by_name(names, SERIES), legend=key)

@@ -9,7 +9,6 @@ from stealtree.analysis.events import Events
 from stealtree.analysis.timeline import USES, binned, rounds, timeline
 from stealtree.memory.events import Spell, Spin, TaskEvent, Visit
 from stealtree.reports import style
-from stealtree.text import harmless
 
 _MOST_SPELLS = 12_000
 _MOST_BINS = 400
@@ -43,7 +42,7 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
         style.chart("core start stop use$ ticks top bottom", rows)
         .mark_rect(clip=True, aria=False)
         .encode(x=x, x2="stop:Q", y=y, y2="bottom:Q", color=style.colours("use", palette))
-        .encode(tooltip=["core:Q", "use:N", *_tips("ticks", "start", "stop")])
+        .encode(tooltip=["core:Q", "use:N", *style.tips(",d", "ticks", "start", "stop")])
         .add_params(style.zoom())
     )
     marks = [event for event in events.of(TaskEvent) if event.kind in _MARKS]
@@ -62,10 +61,6 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
     if pws:
         layers += _rounds(pws, len(cores), x, y)
     return style.finish(layers, title, style.FULL, height), notes
-
-
-def _tips(*fields: str) -> list[alt.Tooltip]:
-    return [alt.Tooltip(f"{field}:Q", format=",d") for field in fields]
 
 
 def _bars(
@@ -105,11 +100,16 @@ def _visits(visits: Sequence[Visit], x: alt.X, y: alt.Y, row_pixels: float) -> A
     rows = [
         (v.core, v.section, v.tick, v.stop, round(v.core + lanes[v.section], 3)) for v in visits
     ]
-    scale = alt.Scale(domain=[*map(harmless, names)], range=_SECTION_COLOURS)
+    scale = style.by_name(names, _SECTION_COLOURS)
     return (
         style.chart("core section$ start stop top", rows)
         .mark_rule(strokeWidth=max(0.7 * step * row_pixels, 1), clip=True)
-        .encode(x=x, x2="stop:Q", y=y, tooltip=["core:Q", "section:N", *_tips("start", "stop")])
+        .encode(
+            x=x,
+            x2="stop:Q",
+            y=y,
+            tooltip=["core:Q", "section:N", *style.tips(",d", "start", "stop")],
+        )
         .encode(stroke=alt.Stroke("section:N", scale=scale, legend=alt.Legend(orient="bottom")))
     )
 
@@ -118,7 +118,8 @@ def _rounds(pws: Sequence[tuple[int, ...]], cores: int, x: alt.X, y: alt.Y) -> l
     top, bottom = style.bottom_row(cores)
     rows = [(*each, top, bottom, ("#555555", "#888888")[n % 2]) for n, each in enumerate(pws)]
     base = style.chart("start stop depth phases top bottom shade$", rows).encode(x=x, y=y)
-    tips = [alt.Tooltip("depth:Q", title="round at depth"), *_tips("phases", "start", "stop")]
+    depth = alt.Tooltip("depth:Q", title="round at depth")
+    tips = [depth, *style.tips(",d", "phases", "start", "stop")]
     bands = base.mark_rect(clip=True).encode(
         x2="stop:Q", y2="bottom:Q", fill=alt.Fill("shade:N", scale=None), tooltip=tips
     )

@@ -16,6 +16,14 @@ from stealtree.text import harmless, table
 
 _DEPTHS_A_ROW = 16
 _SPINNING = "of which spinning"
+_NOTABLE = 0.05  # of all cores' time
+_COSTS = {
+    "cache wait": "waiting for cold and capacity misses",
+    "block wait": "waiting for blocks that other cores had taken",
+    "steal": "stealing",
+    "idle": "standing idle",
+    "spinning": "spinning",
+}
 
 SPINNING_IS = (
     "Spinning is the failed tries of st.spin and wait_until. Waiting in a plain loop, as a "
@@ -123,16 +131,6 @@ def _steals_by_priority(result: Measures) -> str:
     parts = (depths[at : at + _DEPTHS_A_ROW] for at in range(0, len(depths), _DEPTHS_A_ROW))
     grids = (table(["depth", *map(str, p)], [["steals", *(steals[d] for d in p)]]) for p in parts)
     return title + "\n" + "\n\n".join(grids)
-
-
-_NOTABLE = 0.05  # of all cores' time
-_COSTS = {
-    "cache wait": "waiting for cold and capacity misses",
-    "block wait": "waiting for blocks that other cores had taken",
-    "steal": "stealing",
-    "idle": "standing idle",
-    "spinning": "spinning",
-}
 
 
 def figures(result: Measures) -> list[Figure]:

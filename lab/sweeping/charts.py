@@ -17,7 +17,7 @@ from stealtree.reports.series import HEIGHT, key, size_axis
 from stealtree.result.metrics import SWEPT, Bound
 from stealtree.sweeping.rows import SECTION_FIGURES, Row, column, shown_name
 from stealtree.sweeping.summary import SPEED_UP
-from stealtree.text import cell, harmless
+from stealtree.text import cell
 
 
 @attrs.frozen
@@ -159,7 +159,7 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
     base, colour = style.chart(columns, points).encode(x=x), key(frame.names)
     coloured, shift = base.encode(color=colour), alt.ExprRef("datum.shift")
     mean = alt.Y("mean:Q", title=plot.unit, scale=alt.Scale(domain=[0, frame.top], nice=True))
-    tips = [alt.Tooltip(f"{name}:Q", format=",.3~f") for name in ("mean", "least", "most")]
+    tips = style.tips(",.3~f", "mean", "least", "most")
     shapes = alt.Shape("series:N", scale=_each(frame, cycle(_SHAPES)), legend=colour["legend"])
     dashes = alt.StrokeDash("series:N", scale=_each(frame, chain([[1, 0]], cycle(_DASHES))))
     if legend := colour["legend"]:
@@ -182,8 +182,7 @@ def _chart(rows: Sequence[Row], measure: str, plot: _Plot, frame: _Frame) -> Any
 
 def _each(frame: _Frame, looks: Iterable[Any]) -> alt.Scale:
     """The next of `looks` for each series."""
-    names = [*map(harmless, frame.names)]
-    return alt.Scale(domain=names, range=[*islice(looks, len(names))])
+    return style.by_name(frame.names, islice(looks, len(frame.names)))
 
 
 def _shifts(points: Sequence[tuple[Any, float]]) -> list[float]:

@@ -31,6 +31,17 @@ from stealtree.release import VERSION
 from stealtree.sweeping.grid import Grid, shaped, swept_program
 from stealtree.sweeping.rows import NO_ROOM, Row, measured
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Announce: TypeAlias = Callable[[list[str]], object]
+
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 60
+_PATIENCE_SECONDS = 5
+_MOST_NAMED = 3
+_SPARE_POINTS = 16  # A cluster that grows on demand has to see some demand.
+
 
 def runner(grid: Grid, folder: Path) -> Callable[[int], Row]:
     """What gives a point's cells. Users' files are unpacked in `folder`."""
@@ -102,18 +113,6 @@ def _forget_modules(folder: Path) -> None:
 
     for name in [name for name, module in sys.modules.copy().items() if is_users(module)]:
         del sys.modules[name]
-
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-Announce: TypeAlias = Callable[[list[str]], object]
-
-_CONNECT_SECONDS = 10
-_ANSWER_SECONDS = 60
-_PATIENCE_SECONDS = 5
-_MOST_NAMED = 3
-_SPARE_POINTS = 16  # A cluster that grows on demand has to see some demand.
 
 
 class _Watch:

@@ -10,6 +10,8 @@ import attrs
 
 from stealtree.sweeping.rows import Row
 
+SPEED_UP = "speed_up"
+
 
 @attrs.frozen
 class Spread:
@@ -85,9 +87,6 @@ def summarise(
         found[key].add(row, measures)
     patchy = {n for g in found.values() for n, seen in g.values.items() if seen.total() < g.runs}
     return [g.group(measures) for g in found.values()], [n for n in measures if n in patchy]
-
-
-SPEED_UP = "speed_up"
 
 
 def with_speed_ups(rows: Sequence[Row], varied: Sequence[str]) -> Iterator[Row]:
