@@ -60,6 +60,8 @@ class Finish:
 
 
 class Core(Actor):
+    runs_programs = True
+
     def __init__(
         self,
         number: int,
@@ -320,13 +322,13 @@ class Core(Actor):
             outcome, old = completed
             kept = outcome in ("upgrade", "update")
             sharing = message.shared if kept else outcome in ("true_sharing", "false_sharing")
-            if outcome in ("cold", "capacity") and operation is self.pending:
-                self.account.contention += message.held
-            if self.buffer.is_draining(operation):
+            if operation is not self.pending:  # It is the oldest write in the store buffer.
                 self.buffer.retire(now, outcome, old)
             else:
+                if outcome in ("cold", "capacity"):
+                    self.account.contention += message.held
                 self._served(now, operation, outcome, old, sharing=sharing)
-            if self.buffer.model.capacity:
+            if self.buffer.writes or self.state is STALLED:
                 self._after_buffer_moved(now, sharing=sharing)
         except Exception as error:
             self._blame(now, error)

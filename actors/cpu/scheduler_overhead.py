@@ -40,6 +40,8 @@ class SchedulerOverhead(Actor):
     miss stays under way.
     """
 
+    runs_programs = True
+
     def __init__(self, core: Core, nodes: Mapping[int, Actor], cost: int) -> None:
         self.inbox: deque[tuple[int, Hosted]] = deque()  # the first stays until it is handled
         self._core = core

@@ -92,9 +92,6 @@ class StoreBuffer:
         if (old := self._cache.access(now, write.operation)) is not MISS:
             self.retire(now, "hit", old)
 
-    def is_draining(self, operation: Operation) -> bool:
-        return bool(self.writes) and operation is self.writes[0].operation
-
     def retire(self, now: int, outcome: str, old: Any) -> None:
         """The oldest write has become visible."""
         write = self.writes.popleft()

@@ -44,6 +44,7 @@ class Actor:
     """At each tick an actor receives that tick's mail, and then acts if `wake_at` has come."""
 
     wake_at: int = NEVER
+    runs_programs = False
 
     def receive(self, now: int, sender: int, message: Any) -> None:
         """Handle one message."""
@@ -58,7 +59,8 @@ class Actor:
         return False
 
     def refuse_cancel_scope(self, now: int) -> None:
-        """Raise for a deadline that a user's code has left open on this actor's Trio task."""
+        """Raise for a deadline that a program has left open on this actor's Trio task."""
+        raise NotImplementedError
 
     async def unwind(self) -> None:
         """Tidy up after an exception, on the actor's own Trio task, which is already cancelled."""

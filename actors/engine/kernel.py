@@ -14,7 +14,7 @@ from trio.lowlevel import (
     wait_task_rescheduled,
 )
 
-from stealtree.actors.engine.actor import FIRST_CACHE, NEVER, Actor
+from stealtree.actors.engine.actor import NEVER, Actor
 from stealtree.actors.engine.event_queue import Envelope, EventQueue
 
 # How many windows the actors open among themselves before `Kernel.advance` returns.
@@ -172,7 +172,7 @@ class Kernel:
             tick = end
             while actor.wake_at < end:
                 actor.act(end)
-            if address < FIRST_CACHE and trio.current_effective_deadline() < math.inf:
+            if actor.runs_programs and trio.current_effective_deadline() < math.inf:
                 actor.refuse_cancel_scope(min(actor.wake_at, tick))
         except Exception as error:
             self.failures.append((min(actor.wake_at, tick), address, error))
