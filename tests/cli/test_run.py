@@ -189,7 +189,6 @@ def test_a_failed_run_leaves_the_old_output_whole(cli, mine):
         ("run mine.py:broken", "mine.py:14, core 0, tick 101: ZeroDivisionError"),
         ("run mine.py:stray -n 3", "mine.py:17, core 0, tick 0: index 3 is out of range"),
         ("compare sum --cores 2,4 --block 4,8", "one thing, not --cores and --block"),
-        ("run mine.py:hasty", "mine.py:24: coroutine 'Array.write' was never awaited"),
         ("run mine.py:quits", "sys.exit(0)"),
         ("run sum --until 5 --output out.csv", "drop --output"),
         ("compare sum --cores 2,0", "cores must be"),
@@ -316,3 +315,9 @@ def test_a_closed_pipe_costs_no_file(cli):
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
     assert Path("o.csv").exists()
+
+
+def test_a_call_that_is_never_awaited_gets_a_note(cli, mine):
+    printed = cli("run mine.py:hasty -n 2 --json")
+    assert printed.json["accesses"] == 0
+    assert "note: mine.py:24: coroutine 'Array.write' was never awaited" in printed.err

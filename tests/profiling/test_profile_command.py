@@ -120,7 +120,6 @@ def test_a_program_that_does_nothing(cli):
         (f"{FILE}:overruns", f"{line('overruns')}: index 0 is out of range"),
         (f"{FILE}:uninitialised", f"{line('unwritten')}: this word of a local array was never"),
         (f"{FILE}:divides", f"{line('divides')}: ZeroDivisionError"),
-        (f"{FILE}:forgets", "never awaited"),
     ],
 )
 def test_bad_input(cli, arguments, words):
@@ -149,3 +148,9 @@ def test_the_rule(ratio, verdict, rising):
 def test_points_that_miss_a_precondition_do_not_count():
     points = tuple(Point(x, x, 1, {}, admissible=x > 16) for x in (16, 256, 4096))
     assert Series("", "n", points).verdict == "out of reach"
+
+
+def test_a_call_that_is_never_awaited_gets_a_note(cli):
+    printed = cli(f"profile {FILE}:forgets -n 4,8,16")
+    assert printed.code == 0
+    assert f"{line('forgets')}: coroutine 'Array.write' was never awaited" in printed.err

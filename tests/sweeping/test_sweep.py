@@ -82,15 +82,17 @@ def test_failed_points_are_recorded_and_only_a_crash_is_retried(cli):
     line = "sweep mine.py:moody -n 1,2,3,4,5 --cores 1 --jobs 1"
     printed = cli(line)
     table = pd.read_csv("sweep.csv")
-    assert table.status.tolist() == ["ok", "failed", "crashed", "failed", "ok"]
+    assert table.status.tolist() == ["ok", "failed", "crashed", "ok", "ok"]
     assert table.error[1] == "mine.py:16, core 0, tick 0: ValueError: two"
     assert "exited with code 7" in table.error[2]
-    assert "never awaited" in table.error[3]
-    assert (printed.code, "3 of 5 failed" in printed.out) == (1, True)
+    assert "never awaited" in table.notes[3]
+    assert printed.code == 1
+    assert "2 of 5 failed" in printed.out
 
     Path("fragile").unlink()
     again = st.sweep("mine.py:moody", n=range(1, 6), cores=1, output="sweep.csv")
-    assert (again.resumed, column(again, "makespan")) == (4, [10, None, 30, None, 50])
+    assert again.resumed == 4
+    assert column(again, "makespan") == [10, None, 30, 40, 50]
     assert [(group.runs, group.failed) for group in again.summary][:2] == [(1, 0), (0, 1)]
     assert again.summary[1].measures == {}
 
