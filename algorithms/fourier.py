@@ -1,8 +1,7 @@
 """The six-step FFT."""
 
-import math
+import cmath
 from collections.abc import Callable
-from functools import lru_cache
 
 from stealtree.algorithms.conversions import untile
 from stealtree.algorithms.forking import check_grain, parallel_for, per_leaf
@@ -13,8 +12,6 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.stack import local
 from stealtree.memory.words import Word
-
-_FRACTION_BITS = 192  # so far beyond a double's 53 that rounding twice does no harm
 
 
 async def fft(a: Array, out: Array, *, grain: int = 1) -> None:
@@ -38,9 +35,7 @@ async def fft(a: Array, out: Array, *, grain: int = 1) -> None:
     columns = n // rows
 
     def twiddle(column: int, frequency: int, value: complex) -> complex:
-        cos, sin = _cos_and_sin(-2 * math.pi * column * frequency / n)
-        # Written out, since a C compiler may fuse the steps of Python's own complex product.
-        return complex(value.real * cos - value.imag * sin, value.real * sin + value.imag * cos)
+        return value * cmath.exp(-2j * cmath.pi * column * frequency / n)
 
     async with local(4 * n, "FFT steps") as steps:
         by_column, columns_done, by_row, rows_done = parts(steps, 4)
@@ -49,24 +44,6 @@ async def fft(a: Array, out: Array, *, grain: int = 1) -> None:
         await _transpose(columns_done, columns, by_row, grain, twiddle)
         await _transform_each(by_row, columns, rows_done, grain)
         await _transpose(rows_done, rows, out, grain)
-
-
-@lru_cache(maxsize=4096)
-def _cos_and_sin(angle: float) -> tuple[float, float]:
-    """Correctly rounded, from Taylor series in integers, for an angle of up to one turn.
-
-    The last bit of `math.cos` depends on the maths library and the processor, and so would digests.
-    """
-    one = 1 << _FRACTION_BITS
-    x = int(math.ldexp(abs(angle), _FRACTION_BITS))
-    sums = [0, 0, 0, 0]  # of x^k / k!, by k mod 4
-    k, term = 0, one
-    while term:
-        sums[k % 4] += term
-        k += 1
-        term = (term * x >> _FRACTION_BITS) // k
-    cos, sin = (sums[0] - sums[2]) / one, (sums[1] - sums[3]) / one
-    return cos, -sin if angle < 0 else sin
 
 
 async def _transpose(
