@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -166,8 +167,16 @@ def _in_its_run(error: Exception, message: str) -> str:
     return ": ".join([*runs, message])
 
 
+def _exit_if_interrupted(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that strikes in a finalizer, where `while a.read(0):` mostly is."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(unraisable)
+
+
 def main() -> NoReturn:
     shield_streams()
+    sys.unraisablehook = _exit_if_interrupted
     exit_before_memory_runs_out(BAD_INPUT, lambda: complain(_OUT_OF_MEMORY))
     code = exit_code(sys.argv[1:], _collector_paused)
     for name, reason in unprinted().items():

@@ -32,7 +32,7 @@ def vet(check: Check) -> None:
 
 
 def passes(returned: object) -> bool:
-    """Whether a check that returned this has passed its run. Code that has not run is refused."""
+    """Whether a check that returned this has passed its run. What is no verdict is refused."""
     if returned is None:
         return True
     parts = [*_parts(returned)]
@@ -41,7 +41,7 @@ def passes(returned: object) -> bool:
     if not all(parts):
         return False
     for part in parts:
-        _refuse_unrun(part)
+        _refuse_if_no_verdict(part)
     return True
 
 
@@ -62,7 +62,7 @@ def likely_mistake(check: Check, returned: object) -> str:
         if isinstance(part, re.Match):
             return f"the check returned a match, but no match is None, which passes too; {fix}"
         # Numbers say when they are false, as may a user's class. Other objects are true by default.
-        if isinstance(part, str | bytes) or not hasattr(part, "__bool__"):
+        if not hasattr(part, "__bool__"):
             kind = type(part).__name__
             return f"the check returned an object of type {kind}, which passes as true; {fix}"
     return ""
@@ -93,14 +93,16 @@ def _parts(returned: object) -> Iterator[object]:
         yield returned
 
 
-def _refuse_unrun(part: object) -> None:
-    """A function, a coroutine or a generator is true before it has checked anything."""
+def _refuse_if_no_verdict(part: object) -> None:
+    """Code is true before it has checked anything, and text is as likely a complaint as not."""
     if inspect.isawaitable(part) or inspect.isasyncgen(part):
         raise InputError(_NOT_A_CHECK)
     if callable(part):
         fix = "give that as the check itself, as in check = st.linearizable(Model), or call it"
     elif isinstance(part, Iterator):
         fix = "put all(...) around it, or assert in place of yield"
+    elif isinstance(part, str | bytes):
+        fix = "assert what must hold, as in `assert not problems`"
     else:
         return
     kind = type(part).__name__

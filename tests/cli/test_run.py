@@ -1,7 +1,9 @@
 import os
 import pty
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import attrs
@@ -321,3 +323,22 @@ def test_a_call_that_is_never_awaited_gets_a_note(cli, mine):
     printed = cli("run mine.py:hasty -n 2 --json")
     assert printed.json["accesses"] == 0
     assert "note: mine.py:24: coroutine 'Array.write' was never awaited" in printed.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["run", "explore"])
+@pytest.mark.parametrize("test", ["True", "a.read(0)"])
+def test_ctrl_c_ends_a_loop_that_has_no_await(tmp_path, command, test):
+    loop = f"async def loop(a):\n    print(flush=True)\n    while {test}:\n        pass\n"
+    (tmp_path / "mine.py").write_text(loop)
+    line = [sys.executable, "-m", "stealtree", command, "mine.py:loop", "-n", "4"]
+    with subprocess.Popen(
+        line, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+        finally:
+            process.kill()

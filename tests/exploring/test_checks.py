@@ -55,6 +55,9 @@ async def awaits(result):
         (yields, "assert in place of yield"),
         (lambda r: (word == 2 for word in r.arrays["a"]), r"all\(...\)"),
         (lambda r: map(bool, r.values), r"all\(...\)"),
+        (lambda r: "lost", "assert not problems"),
+        (lambda r: ["lost"], "assert not problems"),
+        (lambda r: np.array(["lost"]), "assert not problems"),
         (awaits, "plain function"),
         (lambda r: awaits(r), "plain function"),  # noqa: PLW0108
         (lambda r: [awaits(r), awaits(r)], "plain function"),
@@ -76,9 +79,6 @@ class Counted:
     [
         ([], "empty list"),
         (np.zeros(0), "empty ndarray"),
-        ("lost", "type str"),
-        (["lost"], "type str"),
-        (np.array(["lost"]), "type str"),
         ({False}, "type set"),
         ({"right": False}, "type dict"),
         (Model(), "type Model"),
