@@ -5,8 +5,8 @@ from itertools import groupby
 from operator import attrgetter
 
 from stealtree.actors.untimed import Move
-from stealtree.exploring.counterexample import Verdict
 from stealtree.exploring.strategies import Exhaustive
+from stealtree.exploring.verdict import Verdict
 from stealtree.schedules.by_accesses import turn
 from stealtree.schedules.execution import Chooser, Execution
 

@@ -2,13 +2,13 @@
 
 import attrs
 
-from stealtree.exploring.counterexample import check_same, judge
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.shrink import shrink
 from stealtree.exploring.stateful.python_state import checkpoint
 from stealtree.exploring.stateful.stepper import Prober, Stepper
 from stealtree.exploring.statistics import SearchOptions, SearchStatistics
 from stealtree.exploring.strategies import Exhaustive, Pct, Random, Strategy
+from stealtree.exploring.verdict import check_same, judge
 from stealtree.memory.events import Access
 from stealtree.schedules.execution import Execution
 from stealtree.schedules.history import MOVES_A_SPIN

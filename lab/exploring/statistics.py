@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import attrs
 
-from stealtree.exploring.counterexample import Failure, Verdict, check_same, judge
+from stealtree.exploring.counterexample import Failure
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.oracle import Check, warn_about
+from stealtree.exploring.verdict import Verdict, check_same, judge
 from stealtree.host.memory_limit import check_memory
 from stealtree.plan import Plan
 from stealtree.schedules.execution import Bounds, Execution

@@ -8,13 +8,13 @@ from typing import NamedTuple, TypeAlias
 import attrs
 
 from stealtree.exploring.closure import closure
-from stealtree.exploring.counterexample import Verdict, judge
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.shrink import reordered
 from stealtree.exploring.stateful.graph import Pairs, State, StateGraph, is_finished, threads_of
 from stealtree.exploring.stateful.nodes import Node, Thread
 from stealtree.exploring.stateful.thread_trees import SharedStateError, ThreadTrees
 from stealtree.exploring.statistics import SearchOptions, SearchStatistics
+from stealtree.exploring.verdict import Verdict, judge
 from stealtree.schedules.by_accesses import in_order
 from stealtree.schedules.steps import shape
 
