@@ -7,6 +7,7 @@ field's default must give the released behaviour; then it changes no digest and 
 import difflib
 import re
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from enum import Flag, auto
 from functools import partial
 from typing import Any, TypeAlias
@@ -134,6 +135,15 @@ def _ways(name: str, value: object) -> int | None:
     return None if value in (None, "all") else whole_number(name, value, 1)
 
 
+def _nanoseconds(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and 1e-6 <= float(value) <= 1e9:
+            return float(value)
+    raise InputError(f"{name} must be a number of nanoseconds from 1e-6 to 1e9, not {value!r}")
+
+
 def _scheduler(name: str, value: object) -> object:
     if isinstance(value, type) and not issubclass(value, Scheduler):
         raise InputError(f"{value.__name__} is not a scheduler; derive it from st.Scheduler")
@@ -177,6 +187,15 @@ class Machine:
     # Two messages, and four for `shared_cost`, of at least a tick each.
     miss_cost: int = _ticks(
         100, 2, "An uncontended miss, b. A message takes half of it.", headline=True
+    )
+    atomic_cost: int = _ticks(
+        1, 1, "A fetch-and-add, swap or compare-and-swap that hits.", scope=Scope.TIMING
+    )
+    tick_ns: float | None = _field(
+        None,
+        _nanoseconds,
+        "NS",
+        "A tick in nanoseconds, for showing real units. It changes no run.",
     )
     shared_cache: int = _size(
         0, 0, None, "A second level of cache, for all cores; 0 is none.", scope=Scope.TIMING

@@ -103,6 +103,8 @@ def test_every_field_of_the_machine_is_a_flag(cli):
         scheduler="rws",
         min_steal=2,
         signal_cost=1,
+        atomic_cost=2,
+        tick_ns=0.25,
         shared_cache=4096,
         shared_cost=5,
         partitioned=True,
