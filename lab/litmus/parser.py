@@ -231,17 +231,21 @@ class _Parser:
         return f"~{word}" if negated else word
 
     def _condition(self, depth: int = 0) -> Proposition:
-        """From the loosest to the tightest come implies, or, and, not."""
-        premise = self._joined("\\/", depth)
-        if not self._tokens.skip("=>"):
-            return premise
-        return Joined((negation(premise), self._condition(depth + 1)), needs_all=False)
+        """As in herd, from the loosest to the tightest come or, and, implies, not."""
+        return self._joined("\\/", depth)
 
     def _joined(self, sign: str, depth: int) -> Proposition:
         needs_all, parts = sign == "/\\", list[Proposition]()
         while not parts or self._tokens.skip(sign):
-            parts.append(self._term(depth) if needs_all else self._joined("/\\", depth))
+            parts.append(self._implication(depth) if needs_all else self._joined("/\\", depth))
         return Joined(tuple(parts), needs_all) if parts[1:] else parts[0]
+
+    def _implication(self, depth: int) -> Proposition:
+        """A chain of them groups to the right."""
+        premise = self._term(depth)
+        if not self._tokens.skip("=>"):
+            return premise
+        return Joined((negation(premise), self._implication(depth + 1)), needs_all=False)
 
     def _term(self, depth: int) -> Proposition:
         tokens = self._tokens

@@ -78,6 +78,23 @@ def test_conditions(tmp_path, question, observed, holds, outcomes):
     assert (verdict.observed, verdict.holds, len(verdict.outcomes)) == (observed, holds, outcomes)
 
 
+@pytest.mark.parametrize(
+    ("condition", "holds"),
+    [
+        ("false /\\ false => true", False),
+        ("false => true /\\ false", False),
+        ("true \\/ true => false", True),
+        ("false => false => false", True),
+        ("~true => true", True),
+        ("~false /\\ false", False),
+        ("(false /\\ false) => true", True),
+    ],
+)
+def test_connectives_bind_as_in_herd(tmp_path, condition, holds):
+    text = TEXT.partition("exists")[0] + f"forall {condition}"
+    assert verdict_of(tmp_path, text).holds == holds
+
+
 def test_first_values_and_moves_between_registers(tmp_path):
     text = (
         "\ufeffX86_64 t\r\n{ uint64_t x=3; uint64_t 0:rbx=0x10; y=4 }\r\nP0;\r\nmovq %rbx,%r8;\r\n"
