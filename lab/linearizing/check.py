@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
-from stealtree.linearizing.model import SequentialModel
+from stealtree.linearizing.model import Composition, SequentialModel, Specification
 from stealtree.linearizing.search import Unexplained, end_of, same, unexplained
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
@@ -16,7 +16,7 @@ _MOST_ROWS = 20
 _MOST_ANSWERS = 5
 
 
-def tell(found: Unexplained, model: SequentialModel) -> str:
+def tell(found: Unexplained, model: Specification) -> str:
     """A line that can stand alone, and under it a bar for each call."""
     culprit = found.culprit
     answers = sorted(map(repr, found.answers))
@@ -24,7 +24,7 @@ def tell(found: Unexplained, model: SequentialModel) -> str:
     if len(answers) > _MOST_ANSWERS:
         allowed += " or ..."
     headline = (
-        f"not linearizable: {_name(culprit, model)} on core {culprit.core} gave "
+        f"not linearizable: {model.describe(culprit)} on core {culprit.core} gave "
         f"{culprit.result!r}, where {model.name} gives {allowed}"
     )
     earlier = [call for call in found.calls[:-_MOST_ROWS] if not _matters(call, culprit)]
@@ -35,17 +35,13 @@ def tell(found: Unexplained, model: SequentialModel) -> str:
         rows.append(("...", f"{len(earlier):,} earlier", "", "", ""))
     for call, bar in zip(shown, _bars(shown, found), strict=True):
         result = repr(call.result) if found.has_returned(call) else "(open)"
-        rows.append((call.core, _name(call, model), result, bar, call.source))
+        rows.append((call.core, model.describe(call), result, bar, call.source))
     drawn = table(["core", "operation", "gave", "when", "at"], rows, "rllll")
     return f"{harmless(headline)}\n{drawn}"
 
 
 def _matters(call: Visit, culprit: Visit) -> bool:
     return call is culprit or not call.finished or end_of(call) > culprit.tick
-
-
-def _name(call: Visit, model: SequentialModel) -> str:
-    return f"{call.section}({', '.join(map(repr, model.arguments(call).values()))})"
 
 
 def _bars(calls: list[Visit], found: Unexplained) -> list[str]:
@@ -95,21 +91,55 @@ def linearizable(
 
     def check(result: Result) -> None:
         __tracebackhide__ = True  # pytest then shows the user's line and the history
-        reports = []
-        for (model, _), calls in _histories(result, known, per).items():
-            effective = [call for call in calls if not _gave_up(call, failures)]
-            if found := unexplained(effective, model):
-                reports.append((len(found.calls), tell(found, model)))
-        if reports:
-            raise AssertionError(min(reports)[1])
+        objects = [
+            (model, [call for call in calls if not _gave_up(call, failures)])
+            for (model, _), calls in _histories(result, known, per).items()
+        ]
+        if complaint := _apart(objects) or _together(objects, result):
+            raise AssertionError(complaint)
 
     return check
+
+
+def _apart(objects: Sequence[tuple[SequentialModel, list[Visit]]]) -> str:
+    """The shortest history of one object that no order explains, if there is one."""
+    reports = [
+        (len(found.calls), tell(found, model))
+        for model, calls in objects
+        if (found := unexplained(calls, model))
+    ]
+    return min(reports)[1] if reports else ""
+
+
+def _together(objects: Sequence[tuple[SequentialModel, list[Visit]]], result: Result) -> str:
+    """The same for all the objects as one, where that does not follow from each on its own.
+
+    It follows while calls are ordered by their intervals alone (Herlihy and Wing's locality). Under
+    tso a call also precedes its core's next one, which may begin before its writes have drained.
+    """
+    counted = {id(call) for _, calls in objects for call in calls}
+    calls = [call for call in result.events.of(Visit) if id(call) in counted]
+    if len(objects) == 1 or not _overlaps_its_successor(calls):
+        return ""
+    whole = Composition(objects)
+    found = unexplained(calls, whole)
+    return tell(found, whole) if found else ""
+
+
+def _overlaps_its_successor(calls: Sequence[Visit]) -> bool:
+    """Whether any call still had writes in the buffer when its core began another."""
+    drained: dict[int, int] = defaultdict(int)
+    for call in calls:
+        if call.tick < drained[call.core]:
+            return True
+        drained[call.core] = call.landed
+    return False
 
 
 def _histories(
     result: Result, models: Sequence[SequentialModel], per: str | None
 ) -> dict[tuple[SequentialModel, Hashable], list[Visit]]:
-    """Objects are linearizable together if each is on its own."""
+    """The calls of each object."""
     histories = defaultdict(list)
     for call in result.events.of(Visit):
         if call.ordered:

@@ -4,9 +4,9 @@ import inspect
 import io
 import pickle
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
@@ -16,6 +16,19 @@ from stealtree.programs.parameters import accepts
 
 # No model means these as an answer, and to take them as one would hide its mistake.
 _SLIPS = (NameError, AttributeError, TypeError, MemoryError, RecursionError)
+
+
+class Specification(Protocol):
+    """What a history is held to."""
+
+    name: str
+    start: Any  # A state is hashable.
+
+    def step(self, state: Any, call: Visit) -> tuple[object, Any]:
+        """The answer to an operation, and the state afterwards."""
+
+    def describe(self, call: Visit) -> str:
+        """The call as a history shows it."""
 
 
 class SequentialModel:
@@ -51,6 +64,9 @@ class SequentialModel:
                     f"({', '.join(given)}); name the model's parameters as in the operation"
                 )
         return {parameter: given[parameter] for parameter in self._parameters[name]}
+
+    def describe(self, call: Visit) -> str:
+        return f"{call.section}({', '.join(map(repr, self.arguments(call).values()))})"
 
     def step(self, state: bytes, call: Visit) -> tuple[object, bytes]:
         """The model's answer to an operation, and its state afterwards."""
@@ -89,6 +105,33 @@ class SequentialModel:
         unpickler = _Unpickler(io.BytesIO(state))
         unpickler.kept = self._kept
         return unpickler.load()
+
+
+class Composition:
+    """Several objects as one, whose state is the tuple of theirs. Each comes with its calls."""
+
+    name = "one order for all the objects"
+
+    def __init__(self, objects: Sequence[tuple[SequentialModel, Sequence[Visit]]]) -> None:
+        self._models = [model for model, _ in objects]
+        self._object_of = {_key(c): n for n, (_, calls) in enumerate(objects) for c in calls}
+        self.start = tuple(model.start for model in self._models)
+
+    def step(self, state: tuple[bytes, ...], call: Visit) -> tuple[object, tuple[bytes, ...]]:
+        n = self._object_of[_key(call)]
+        answer, after = self._models[n].step(state[n], call)
+        return answer, (*state[:n], after, *state[n + 1 :])
+
+    def describe(self, call: Visit) -> str:
+        """Objects of one kind are numbered from 1."""
+        n = self._object_of[_key(call)]
+        model = self._models[n]
+        return f"{model.describe(call)} of {model.name} {self._models[: n + 1].count(model)}"
+
+
+def _key(call: Visit) -> tuple[str, int]:
+    """A copy of a call with another result has the same."""
+    return call.section, id(call.arguments)
 
 
 class _Pickler(pickle.Pickler):

@@ -8,7 +8,7 @@ import numpy as np
 
 from stealtree.actors.engine.actor import NEVER
 from stealtree.host.memory_limit import check_memory
-from stealtree.linearizing.model import SequentialModel
+from stealtree.linearizing.model import Specification
 from stealtree.memory.errors import StuckError
 from stealtree.memory.events import Visit
 from stealtree.memory.section import Raised
@@ -32,7 +32,7 @@ class Unexplained:
         return first is call
 
 
-def unexplained(calls: Sequence[Visit], model: SequentialModel) -> Unexplained | None:
+def unexplained(calls: Sequence[Visit], model: Specification) -> Unexplained | None:
     """None if `calls`, which are in the order in which they began, are linearizable."""
     history = _History(calls)
     reached, _ = _explain(history, history.finished, model)
@@ -54,7 +54,7 @@ def unexplained(calls: Sequence[Visit], model: SequentialModel) -> Unexplained |
     return Unexplained(history.up_to(last), culprit, answers)
 
 
-def _explain(history: "_History", returns: int, model: SequentialModel) -> tuple[int, list[object]]:
+def _explain(history: "_History", returns: int, model: Specification) -> tuple[int, list[object]]:
     """How many of the first `returns` some order explains, and the other answers seen for the last.
 
     It builds orders from the front, and never goes on twice from the same calls and model state.

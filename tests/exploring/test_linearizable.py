@@ -224,6 +224,74 @@ def test_each_kind_of_object_has_its_own_model():
     assert "Counter gives 2" in complaint(acted([*calls, (3, bump, 1)]), Queue, Counter)
 
 
+class Flag:
+    value = 0
+
+    def put(self):
+        self.value = 1
+
+    def get(self):
+        return self.value
+
+
+def store_buffering(*, fenced):
+    """Each core sets its own flag and gets the other's. No order gives two zeros."""
+
+    @st.operation
+    async def put(a, i):
+        await a.write(i, 1)
+        if fenced:
+            await st.fence()
+
+    @st.operation
+    async def get(a, i):
+        return await a.read(i)
+
+    async def side(a, me):
+        await a.read(1 - me)  # The get then hits, while the put misses.
+        await put(a, me)
+        return await get(a, 1 - me)
+
+    return scripts([0, 0], lambda a: side(a, 0), lambda a: side(a, 1), memory="tso", block=1)
+
+
+def test_under_tso_objects_are_also_checked_together():
+    timed = store_buffering(fenced=False).run()
+    assert timed.values == [0, 0]
+    headline = complaint(timed, Flag, per="i").splitlines()[0]
+    assert re.search(r"get\(\) of Flag \d .* gave 0, where one order for all .* gives 1", headline)
+    check = st.linearizable(Flag, per="i")
+    assert st.explore(store_buffering(fenced=False), check).failure.kind == "check"
+    st.explore(store_buffering(fenced=True), check).assert_complete()
+
+
+def test_under_tso_so_are_objects_of_several_kinds():
+    class Left:
+        value = 0
+        put_left, get_left = Flag.put, Flag.get
+
+    class Right:
+        value = 0
+        put_right, get_right = Flag.put, Flag.get
+
+    def side(me, mine, other):
+        async def put(a):
+            await a.write(me, 1)
+
+        async def get(a):
+            return await a.read(1 - me)
+
+        async def script(a):
+            await st.operation(put)(a)
+            await st.operation(get)(a)
+
+        put.__name__, get.__name__ = f"put_{mine}", f"get_{other}"
+        return script
+
+    scenario = scripts([0, 0], side(0, "left", "right"), side(1, "right", "left"), memory="tso")
+    assert "all the objects" in st.explore(scenario, st.linearizable(Left, Right)).failure.message
+
+
 def test_a_long_history_is_checked_and_its_start_is_folded():
     puts = [(4 * n, put, 3, n) for n in range(600)]
     gets = [(4 * n + 2, get, 3, n) for n in range(600)]
