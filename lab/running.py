@@ -46,7 +46,7 @@ async def run_async(
 ) -> Result:
     """`run`, from inside Trio or asyncio. It can be cancelled."""
     run_options = take_run_options(options)
-    spec = RunSpec.of(program, args, sized=n is not None, parameters=parameters)
+    spec = RunSpec.of(program, args, n=n, parameters=parameters)
     if callable(program) and spec.generates and n is None:
         # More likely the arguments were forgotten, and without them the call is refused.
         spec = RunSpec(bare_program(spec.program.name, program, ()))

@@ -4,11 +4,9 @@ import errno
 import gc
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
-from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -24,6 +22,7 @@ from stealtree.cli.terminal import (
 )
 from stealtree.host.memory_limit import exit_before_memory_runs_out, is_out_of_memory
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, in_one_line, place_of
+from stealtree.programs.notes import warnings_as_notes
 from stealtree.release import VERSION
 from stealtree.text import print_notes
 
@@ -101,8 +100,7 @@ def exit_code(
     try:
         with importing():
             command = typer.main.get_command(_application(arguments))
-        with speaking_in_flags(), warnings.catch_warnings(action="default", category=UserWarning):
-            warnings.showwarning = _show_as_note
+        with speaking_in_flags(), warnings_as_notes(print_notes, UserWarning):
             code = command.main(list(arguments), "stealtree", standalone_mode=False, obj=arguments)
         return code or 0
     except typer.TyperException as error:
@@ -128,17 +126,6 @@ def exit_code(
             raise  # It is our bug, and stays loud.
         complain(_in_its_run(error, in_one_line(error)))
         return CHECK_FAILED if isinstance(error, AssertionError) else BAD_INPUT
-
-
-def _show_as_note(
-    message: object,
-    category: object,
-    filename: str,
-    lineno: int,
-    file: object = None,
-    line: object = None,
-) -> None:
-    print_notes([f"{Path(filename).name}:{lineno}: {message}"])
 
 
 def _misuse(error: Exception, arguments: Sequence[str]) -> str:

@@ -55,7 +55,7 @@ def profile(
     f.check_reading(reading, paths)
     parameters = f.assigned_lists(assignments)
     with running_users_code(as_json):
-        found = find_program(program, sized=True, parameters=parameters)
+        found = find_program(program, n=numbers, parameters=parameters)
         sets = (
             file_inputs(found, paths[each], reading, print_notes)
             for each in in_sets(found, len(paths))

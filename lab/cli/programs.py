@@ -11,9 +11,10 @@ from stealtree.files.tables import Reading
 from stealtree.memory.errors import InputError
 from stealtree.programs.inputs import InputFiles, file_inputs
 from stealtree.programs.library import find_program
+from stealtree.programs.notes import warnings_as_notes
 from stealtree.programs.parameters import with_values
 from stealtree.programs.program import Data, Program, shapes_of
-from stealtree.programs.run_spec import PreparedRun, RunSpec, warnings_as_notes
+from stealtree.programs.run_spec import PreparedRun, RunSpec
 from stealtree.result import Result
 from stealtree.text import harmless, print_notes
 
@@ -32,7 +33,7 @@ def program_and_files(
     if paths and size is not None:
         raise InputError("-n generates an input and --input reads one; give only one of them")
     check_reading(reading, paths or [])
-    program = find_program(name, sized=bool(paths) or size is not None, parameters=parameters)
+    program = find_program(name, n=size, inputs=paths or (), parameters=parameters)
     return program, file_inputs(program, paths, reading, print_notes) if paths else InputFiles(())
 
 

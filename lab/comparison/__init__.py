@@ -142,7 +142,7 @@ def compare(
     for name, value in run_options.items():
         if isinstance(value, list | tuple):
             raise InputError(f"{name} is the same for every run; give it one value")
-    sized = options.get("n") is not None
-    specs = [RunSpec.of(each, args, sized=sized, parameters=parameters) for each in programs]
+    n = options.get("n")
+    specs = [RunSpec.of(each, args, n=n, parameters=parameters) for each in programs]
     plan = ComparisonPlan.of(specs, machine, options, parameters or {})
     return Comparison(*plan.run(run_options), until=run_options.get("until"))

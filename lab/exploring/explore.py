@@ -84,7 +84,7 @@ def explore(
     """
     _refuse_run_options(settings, objective)
     if not isinstance(scenario, Scenario):
-        spec = RunSpec.of(scenario, inputs, sized=n is not None, parameters=parameters)
+        spec = RunSpec.of(scenario, inputs, n=n, parameters=parameters)
         if n is None and spec.generates and not objective:
             n = SMALL
         if seed is not None:

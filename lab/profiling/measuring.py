@@ -29,7 +29,7 @@ from stealtree.profiling.sizes import (
     sized_inputs,
 )
 from stealtree.profiling.table_one import BEYOND_TABLE_ONE, ROWS, SHAPES, Formula
-from stealtree.programs.library import ProgramLike, find_program
+from stealtree.programs.library import ProgramLike
 from stealtree.programs.memory_estimate import PROFILED_ACCESS
 from stealtree.programs.program import Program
 from stealtree.programs.run_spec import RunSpec
@@ -96,8 +96,8 @@ def profile(
     every = [size for x in (sizes, n) for size in (x if isinstance(x, Iterable) else [x])]
     if isinstance(sizes, np.ndarray | list) and not all(map(_is_a_size, sizes)):
         raise InputError(f"the sizes must be whole numbers from 2 up; for data, {AS_INPUTS}")
-    found = find_program(program, sized=True, parameters=parameters)
-    return _measure(found, every, machine, parameters, inputs)
+    spec = RunSpec.of(program, n=every, inputs=inputs, parameters=parameters)
+    return _measure(spec.program, every, machine, parameters, inputs)
 
 
 def _is_a_size(size: object) -> bool:

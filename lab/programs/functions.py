@@ -1,14 +1,13 @@
 """A function as a program: which parameters are inputs, values or the machine."""
 
-import ast
 import inspect
-import textwrap
+import re
 import warnings
 import weakref
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial, wraps
 from operator import attrgetter
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -19,7 +18,8 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.plan import name_of
 from stealtree.programs.loader import blaming
-from stealtree.programs.parameters import Parameter, accepts, parameters_of
+from stealtree.programs.name_uses import handed_on, syntax_of, used_as_arrays, used_as_numbers
+from stealtree.programs.parameters import Parameter, Value, accepts, parameters_of
 from stealtree.programs.program import Data, Job, Program
 from stealtree.result import Result
 from stealtree.scenario import Scenario
@@ -43,7 +43,8 @@ def own_program(
         program = _fork_join(name, _awaiting(name, function))
         if program.inputs:
             return program
-    return attrs.evolve(scenario_program(name, "", function), is_plain=True)
+    own_until = "until" in assigned and not _asks_for_machine(function)
+    return attrs.evolve(scenario_program(name, "", function, own_until=own_until), is_plain=True)
 
 
 def bare_program(name: str, function: Any, args: Sequence[object]) -> Program:
@@ -58,16 +59,19 @@ def bare_program(name: str, function: Any, args: Sequence[object]) -> Program:
     )
 
 
-def scenario_program(name: str, summary: str, function: Callable[..., Any]) -> Program:
+def scenario_program(
+    name: str, summary: str, function: Callable[..., Any], *, own_until: bool = False
+) -> Program:
     """A plain function that returns a `Scenario`.
 
     Its first parameter gets the machine, unless it takes a value. One called `until` gets the
-    run's, unless it has a default of its own other than None.
+    run's, unless it has a default of its own other than None, or is to be an `own_until`.
     """
     declared = inspect.signature(function).parameters
     values = {p.name: p for p in parameters_of(function) if p.name != "machine"}
     until = declared.get("until")
-    takes_until = until is not None and until.default in (None, until.empty)
+    is_optional = until is not None and until.default is None and not own_until
+    takes_until = is_optional or (until is not None and until.default is until.empty)
     if takes_until:
         values["until"] = Parameter("until", (int,))
     first = next(iter(declared.values()), None)
@@ -76,42 +80,79 @@ def scenario_program(name: str, summary: str, function: Callable[..., Any]) -> P
     return Program(
         name=name,
         summary=summary,
-        prepare=lambda: _PlainCall(function, args, lambda result: result.values),
+        prepare=lambda: _PlainCall(
+            function, args, attrgetter("values"), has_optional_until=is_optional
+        ),
         parameters=tuple(p for p in values.values() if p.name != "until" or not takes_until),
         takes_until=takes_until,
     )
 
 
+@attrs.frozen(eq=False)
 class _PlainCall(Job):
-    """The class `Machine` among its arguments stands for the run's."""
+    """The class `Machine` among its arguments stands for the run's.
 
-    is_fork_join = False
+    Only a builder gets that, or the run's `until`: a function that returns a call keeps its
+    defaults.
+    """
+
+    has_optional_until: bool = False
+    for_builder: Mapping[str, Value] = attrs.Factory(dict)
+
+    is_fork_join: ClassVar[bool] = False
+
+    def given(self, values: Mapping[str, Value]) -> Job:
+        own = {**values}
+        for_builder = {"until": own.pop("until")} if self.has_optional_until else {}
+        return Job.given(attrs.evolve(self, for_builder=for_builder), own)
 
     def build(self, machine: Machine) -> tuple[Job, Scenario]:
-        """Only a call tells a builder from `lambda: mine()`, so this one serves for either."""
-        name, code = name_of(self.function), _code_of(self.function)
-        # The `size` of `def mine(size=None)` may turn out not to have been for the machine.
-        may_do_without = Machine in self.args and accepts(self.function)
+        """Only its result tells a builder from `lambda: mine()`.
+
+        If it can be called as either, its signature decides which comes first. It is called the
+        other way only if that turns out wrong, since programs of both kinds have any names.
+        """
+        own = [arg for arg in self.args if arg is not Machine]
+        as_program = partial(self.function, *own)
+        args = [machine if arg is Machine else arg for arg in self.args]
+        as_builder = partial(self.function, *args, **self.for_builder)
+        if not accepts(self.function, *own):
+            calls = [as_builder]
+        elif Machine not in self.args and self.for_builder.get("until") is None:
+            calls = [as_program]
+            as_builder = as_program
+        elif _is_declared_builder(self.function):
+            calls = [as_builder, as_program]
+        else:
+            calls = [as_program, as_builder]
+
+        name, errors = name_of(self.function), []
+        for call in calls:
+            try:
+                made = self._result_of(call)
+            except InputError as error:
+                errors.append(error)
+                continue
+            if call is as_builder and isinstance(made, Scenario):
+                return self, made
+            if call is as_program and inspect.isawaitable(made):
+                return Job(_starting_with(made, call, name), (), attrgetter("value")).build(machine)
+            if inspect.iscoroutine(made):
+                made.close()
+        if errors:
+            raise errors[0]
+        raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
+
+    def _result_of(self, call: Callable[[], object]) -> object:
+        code = _code_of(self.function)
         try:
-            with blaming(code.co_filename if code else "", f"{name} failed"):
-                made = self.function(*(machine if a is Machine else a for a in self.args))
+            with blaming(code.co_filename if code else "", f"{name_of(self.function)} failed"):
+                return call()
         except InputError as error:
             if not _misused_machine(error.__context__):
                 raise
-            if may_do_without:
-                return attrs.evolve(self, args=()).build(machine)
             fix = "a plain function is given the machine; for an array, define it with `async def`"
             raise InputError(f"{error}; {fix}") from None
-        if isinstance(made, Scenario):
-            return self, made
-        if inspect.isawaitable(made) and Machine not in self.args:
-            function = _starting_with(made, partial(self.function, *self.args), name)
-            return Job(function, (), attrgetter("value")).build(machine)
-        if inspect.iscoroutine(made):
-            made.close()
-        if inspect.isawaitable(made) and may_do_without:
-            return attrs.evolve(self, args=()).build(machine)
-        raise InputError(f"{name} must return an st.Scenario, or be defined with `async def`")
 
 
 def _starting_with(call: object, function: Callable[[], Any], name: str) -> Callable[[], Any]:
@@ -137,10 +178,24 @@ def _code_of(function: Callable[..., Any]) -> Any:
 
 
 def _asks_for_machine(function: Callable[..., Any]) -> bool:
-    return any(
-        p.name == "machine" or p.annotation in (Machine, "Machine", "st.Machine")
-        for p in inspect.signature(function).parameters.values()
-    )
+    return any(map(_is_for_machine, inspect.signature(function).parameters.values()))
+
+
+def _is_for_machine(parameter: inspect.Parameter) -> bool:
+    return parameter.name == "machine" or _mentions(parameter.annotation, Machine)
+
+
+def _mentions(annotation: object, kind: type) -> bool:
+    """By its text, since an annotation may be a string or a union."""
+    return kind.__name__ in re.findall(r"\w+", str(annotation))
+
+
+def _is_declared_builder(function: Callable[..., Any]) -> bool:
+    """By its first parameter's name, annotation or default, or by what it says that it returns."""
+    signature = inspect.signature(function)
+    first = next(iter(signature.parameters.values()))
+    is_machine = _is_for_machine(first) or first.name == "m" or isinstance(first.default, Machine)
+    return is_machine or _mentions(signature.return_annotation, Scenario)
 
 
 def _may_be_machine(first: inspect.Parameter) -> bool:
@@ -196,8 +251,9 @@ def _mistyped_arrays(
 ) -> list[str]:
     """The arrays that are annotated as their elements are, as in `a: int`. Each gets a warning.
 
-    Such a parameter has no value, and the function uses it as an array; or the caller has an input
-    that nothing else could take. With less evidence, a forgotten value could give a wrong answer.
+    Such a parameter has no value, and the function uses it as an array; or it hands it on to a
+    call, and the caller has an input that nothing else could take. With less evidence, a forgotten
+    value could give a wrong answer.
     """
     unset = [
         p
@@ -205,10 +261,13 @@ def _mistyped_arrays(
         if p.name in _positional(function) and p.name not in assigned
         if p.kinds and str not in p.kinds
     ]
-    used = _used_as_arrays(function) if unset else set()
+    nodes = syntax_of(function) if unset else []
+    used = used_as_arrays(nodes)
     arrays = [p for p in unset if p.name in used]
     if sized and not arrays and not _fork_join("", function).inputs:
-        arrays = [p for p in unset if p.name != "n"]  # For that one, -n is a mistake for --set.
+        # With a parameter called n, -n is a mistake for --set.
+        passed = handed_on(function, nodes) - used_as_numbers(nodes) - {"n"}
+        arrays = [p for p in unset if p.name in passed]
     code = _code_of(inspect.unwrap(function))
     place = (code.co_filename, code.co_firstlineno) if code else (name_of(function), 0)
     for p in arrays:
@@ -218,22 +277,6 @@ def _mistyped_arrays(
         )
         warnings.warn_explicit(message, UserWarning, *place)
     return [p.name for p in arrays]
-
-
-def _used_as_arrays(function: Callable[..., Any]) -> set[str]:
-    """The names that its source indexes, measures, or asks for what only an array has."""
-    try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(getattr(function, "func", function))))
-    except (OSError, TypeError, SyntaxError):
-        return set()
-    names = set()
-    for node in ast.walk(tree):
-        match node:
-            case ast.Subscript(ast.Name(name)) | ast.Call(ast.Name("len"), [ast.Name(name)]):
-                names.add(name)
-            case ast.Attribute(ast.Name(name), method) if method in vars(Array):
-                names.add(name)
-    return names
 
 
 def _fork_join(name: str, function: Callable[..., Any], arrays: Collection[str] = ()) -> Program:

@@ -1,10 +1,6 @@
 """What to run, as every entry point resolves it: a `RunSpec`, and from that a `PreparedRun`."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
 from typing import Any, Unpack, cast
 
 import attrs
@@ -53,17 +49,23 @@ class RunSpec:
 
     @classmethod
     def of(
-        cls, program: ProgramLike, args: Sequence[Any], *, sized: bool, parameters: object
+        cls,
+        program: ProgramLike,
+        args: Sequence[Any] = (),
+        *,
+        n: object,
+        parameters: object,
+        inputs: Sized = (),
     ) -> "RunSpec":
         """A function gets `args` as they are. For a name they are inputs, as files would be.
 
-        So they are for a user's function that is given all its arrays but `out`. `sized` and
-        `parameters` are as for `find_program`, and only help to tell what the program is.
+        So they are for a user's function that is given all its arrays but `out`. The keywords are
+        as for `find_program`, and only help to tell what the program is: a profile or a sweep
+        shapes its `inputs` itself.
         """
-        is_called = inspect.iscoroutine(program) or (callable(program) and len(args) > 0)
-        if is_called and not _needs_out_made(program, len(args)):
+        if callable(program) and len(args) > 0 and not _needs_out_made(program, len(args)):
             return cls(bare_program(program_name(program), program, args))
-        found = find_program(program, sized=sized or len(args) > 0, parameters=parameters)
+        found = find_program(program, n=n, inputs=args or inputs, parameters=parameters)
         if callable(program) and accepts(program):
             found = attrs.evolve(found, is_bare=True)
         return cls(found, array_inputs(found, args) if len(args) else ())
@@ -99,6 +101,8 @@ class RunSpec:
             fix = f"leave {as_typed('n')} out"
             if program.is_plain:
                 fix += ", or to give it an array, define it with `async def`"
+            elif required := [p.name for p in program.parameters if p.required]:
+                fix += f"; its parameter is set with {typed_with(COLUMN + required[0], 'VALUE')}"
             why = "is given its input" if self.inputs else "takes no input"
             raise InputError(f"{program.name} {why}; {fix}")
 
@@ -178,23 +182,6 @@ def take_run_options(keywords: dict[str, Any]) -> RunOptions:
     return cast(RunOptions, {name: keywords.pop(name) for name in names})
 
 
-@contextmanager
-def warnings_as_notes(take_notes: Callable[[list[str]], object]) -> Iterator[None]:
-    """Each is passed on at once, since it may explain a failure that follows."""
-
-    def show(message: object, category: object, file: str, line: int, *_: object) -> None:
-        take_notes([f"{Path(file).name}:{line}: {message}"])
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("default")
-        warnings.showwarning = cast(Any, show)
-        yield
-
-
-def _needs_out_made(function: Any, given: int) -> bool:
+def _needs_out_made(function: Callable[..., Any], given: int) -> bool:
     """Never for the library's functions, which by name would take another layout."""
-    return (
-        callable(function)
-        and program_name(function) not in library()
-        and omits_out(function, given)
-    )
+    return program_name(function) not in library() and omits_out(function, given)

@@ -25,8 +25,9 @@ from stealtree.host.memory_limit import NoRoomError, is_out_of_memory
 from stealtree.host.processes import POLL_SECONDS, Crash, in_processes, processors
 from stealtree.memory.errors import InputError, in_one_line
 from stealtree.programs.loader import LOADERS, is_own, load_class
+from stealtree.programs.notes import warnings_as_notes
 from stealtree.programs.program import Program
-from stealtree.programs.run_spec import RunSpec, warnings_as_notes
+from stealtree.programs.run_spec import RunSpec
 from stealtree.release import VERSION
 from stealtree.sweeping.grid import Grid, shaped, swept_program
 from stealtree.sweeping.rows import NO_ROOM, Row, measured

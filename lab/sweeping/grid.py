@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -20,7 +20,7 @@ from stealtree.memory.protocol import Protocol
 from stealtree.plan import name_of
 from stealtree.profiling.sizes import miscounted
 from stealtree.programs.inputs import array_inputs
-from stealtree.programs.library import ProgramLike, find_program, library
+from stealtree.programs.library import ProgramLike, library
 from stealtree.programs.loader import LOADERS, is_own
 from stealtree.programs.parameters import names_a_file, parameter_lists
 from stealtree.programs.program import Data, Program
@@ -155,9 +155,9 @@ def input_name(inputs: Sequence[Data]) -> str:
 
 
 def swept_program(
-    given: ProgramLike, settings: Collection[str], inputs: Sequence[object], parameters: object
+    given: ProgramLike, settings: Mapping[str, object], inputs: Sequence[object], parameters: object
 ) -> Program:
-    return find_program(given, sized="n" in settings or len(inputs) > 0, parameters=parameters)
+    return RunSpec.of(given, n=settings.get("n"), inputs=inputs, parameters=parameters).program
 
 
 def make_grid(

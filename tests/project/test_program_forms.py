@@ -43,6 +43,19 @@ async def passed_on(a: int):
 async def mixed(a: float, b, k: int):
     return await a.read(1) + await b.read(2) + k
 
+async def by_keyword(a: int):
+    return await summed(a=a)
+
+async def compared(k: int):
+    await st.compute(100 if k == 0 else 1)
+
+async def compared_and_passed_on(k: int):
+    await (whole() if k == 0 else compared(k))
+
+async def printed(k: bool):
+    print(k)
+    await st.compute(1 if k else 100)
+
 def _built(machine):
     with open("calls", "a") as calls:
         calls.write("x")
@@ -55,6 +68,15 @@ def with_machine(machine):
 
 def with_optional_machine(m=None):
     return _built(m)
+
+def with_named_machine(machine=None):
+    return _built(machine)
+
+def with_annotated_machine(hardware: st.Machine | None = None):
+    return _built(hardware)
+
+def with_annotated_result(hardware=None) -> st.Scenario:
+    return _built(hardware)
 
 def without_machine():
     return _built(st.Machine())
@@ -101,6 +123,9 @@ FORMS = {
     "lambda with a default": Form(lambda m: lambda k=(5,): m["counted"](*k), 5, False),
     "lambda with None": Form(lambda m: lambda k=None: m["counted"](k or 5), 5, False),
     "lambda that adds to None": Form(lambda m: lambda k=None: m["counted"]((k or 4) + 1), 5, False),
+    "lambda with a table": Form(
+        lambda m: lambda t=None: m["counted"]((t or {}).get(0, 5)), 5, False
+    ),
     "lambda with a keyword": Form(lambda m: lambda *, k=None: m["counted"](k or 5), 5, False),
     "partial, no arguments": Form(lambda m: partial(m["counted"], 5), 5, False),
 }
@@ -116,7 +141,14 @@ CASES = [
         if form.takes_input
     ),
 ]
-BUILDERS = ["with_machine", "with_optional_machine", "without_machine"]
+BUILDERS = [
+    "with_machine",
+    "with_optional_machine",
+    "with_named_machine",
+    "with_annotated_machine",
+    "with_annotated_result",
+    "without_machine",
+]
 
 
 @pytest.mark.parametrize(("form", "how"), CASES)
@@ -191,7 +223,7 @@ def test_a_builder_is_called_once_for_each_run(mine, builder, by_name):
         st.run(program, n=N)
 
 
-@pytest.mark.parametrize("builder", BUILDERS[:2])
+@pytest.mark.parametrize("builder", BUILDERS[:-1])
 def test_a_builder_gets_the_machine(mine, builder):
     assert st.run(mine[builder], cores=3).machine.cores == 3
 
@@ -203,6 +235,80 @@ def test_a_builder_is_swept(mine, builder):
     assert row["digest"] == st.run(mine[builder]).digest
 
 
+def test_a_function_that_returns_a_call_keeps_its_defaults(mine):
+    seen = []
+
+    def optional(table=None, until=None):
+        seen.append((table, until))
+        return mine["counted"](5)
+
+    def only_until(until=None):
+        seen.append(until)
+        return mine["counted"](5)
+
+    assert st.run(optional, until=100).value == 5
+    assert st.run(only_until, until=100).value == 5
+    assert seen == [(None, None), None]
+
+
+def test_until_may_be_a_parameter_of_a_function_that_returns_a_call(mine):
+    def program(until: int | None = None):
+        return mine["counted"](until)
+
+    assert st.run(program, parameters={"until": 7}, until=100).value == 7
+
+
+def test_a_builder_gets_a_required_until_among_its_values(mine):
+    seen = []
+
+    def build(machine, until, k: int):
+        seen.append((until, k))
+        return mine["with_machine"](machine)
+
+    st.run(build, until=100, parameters={"k": 2})
+    assert seen == [(100, 2)]
+
+
+@pytest.mark.parametrize("entry", [st.run, st.compare, st.explore, st.profile, st.sweep])
+def test_a_call_is_refused_as_a_program(mine, entry):
+    with pytest.raises(st.InputError, match="pass the function and its arguments apart"):
+        entry(mine["whole"]())
+
+
+def test_a_function_that_only_looks_like_a_builder_keeps_its_defaults(mine):
+    assert st.run(lambda m=None: mine["counted"]((m or {}).get(0, 5))).value == 5
+    assert st.run(lambda machine=None: mine["counted"](9 if machine else 5)).value == 5
+
+
+def test_a_builder_that_does_not_look_like_one_gets_the_machine_and_until(mine):
+    seen = []
+
+    def build(hardware=None, until=None):
+        seen.append(until)
+        return mine["with_machine"](hardware)
+
+    assert st.run(build, cores=3, until=100).machine.cores == 3
+    assert seen[-1] == 100
+
+
+def test_a_builder_that_fails_on_the_machine_is_not_run_without_it(mine):
+    def build(machine=None):
+        if machine:
+            raise ValueError("too many cores")
+        return mine["without_machine"]()
+
+    with pytest.raises(st.InputError, match="too many cores"):
+        st.run(build)
+
+
+@pytest.mark.parametrize("name", ["compared", "compared_and_passed_on", "printed", "counted"])
+@pytest.mark.parametrize("line", ["run {} -n 8", "profile {}", "sweep {} -n 8 --output rows.csv"])
+def test_a_number_is_not_given_an_array(cli, mine, line, name):
+    printed = cli(line.format(f"mine.py:{name}"))
+    assert "--set k=" in printed.error
+    assert "gets an array" not in printed.err
+
+
 def test_a_call_that_is_returned_is_made_once(mine):
     ticks = iter([5, 9])
     assert st.run(lambda: mine["counted"](next(ticks))).value == 5
@@ -210,7 +316,13 @@ def test_a_call_that_is_returned_is_made_once(mine):
 
 @pytest.mark.parametrize(
     ("line", "value"),
-    [("mistyped -n 8", 1), ("mistyped", 1), ("passed_on -n 8", TOTAL), ("mixed --set k=10", 13)],
+    [
+        ("mistyped -n 8", 1),
+        ("mistyped", 1),
+        ("passed_on -n 8", TOTAL),
+        ("by_keyword -n 8", TOTAL),
+        ("mixed --set k=10", 13),
+    ],
 )
 def test_an_array_annotated_as_a_number_runs_with_a_warning(cli, mine, line, value):
     printed = cli(f"run mine.py:{line} --json")

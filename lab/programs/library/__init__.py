@@ -1,7 +1,8 @@
 """Finding a program by name."""
 
 import difflib
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Mapping, Sized
 from typing import Any, TypeAlias
 
 import attrs
@@ -34,12 +35,15 @@ def library() -> dict[str, Program]:
     return PROGRAMS | SCENARIOS
 
 
-def find_program(name: ProgramLike, *, sized: bool = False, parameters: object = None) -> Program:
+def find_program(
+    name: ProgramLike, *, n: object = None, inputs: Sized = (), parameters: object = None
+) -> Program:
     """A library program, a user's own `file.py:function`, or a function itself.
 
-    What a user's function is depends on what its caller has for it: inputs or a size, if `sized`,
-    and the `parameters` by name.
+    What a user's function is depends on what its caller has for it: a size or sizes as `n`,
+    `inputs` as arrays or files, and the `parameters` by name.
     """
+    sized = n is not None or len(inputs) > 0
 
     def own(label: str, function: Callable[..., Any]) -> Program:
         assigned = parameters if isinstance(parameters, Mapping) else ()
@@ -51,6 +55,8 @@ def find_program(name: ProgramLike, *, sized: bool = False, parameters: object =
     if callable(name):
         known = _library_name(name)
         return library()[known] if known else own(program_name(name), name)
+    if inspect.iscoroutine(name):
+        Scenario().program(name)  # which refuses a call, and says what to pass
     if isinstance(name, Scenario):
         raise InputError("this takes a function that builds a scenario; or call scenario.run()")
     if not isinstance(name, str):
