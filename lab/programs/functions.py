@@ -47,6 +47,14 @@ def own_program(
     return attrs.evolve(scenario_program(name, "", function, own_until=own_until), is_plain=True)
 
 
+def checked_program(name: str, function: Callable[..., Any], assigned: Collection[str]) -> Program:
+    """An async function that has been accepted with these values, so that all else is an array.
+
+    This reads no source, which a function that was sent to another process may lack.
+    """
+    return _fork_join(name, function, [n for n in _positional(function) if n not in assigned])
+
+
 def bare_program(name: str, function: Any, args: Sequence[object]) -> Program:
     """A function with the very arguments that it is to get."""
     own = parameters_of(function) if inspect.isfunction(function) else ()

@@ -3,6 +3,7 @@
 Both ways start the same kind of process, so their rows are the same.
 """
 
+import inspect
 import logging
 import pickle
 import queue
@@ -24,6 +25,7 @@ from stealtree.actors.spelling import COLUMN, as_typed
 from stealtree.host.memory_limit import NoRoomError, is_out_of_memory
 from stealtree.host.processes import POLL_SECONDS, Crash, in_processes, processors
 from stealtree.memory.errors import InputError, in_one_line
+from stealtree.programs.functions import checked_program
 from stealtree.programs.loader import LOADERS, is_own, load_class
 from stealtree.programs.notes import warnings_as_notes
 from stealtree.programs.program import Program
@@ -100,6 +102,8 @@ def _program(grid: Grid, places: dict[str, str], parameters: Mapping[str, object
     with warnings.catch_warnings(action="ignore"):  # Whoever made the grid has had them.
         if source and source.essence:
             given = load_class(given)  # any callable, such as a partial
+            if inspect.iscoroutinefunction(given):
+                given = checked_program(grid.program, given, parameters)
         program = swept_program(given, grid.axes, grid.inputs, parameters)
     return attrs.evolve(program, name=grid.program).set(parameters)
 

@@ -349,6 +349,15 @@ def test_python_warns_of_an_array_annotated_as_a_number(mine, call):
     assert [Path(warning.filename).name for warning in caught] == ["mine.py"]
 
 
+@pytest.mark.slow
+def test_a_sweep_tells_arrays_from_values_where_it_has_no_source(mine):
+    keywords = {"n": N, "parameters": {"k": 10}}
+    with pytest.warns(UserWarning, match="a of mixed is annotated float"):
+        (row,) = st.sweep(mine["mixed"], jobs=1, **keywords).rows
+    with pytest.warns(UserWarning, match="a of mixed is annotated float"):
+        assert row["digest"] == st.run(mine["mixed"], **keywords).digest
+
+
 def test_a_forgotten_value_is_not_taken_for_an_array(cli, mine):
     assert "needs --set k=VALUE" in cli("run mine.py:mixed -n 8").error
     assert "needs --set k=VALUE" in cli("run mine.py:counted").error
