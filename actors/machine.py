@@ -7,25 +7,27 @@ field's default must give the released behaviour; then it changes no digest and 
 import difflib
 import re
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from enum import Flag, auto
 from functools import partial
+from os import PathLike
 from typing import Any, TypeAlias
 
 import attrs
 
+from stealtree.actors.limits import MAX_CORES as MAX_CORES
+from stealtree.actors.limits import MAX_TICKS as MAX_TICKS
+from stealtree.actors.limits import nanoseconds
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.actors.schedulers.interface import Installer
 from stealtree.actors.schedulers.own import Scheduler
-from stealtree.actors.spelling import as_typed, typed_with
+from stealtree.actors.spelling import as_typed, either, typed_with
+from stealtree.actors.uncore.topology import LatencyMatrix
 from stealtree.memory.coherence.arbitration import POLICIES, Policy
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.protocol import PROTOCOLS, Protocol
 from stealtree.memory.words import WORD_BYTES
 
-MAX_CORES = 4096
 MAX_BLOCK = 65536
-MAX_TICKS = 10**15
 
 _UNITS = {"b": 1, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 
@@ -135,15 +137,6 @@ def _ways(name: str, value: object) -> int | None:
     return None if value in (None, "all") else whole_number(name, value, 1)
 
 
-def _nanoseconds(name: str, value: Any) -> float | None:
-    if value is None:
-        return None
-    with suppress(TypeError, ValueError, OverflowError):
-        if not isinstance(value, bool) and 1e-6 <= float(value) <= 1e9:
-            return float(value)
-    raise InputError(f"{name} must be a number of nanoseconds from 1e-6 to 1e9, not {value!r}")
-
-
 def _scheduler(name: str, value: object) -> object:
     if isinstance(value, type) and not issubclass(value, Scheduler):
         raise InputError(f"{value.__name__} is not a scheduler; derive it from st.Scheduler")
@@ -166,6 +159,22 @@ def _protocol(name: str, value: object) -> object:
     return value.name
 
 
+def _topology(name: str, value: object) -> LatencyMatrix | None:
+    if isinstance(value, LatencyMatrix | None):
+        return value
+    if isinstance(value, str | PathLike):
+        raise InputError(f"a Machine loads no files; pass st.Topology.read({str(value)!r})")
+    raise InputError(f"{name} must be an st.Topology; make one with st.Topology(matrix)")
+
+
+class _DefaultCores(int):
+    """Marks a number of cores that nobody asked for, and that a topology therefore replaces."""
+
+
+def _cores(name: str, value: object) -> int:
+    return value if type(value) is _DefaultCores else whole_number(name, value, 1, MAX_CORES)
+
+
 def _true_or_false(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}")
@@ -176,7 +185,13 @@ def _true_or_false(name: str, value: object) -> bool:
 class Machine:
     """A multicore. Times are ticks, and sizes words or bytes. A cache holds M // B blocks."""
 
-    cores: int = _number(8, 1, MAX_CORES, "The number of cores, p.", headline=True)
+    cores: int = _field(
+        _DefaultCores(8),
+        _cores,
+        "N",
+        "The number of cores, p. With a topology, all of its cores if left out.",
+        headline=True,
+    )
     cache: int = _size(
         1024, 1, None, "Each private cache, M: words, or bytes as in 8KiB.", headline=True
     )
@@ -193,9 +208,18 @@ class Machine:
     )
     tick_ns: float | None = _field(
         None,
-        _nanoseconds,
+        nanoseconds,
         "NS",
         "A tick in nanoseconds, for showing real units. It changes no run.",
+    )
+    topology: LatencyMatrix | None = _field(
+        None,
+        _topology,
+        "SPEC",
+        "What a hand-over takes between each two cores: sockets as in 2x8:48:142, or a measured "
+        "file as in latency.csv, latency.csv:0-31 or latency.csv:no-siblings.",
+        scope=Scope.TIMING,
+        to_json=lambda topology: topology and str(topology),
     )
     shared_cache: int = _size(
         0, 0, None, "A second level of cache, for all cores; 0 is none.", scope=Scope.TIMING
@@ -263,6 +287,9 @@ class Machine:
     seed: int = _number(0, 0, 2**32 - 1, "Fixes every random choice, generated input included.")
 
     def __attrs_post_init__(self) -> None:
+        if type(self.cores) is _DefaultCores:
+            cores = self.topology.cores if self.topology else int(self.cores)
+            object.__setattr__(self, "cores", cores)
         lines = self.cache // self.block
         if not lines:
             raise InputError(
@@ -273,6 +300,9 @@ class Machine:
             raise InputError(f"ways must divide the cache's {lines} blocks; {self.ways} does not")
         if self.shared_cache:
             self._check_shared_cache()
+        if self.topology:
+            self._check_topology(self.topology)
+            object.__setattr__(self, "tick_ns", self.tick_ns or self.topology.tick_ns)
 
     @property
     def buffers(self) -> int:
@@ -304,6 +334,34 @@ class Machine:
                 f"shared_cost={self.shared_cost}; make miss_cost greater by 2 or more"
             )
 
+    def _check_topology(self, topology: LatencyMatrix) -> None:
+        if self.cores > topology.cores:
+            raise InputError(
+                f"the topology has {topology.cores} cores, too few for "
+                f"{typed_with('cores', self.cores)}; lower that, or leave it out"
+            )
+        if self.tick_ns and topology.tick_ns and self.tick_ns != topology.tick_ns:
+            fix = either(
+                flags="give --tick-ns one value",
+                python=f"read the topology with tick_ns={self.tick_ns:g}",
+            )
+            raise InputError(
+                f"the machine's tick is {self.tick_ns:g} ns, and its topology's "
+                f"{topology.tick_ns:g} ns; {fix}"
+            )
+        if self.shared_cache and self.shared_cost > 2 * topology.nearest - 3:
+            raise InputError(
+                f"a hand-over goes by way of the shared cache, but the topology has one of "
+                f"{topology.nearest} ticks; lower {as_typed('shared_cost')} to "
+                f"{2 * topology.nearest - 3} or less"
+            )
+        if self.miss_cost < topology.nearest:
+            raise InputError(
+                f"memory cannot be nearer than every core, but {as_typed('miss_cost')} is "
+                f"{self.miss_cost} ticks and the topology's least entry {topology.nearest}; "
+                "raise it to the time of a trip to memory"
+            )
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values. A function or protocol of your own appears by its name."""
         return {name: each.to_json(getattr(self, name)) for name, each in SETTINGS.items()}
@@ -329,11 +387,20 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
         guesses = difflib.get_close_matches(name, SETTINGS, 1)
         fix = f"did you mean {guesses[0]}?" if guesses else "see the fields of st.Machine"
         raise InputError(f"there is no setting {name!r}; {fix}")
-    built = attrs.evolve(machine or Machine(), **settings) if settings else machine or Machine()
+    built = machine or Machine()
+    if settings.get("topology") and "cores" not in settings and has_default_cores(built):
+        settings = {**settings, "cores": SETTINGS["cores"].default}
+    built = attrs.evolve(built, **settings) if settings else built
     for name, fix in idle_settings(built, settings):
         if getattr(built, name) != SETTINGS[name].default:
             raise InputError(f"{as_typed(name)} would do nothing on this machine; add {fix}")
     return built
+
+
+def has_default_cores(machine: Machine) -> bool:
+    """Whether it has as many as it would with `cores` left out."""
+    usual = machine.topology.cores if machine.topology else SETTINGS["cores"].default
+    return machine.cores == usual
 
 
 def idle_settings(machine: Machine, given: Collection[str]) -> list[tuple[str, str]]:

@@ -23,7 +23,7 @@ from stealtree.actors.schedulers import installer
 from stealtree.actors.schedulers.interface import Settings
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.actors.uncore.home import Block
-from stealtree.actors.uncore.latency import Latency
+from stealtree.actors.uncore.latency import TopologyLatency, latency_of
 from stealtree.actors.uncore.shared_cache import MainMemory, SharedCache
 from stealtree.memory.coherence.arbitration import POLICIES
 from stealtree.memory.coherence.directory import Directory, Rules
@@ -78,6 +78,7 @@ class System:
             machine.lease,
             machine.seed,
             machine.service,
+            TopologyLatency(machine) if machine.topology else None,
         )
         self.shared_cache = SharedCache(machine, transport) if machine.shared_cache else None
         if self.shared_cache:
@@ -103,7 +104,7 @@ class System:
         transport = HostTransport(self._transport, p) if cost else self._transport
         for core in self.cores:
             core.send = partial(transport.send, core.number)
-        settings = Settings(p, self.machine.seed, Latency(self.machine).longest_hop)
+        settings = Settings(p, self.machine.seed, latency_of(self.machine).longest_hop)
         helpers = installer(self.machine.scheduler)(self.cores, settings, transport)
         hosted: list[dict[int, Actor]] = [{} for _ in self.cores]
         for address, (name, actor) in helpers.items():

@@ -35,7 +35,7 @@ class SimPyTransport:
     def send(self, sender, now, to, message):
         self.messages += 1
         letter = (now, sender, self.messages, message)
-        delay = self.network.arrival(sender, to, now) - self.env.now
+        delay = self.network.arrival(sender, to, now, message) - self.env.now
         self.env.timeout(delay, (to, letter)).callbacks.append(self.deliver)
 
     def deliver(self, event):

@@ -9,6 +9,7 @@ from stealtree.algorithms.forking import fork, parallel_for
 from stealtree.claims.checking import check_claims
 from stealtree.comparison import Comparison, compare
 from stealtree.exploring.explore import Exploration, explore
+from stealtree.files.topology import Topology
 from stealtree.linearizing.check import linearizable
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
@@ -39,6 +40,7 @@ __all__ = [
     "StealtreeError",
     "StuckError",
     "Sweep",
+    "Topology",
     "check_claims",
     "check_protocol",
     "compare",

@@ -47,6 +47,8 @@ class BlockMessage:
     requester: int = -1  # on a forward: the core to supply
     sent: int = 0  # on a forward, or an answer: when, and so when any supply left beside it
     held: int = 0  # on a reply, forward or supply: the ticks that other cores have cost the request
+    distance: int = 0  # the ticks that a topology adds to its hop
+    distance_back: int = 0  # on a snoop: the distance of its answer, and of any supply
 
 
 def gist(message: BlockMessage) -> Hashable:

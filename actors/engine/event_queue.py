@@ -40,7 +40,7 @@ class EventQueue:
         self._until = NEVER
 
     def send(self, sender: int, now: int, to: int, message: Any) -> None:
-        arrival = self.network.arrival(sender, to, now)
+        arrival = self.network.arrival(sender, to, now, message)
         self.messages += 1
         # A sum, so that the order in which Trio happens to run the senders cannot show.
         self.checksum += (arrival * 1_000_003 + to) * (now * 998_244_353 + sender + 1)

@@ -1,4 +1,10 @@
-"""How many ticks a hop takes, before jitter and pauses. Nothing else works that out."""
+"""How many ticks a hop takes, before jitter and pauses. Nothing else works that out.
+
+On a plain machine every core and every block is as far away as any other. Under a topology a
+directory still has no place: a hop to or from it takes under half the least entry, and what is left
+of a hand-over is the *distance* of its two cores. The directory, which knows for whom a message
+travels, writes that on the message.
+"""
 
 from stealtree.actors.engine.actor import FIRST_BLOCK, FIRST_CACHE, MAIN_MEMORY, SHARED_CACHE
 from stealtree.actors.machine import Machine
@@ -36,6 +42,42 @@ class Latency:
         if to >= FIRST_BLOCK:
             return found if sender == SHARED_CACHE else request
         return lookup if to == SHARED_CACHE else grant
+
+
+class TopologyLatency(Latency):
+    """A snoop, its answer and the distance add up to exactly the entry for the two cores."""
+
+    def __init__(self, machine: Machine) -> None:
+        super().__init__(machine)
+        topology = machine.topology
+        assert topology is not None
+        self._entry, self._nearest = topology.matrix.item, topology.nearest
+        self._cores = machine.cores
+        # Less a tick, so that even the nearest core's next request is in before the block is free.
+        self._to_block = self._to_core = (topology.nearest - 1) // 2
+        self._round_trip = self.hop(FIRST_BLOCK, 0) + self.hop(0, FIRST_BLOCK)
+        self._to_memory = machine.miss_cost - self._round_trip
+        self.lookahead = min(self.lookahead, self._to_block)
+        self.longest_hop = _one_way(topology.farthest) + machine.jitter
+
+    def hop(self, sender: int, to: int) -> int:
+        if sender < FIRST_CACHE and to < FIRST_CACHE:  # A scheduler's message, from host to host.
+            return _one_way(self._entry(sender % self._cores, to % self._cores) or self._nearest)
+        return self._between_levels(sender, to) if self._has_shared_cache else self._to_block
+
+    def between(self, one: int, other: int) -> int:
+        return self._entry(one, other) - self._round_trip if one != other else 0
+
+    def to_memory(self) -> int:
+        return self._to_memory
+
+
+def latency_of(machine: Machine) -> Latency:
+    return Latency(machine) if machine.topology is None else TopologyLatency(machine)
+
+
+def _one_way(entry: int) -> int:
+    return (entry + 1) // 2
 
 
 def _split(ticks: int, hops: int) -> list[int]:

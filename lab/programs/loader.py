@@ -16,6 +16,7 @@ import attrs
 from stealtree.actors.machine import Machine, machine_with
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.actors.spelling import COLUMN, either, typed_with
+from stealtree.files.topology import topology_from
 from stealtree.host.memory_limit import NoRoomError
 from stealtree.host.output import note_modules, note_source
 from stealtree.memory.errors import InputError
@@ -156,9 +157,13 @@ LOADERS: dict[str, Callable[[str], object]] = {
 
 
 def load_machine(machine: Machine | None, settings: Mapping[str, object]) -> Machine:
-    """`machine` with `settings`, of which some may be given as `file.py:NAME`."""
+    """`machine` with `settings`, of which some may be given as `file.py:NAME` or as a file."""
     own = (name for name in LOADERS if is_own(settings.get(name)))
-    return machine_with(machine, {**settings, **{n: LOADERS[n](str(settings[n])) for n in own}})
+    loaded = {name: LOADERS[name](str(settings[name])) for name in own}
+    if "topology" in settings:
+        tick_ns = settings.get("tick_ns", getattr(machine, "tick_ns", None))
+        loaded["topology"] = topology_from(settings["topology"], tick_ns)
+    return machine_with(machine, {**settings, **loaded})
 
 
 def _import(path: Path) -> ModuleType:

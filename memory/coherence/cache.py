@@ -256,9 +256,18 @@ class Cache:
         line.asked = True
         self._send(now, BlockMessage(kind, self.core, line.block, None, bool(line.words)))
 
-    def _answer(self, now: int, line: Line, kind: str, contents: Contents | None = None) -> None:
+    def _answer(
+        self,
+        now: int,
+        line: Line,
+        cause: BlockMessage | None,
+        kind: str,
+        contents: Contents | None = None,
+    ) -> None:
         answer = BlockMessage(kind, self.core, line.block, contents)
         answer.sent = now
+        if cause is not None:
+            answer.distance = cause.distance_back
         self._send(now, answer)
 
     # The actions that the tables name.
@@ -269,25 +278,27 @@ class Cache:
     def get_m(self, now: int, line: Line, _: None) -> None:
         self._ask(now, line, "GetM")
 
-    def put(self, now: int, line: Line, _: BlockMessage | None) -> None:
-        self._answer(now, line, "Put")
+    def put(self, now: int, line: Line, cause: BlockMessage | None) -> None:
+        self._answer(now, line, cause, "Put")
 
-    def write_back(self, now: int, line: Line, _: BlockMessage | None) -> None:
+    def write_back(self, now: int, line: Line, cause: BlockMessage | None) -> None:
         self.counts.writebacks += 1
-        self._answer(now, line, "PutM", line.contents())
+        self._answer(now, line, cause, "PutM", line.contents())
 
-    def ack(self, now: int, line: Line, _: BlockMessage) -> None:
-        self._answer(now, line, "Ack")
+    def ack(self, now: int, line: Line, snoop: BlockMessage) -> None:
+        self._answer(now, line, snoop, "Ack")
 
-    def keep(self, now: int, line: Line, _: BlockMessage) -> None:
-        self._answer(now, line, "Kept")
+    def keep(self, now: int, line: Line, snoop: BlockMessage) -> None:
+        self._answer(now, line, snoop, "Kept")
 
-    def send_data(self, now: int, line: Line, _: BlockMessage) -> None:
-        self._answer(now, line, "Data", line.contents())
+    def send_data(self, now: int, line: Line, snoop: BlockMessage) -> None:
+        self._answer(now, line, snoop, "Data", line.contents())
 
     def supply(self, now: int, line: Line, forward: BlockMessage) -> None:
-        to, held = forward.requester, forward.held + now - forward.sent
+        to, distance = forward.requester, forward.distance_back
+        held = forward.held + now - forward.sent + distance
         supply = BlockMessage("Supply", to, line.block, line.contents(), True, held=held)
+        supply.distance = distance
         self._send_to_peer(now, supply)
 
     def publish(self, now: int, line: Line, reply: BlockMessage) -> None:
@@ -297,7 +308,7 @@ class Cache:
             state, line.state = line.state, _PUBLISHING
             self._complete(now, line, reply)
         line.state = state
-        self._answer(now, line, "Publish", line.contents())
+        self._answer(now, line, reply, "Publish", line.contents())
 
     def lose(self, now: int, line: Line, _: BlockMessage) -> None:
         self.counts.invalidations += 1

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 import attrs
 
 from stealtree.memory.coherence.arbitration import Policy, Request, Turn, fifo
+from stealtree.memory.coherence.distance import Copies, Distances
 from stealtree.memory.errors import InputError
 from stealtree.memory.events import Log, Service, Transition
 from stealtree.memory.protocol import BlockMessage, FaultyRowError, Protocol, no_row
@@ -20,6 +21,7 @@ class Rules:
     lease: int
     seed: int
     service: int = 0
+    distances: Distances | None = None
 
 
 class Directory:
@@ -49,6 +51,7 @@ class Directory:
         self._store = store
         self._send = send
         self._log = log
+        self._copies = rules.distances and Copies(rules.distances)
         self._last = -1
         self._upgrading: dict[int, bool] = {}  # by core: whether it had a copy when it asked
         # Of the request being served.
@@ -79,7 +82,7 @@ class Directory:
         if core in self.awaited:
             self.awaited.remove(core)
             if self._permitted:  # A lease runs from when the block was sent.
-                self.leased_until = message.sent + self._rules.lease
+                self.leased_until = message.sent + message.distance + self._rules.lease
             if core == self.owner and message.kind != "Kept":
                 self.owner = None
         self._fire(now, event, core, message)
@@ -178,7 +181,10 @@ class Directory:
             if core != requester and core not in self.awaited:
                 self._demanded = kind
                 self.awaited.add(core)
-                self._send(now, BlockMessage(kind, core, self.block))
+                snoop = BlockMessage(kind, core, self.block)
+                if self._copies:
+                    snoop.distance_back = self._copies.distances.between(core, requester)
+                self._send(now, snoop)
 
     def _forward(self, now: int, kind: str) -> None:
         request = self._served()
@@ -194,27 +200,43 @@ class Directory:
             sent=now,
             held=self._held(now, request),
         )
+        if self._copies:
+            forward.distance_back = self._copies.distances.between(self.owner, request.core)
         self._send(now, forward)
 
-    def _reply(self, now: int, kind: str, contents: Contents | None) -> None:
+    def _source(self, now: int, core: int, copies: Copies) -> tuple[int, int]:
+        """The distance that a grant's data comes, and the sharer that has it, or else -1."""
+        if self._demanded or self._had_copy:  # Any answers have come the distance already.
+            return 0, -1
+        if self._rivals:
+            return copies.nearest(now, core, self._rivals)
+        return copies.distances.to_memory(), -1
+
+    def _reply(self, now: int, kind: str, contents: Contents | None) -> BlockMessage:
         request = self._served()
         core, rivals = request.core, self._rivals
         self.holders.add(core)
         self._last = core
         reply = BlockMessage(kind, core, self.block, contents, bool(rivals))
         reply.held = self._held(now, request)
+        sharer = -1
+        if self._copies:
+            distance, sharer = self._source(now, core, self._copies)
+            reply.distance = self._copies.send(now, core, distance)
         self._send(now, reply)
         if self._log is not None and not self._replied:
             times = (now, request.arrived, self._started)
             moved = bool(rivals) and not self._had_copy
-            self._log.add(Service, *times, core, self.block, self._demanded, rivals, moved)
+            what = (self._demanded, rivals, moved, reply.distance, sharer)
+            self._log.add(Service, *times, core, self.block, *what)
         self._replied = True
+        return reply
 
     def _hand_over(self, now: int, kind: str, contents: Contents | None) -> None:
         """Reply with leave to be the only holder."""
-        self._reply(now, kind, contents)
+        reply = self._reply(now, kind, contents)
         self.appoint(now, None)
-        self.leased_until = now + self._rules.lease
+        self.leased_until = now + reply.distance + self._rules.lease
 
     # The actions that the tables name.
 
@@ -261,7 +283,11 @@ class Directory:
 
     def update(self, now: int, message: BlockMessage) -> None:
         for core in sorted(self.holders - {message.core}):
-            self._send(now, BlockMessage("Update", core, self.block, message.contents, True))
+            update = BlockMessage("Update", core, self.block, message.contents, True)
+            if self._copies:
+                distance = self._copies.distances.between(core, message.core)
+                update.distance = self._copies.send(now, core, distance)
+            self._send(now, update)
 
     def save(self, now: int, message: BlockMessage) -> None:
         assert message.contents is not None

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from stealtree.memory.coherence.arbitration import Request
 from stealtree.memory.coherence.directory import Directory, Rules
+from stealtree.memory.coherence.distance import Copies
 from stealtree.memory.events import Log
 from stealtree.memory.protocol import BlockMessage
 from stealtree.memory.store import Store
@@ -84,6 +85,9 @@ class BackedDirectory(Directory):
     def save(self, now: int, message: BlockMessage) -> None:
         super().save(now, message)
         self._send_below(now, BlockMessage("Wrote", message.core, self.block))
+
+    def _source(self, now: int, core: int, copies: Copies) -> tuple[int, int]:
+        return 0, -1  # The lookup has fetched the data.
 
     def _end_service(self, now: int, request: Request) -> None:
         if self._supplied:
