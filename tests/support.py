@@ -108,6 +108,7 @@ def machines(draw, most_cores=64, **fixed):
         "arbitration": draw(
             some.sampled_from(["fifo", "lifo", "random", "round-robin", "priority"])
         ),
+        "atomic_cost": draw(some.sampled_from([1, 1, 2, 30])),
         "signal_cost": draw(some.sampled_from([0, 0, 1, 7])),
         "lease": draw(some.sampled_from([0, 0, miss_cost])),
         "service": draw(some.sampled_from([0, 0, 3, 2 * miss_cost])),

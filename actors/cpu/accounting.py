@@ -23,6 +23,7 @@ class CycleAccount:
     buffer_wait: int = 0  # the part of the two waits that went on the store buffer
     max_wait: int = 0
     computed: int = 0  # operations, not ticks: those that `compute` asked for
+    atomic_extra: int = 0  # what atomic operations took beyond one tick each, at a pace of 1
 
     def spend(self, use: str, start: int, stop: int) -> None:
         """Charge a spell of anything but computing."""

@@ -28,7 +28,7 @@ from stealtree.memory.consistency import MemoryModel
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Log, Visit
 from stealtree.memory.layout import Layout
-from stealtree.memory.operations import BEFORE_TIME, COMPUTE, FORK, Operation, Steps
+from stealtree.memory.operations import BEFORE_TIME, COMPUTE, FORK, WRITE, Operation, Steps
 from stealtree.memory.protocol import BlockMessage
 
 # A program that asks for this many free operations within one tick will never leave it.
@@ -82,18 +82,17 @@ class Core(Actor):
         self.cache = cache = _private_cache(number, machine, transport, log)
         model, timed = MemoryModel(machine.buffers), transport.timed
         fast = self.pace == 1 and timed and not model.capacity and machine.block > 1
-        self.worker = worker = (FastWorker if fast else Worker)(
-            cache, layout, log, padded=machine.padded, min_steal=machine.min_steal
-        )
+        self.worker = worker = (FastWorker if fast else Worker)(cache, layout, log, machine)
         self.agent = Agent(self)
         self.account = CycleAccount(number, heterogeneity.pauses_of_core(number), log)
-        self.spin = SpinElision(number, self.pace, cache.counts, self.account, log, timed=timed)
+        self.spin = SpinElision(number, self.pace, cache, self.account, log, timed=timed)
         self.observer = Observer(number, machine.block, worker, self.spin, log)
         self.buffer = StoreBuffer(model, cache, self.observer, timed=timed)
         self._access = self._access_through_buffer if model.capacity else cache.access
         self._pauses = self.account.pauses
         self._transport = transport
-        self._computing = 0  # the length of the last compute, unless a miss has come since
+        self._atomic_cost = machine.atomic_cost
+        self._computing = 0  # the length of the last compute, unless a miss or an atomic came since
         self._stall_reason = ""
         self._stall_charged = 0  # the tick up to which the present stall has been charged
         self._free_operations = (0, 0)
@@ -228,7 +227,7 @@ class Core(Actor):
                     if loops or log is not None:
                         self._observe(now, now, operation, "hit", old)
                     (worker.task or task).span += 1  # A join's routine changes task midway.
-                    now += pace
+                    now += pace if code <= WRITE else self._charge_atomic()
                 elif code == FORK:
                     if loops:
                         raise ProgramError("a spin's attempt cannot fork; use a plain loop")
@@ -345,7 +344,13 @@ class Core(Actor):
             self._observe(now, self.since, operation, outcome, old)
         task.span += 1
         self._computing = 0
-        self._work(now, now + self.pace)
+        self._work(now, now + (self.pace if operation[0] <= WRITE else self._charge_atomic()))
+
+    def _charge_atomic(self) -> int:
+        """An atomic operation has taken effect. Returns the ticks for which it keeps the core."""
+        self.account.atomic_extra += self._atomic_cost - 1
+        self._computing = 0
+        return self._atomic_cost * self.pace
 
     def _observe(self, now: int, start: int, operation: Operation, outcome: str, old: Any) -> None:
         buffered = self.buffer.record_of(operation[1]) if self.buffer.writes else None

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line
+from stealtree.actors.machine import Machine
 from stealtree.memory.coherence.cache import Cache
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Log, TaskEvent
@@ -46,9 +47,7 @@ class Worker:
     tick that they reached. This worker takes no time in them, and leaves it all to its routines.
     """
 
-    def __init__(
-        self, cache: Cache, layout: Layout, log: Log, *, padded: bool, min_steal: int
-    ) -> None:
+    def __init__(self, cache: Cache, layout: Layout, log: Log, machine: Machine) -> None:
         self.task: Task | None = None
         self.routine: Routine | None = None  # runs first, if set; what it returns is the next reply
         self.reply: object = None  # the answer to the last operation
@@ -63,8 +62,8 @@ class Worker:
         self._core = cache.core
         self._layout = layout
         self._log = log
-        self._padded = padded
-        self._min_steal = min_steal
+        self._padded = machine.padded
+        self._min_steal = machine.min_steal
         self._stack_numbers = count()
         # Filling in a finished task takes a third as long as making one.
         self._spare: list[Task] = []

@@ -11,20 +11,21 @@ import attrs
 from stealtree.actors.cpu.accounting import CycleAccount
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line
-from stealtree.memory.coherence.cache import CacheCounts
+from stealtree.memory.coherence.cache import Cache
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Access, Log, Repeat, Spin
-from stealtree.memory.operations import READ, Operation
+from stealtree.memory.operations import Operation
 from stealtree.memory.words import Word, same_word
 
 
 @attrs.define
 class Iteration:
-    """One call of a spin's attempt. The first three are the core's readings as it began."""
+    """One call of a spin's attempt. The first four are the core's readings as it began."""
 
     start: int
     span: int
     spinning: int
+    atomic_extra: int
     steps: list[tuple[int, int, int, Word]] = attrs.Factory(list)  # tick, code, address, value
     held: list[Access] = attrs.Factory(list)  # its hits, kept from the log until it has ended
     no_progress: bool = True  # it changed no word, and only the words that it read decided it
@@ -66,7 +67,7 @@ class SpinElision:
         self,
         core: int,
         pace: int,
-        counts: CacheCounts,
+        cache: Cache,
         account: CycleAccount,
         log: Log,
         *,
@@ -78,7 +79,7 @@ class SpinElision:
         self.timed = timed
         self._core = core
         self._pace = pace
-        self._counts = counts
+        self._cache = cache
         self._account = account
         self._log = log
 
@@ -119,7 +120,8 @@ class SpinElision:
         failed.ticks, failed.operations = now - failed.start, task.span - failed.span
         if not failed.operations:
             raise ProgramError("this spin never lets time pass; have its attempt read a word")
-        working = failed.operations * self._pace
+        atomic_extra = self._account.atomic_extra - failed.atomic_extra
+        working = (failed.operations + atomic_extra) * self._pace
         # Set and not added to, since the try may hold spins that have charged their part already.
         self._account.spinning = failed.spinning + working
         again = before is not None and failed.repeats(before)
@@ -150,13 +152,12 @@ class SpinElision:
         if not self.timed:
             return until
         times = max((until - 1 - start) // model.ticks - 1, 0)
-        reads = sum(code == READ for _, code, _, _ in model.steps)
-        writes = len(model.steps) - reads
-        self._counts.reads += times * reads
-        self._counts.writes += times * writes
+        for _, code, address, _ in model.steps:
+            self._cache.count_hits(code, address, times)
         self._account.compute += times * model.ticks
         self._account.spinning += times * model.ticks
-        self._account.computed += times * (model.operations - reads - writes)
+        self._account.computed += times * (model.operations - len(model.steps))
+        self._account.atomic_extra += times * (model.ticks // self._pace - model.operations)
         task.span += times * model.operations
         loop.tries += times
         self._extend(loop, times)
@@ -169,7 +170,7 @@ class SpinElision:
         return any(failed.no_progress and failed.start > tick for failed in tries)
 
     def _new_iteration(self, now: int, task: Task) -> Iteration:
-        return Iteration(now, task.span, self._account.spinning)
+        return Iteration(now, task.span, self._account.spinning, self._account.atomic_extra)
 
     def _record(self, loop: Loop, failed: Iteration, *, again: bool) -> None:
         if self._log is None or not failed.held:

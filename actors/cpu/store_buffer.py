@@ -65,7 +65,7 @@ class StoreBuffer:
         if code == READ and (write := self.model.forward(self.writes, address)):
             if write.record.tick < born:
                 raise unwritten()
-            self._cache.counts.reads += 1
+            self._cache.count_hits(READ, address, 1)
             return write.record.value
         if in_frame or not self.model.buffers(code):
             return self._cache.access(now, operation)

@@ -10,6 +10,7 @@ import attrs
 
 from stealtree.actors.cpu.forkjoin import Fork, Worker, reading_results
 from stealtree.actors.cpu.task import Task
+from stealtree.actors.machine import Machine
 from stealtree.memory.coherence.cache import Cache
 from stealtree.memory.coherence.line import Line
 from stealtree.memory.events import Access, Log
@@ -40,15 +41,14 @@ class _Frame:
 
 
 class FastWorker(Worker):
-    """For a core whose operations take one tick each, and blocks of more than one word.
+    """For a core with a pace of 1, and blocks of more than one word.
 
     So a frame lies in at most two lines, those of its first word and its last.
     """
 
-    def __init__(
-        self, cache: Cache, layout: Layout, log: Log, *, padded: bool, min_steal: int
-    ) -> None:
-        super().__init__(cache, layout, log, padded=padded, min_steal=min_steal)
+    def __init__(self, cache: Cache, layout: Layout, log: Log, machine: Machine) -> None:
+        super().__init__(cache, layout, log, machine)
+        self._joining_ticks = 1 + machine.atomic_cost  # a write and a swap
         self._counts = cache.counts
         self._owned = cache.hitting()[1]
         # Fork after fork uses the same few. A line that has left the cache stays in I for good.
@@ -69,6 +69,7 @@ class FastWorker(Worker):
         joins.peers.move_to_end(joins.block)
         joins.words[frame.join] = NOBODY_JOINED
         joins.written[frame.join] = now
+        joins.accesses += 1
         self._counts.writes += 1
         task.span += 1
         self._spawn(task, fork, address)
@@ -78,7 +79,7 @@ class FastWorker(Worker):
         frame, owned = self._frames.get(task.frame), self._owned
         if frame is None or frame.lefts.state not in owned or frame.joins.state not in owned:
             frame = self._locate(task.frame)
-        if frame is None or (joined := now + 2) >= until or self.watcher:
+        if frame is None or (joined := now + self._joining_ticks) >= until or self.watcher:
             return super().join(now, until, task, result)
         if result is not None and type(result) not in NUMBERS:
             result = as_word(result, RESULT_FIELDS)
@@ -99,6 +100,8 @@ class FastWorker(Worker):
         line.written[word] = now
         joins.words[join] = mark
         joins.written[join] = now + 1
+        line.accesses += 1
+        joins.accesses += 1
         self._counts.writes += 2
         self._spare.append(task)
         if sibling == NOBODY_JOINED:
@@ -117,6 +120,8 @@ class FastWorker(Worker):
             self._record(joined, "read", lefts, frame.left, self.reply[0], parent)
             self._record(joined + 1, "read", rights, frame.right, self.reply[1], parent)
         parent.span += 2
+        lefts.accesses += 1
+        rights.accesses += 1
         self._counts.reads += 2
         return done
 

@@ -94,7 +94,7 @@ class TraceCursor(Coroutine[Operation, Any, None]):
         """Perform hits up to the record `stop`, and return how far that went. The hottest loop.
 
         Every word of a trace is 0, so all that a hit leaves behind is its line's place in the LRU
-        order and the tick of a write.
+        order, its count of accesses, and the tick of a write.
         """
         places, values, starts = self._places, self._values, self._starts
         first, last = bisect_left(places, self._at), bisect_left(places, stop)
@@ -110,6 +110,7 @@ class TraceCursor(Coroutine[Operation, Any, None]):
             elif line is None or line.state not in loads:
                 return at
             line.peers.move_to_end(line.block)
+            line.accesses += 1
         return stop
 
     def _turn_page(self) -> None:

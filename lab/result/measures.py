@@ -94,6 +94,7 @@ class Measures:
     contention_wait: float = 0.0
     transfers: int
     updates: int = 0
+    accesses_per_ownership: float | None = None  # None if no block was contended
     steals: int
     pseudo_steals: int
     steal_attempts: int

@@ -160,6 +160,14 @@ _ALL = (
         "cores.buffer_wait",
         shown=attrgetter("machine.buffers"),
     ),
+    Metric(
+        "accesses_per_ownership",
+        "accesses per ownership",
+        Unit("accesses to a contended block"),
+        Topic.MISSES,
+        shown=attrgetter("accesses_per_ownership"),
+        charted=True,
+    ),
 )
 METRICS = {metric.key: metric for metric in _ALL}
 

@@ -1,7 +1,7 @@
 """Adds up the actors' own counts after a run."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stealtree.actors.cpu.core import Core
@@ -46,6 +46,7 @@ def add_up(
         "contention_wait": sum(core.account.contention for core in cores) / machine.miss_cost,
         "transfers": sum(core.cache.counts.transfers for core in cores),
         "updates": sum(core.cache.counts.updates for core in cores),
+        "accesses_per_ownership": _accesses_per_ownership(cores),
         "steals": steals.total(),
         "pseudo_steals": sum(core.agent.pseudo_steals for core in cores),
         "steal_attempts": sum(core.agent.attempts for core in cores),
@@ -86,6 +87,12 @@ def add_up(
         caveats=tuple(dict.fromkeys([*found, *caveats])),
         **counts,
     )
+
+
+def _accesses_per_ownership(cores: Sequence[Core]) -> float | None:
+    ownerships = sum(core.cache.counts.ownerships for core in cores)
+    accesses = sum(core.cache.counts.owned_accesses for core in cores)
+    return accesses / ownerships if ownerships else None
 
 
 def _span(core: Core) -> int:

@@ -40,6 +40,8 @@ class CacheCounts:
     invalidations: int = 0
     updates: int = 0
     transfers: int = 0
+    ownerships: int = 0  # of blocks that it took from another core, wrote, and lost to another
+    owned_accesses: int = 0  # to those blocks meanwhile
     outcomes: Counter[str] = attrs.Factory(Counter)
 
 
@@ -92,6 +94,7 @@ class Cache:
         word = address - line.start
         if line.written[word] < born:
             raise unwritten()
+        line.accesses += 1
         old = line.words[word]
         if code == READ:
             self.counts.reads += 1
@@ -113,6 +116,9 @@ class Cache:
         self._fire(now, line, message.kind, message)
         if line.state == before:
             return self._completed
+        if line.taken and before in self._store_hits and line.state not in self._store_hits:
+            self.counts.ownerships += 1
+            self.counts.owned_accesses += line.accesses
         if (operation := line.waiting) is not None:
             event, hits = self._kinds[operation[0] != READ]
             if line.state not in hits and event in self._table[line.state]:
@@ -123,6 +129,15 @@ class Cache:
             self.due += line.deferred
             line.deferred = ()
         return self._completed
+
+    def count_hits(self, code: int, address: int, times: int) -> None:
+        """Count hits that need not be performed: those of a spin, or from the store buffer."""
+        if line := self.lines.get(address // self._block):
+            line.accesses += times
+        if code == READ:
+            self.counts.reads += times
+        else:
+            self.counts.writes += times
 
     def evict(self, now: int, block: int) -> None:
         self.counts.evictions += 1
@@ -200,6 +215,7 @@ class Cache:
             outcome = "upgrade" if line.asked else "update"
         self.counts.outcomes[outcome] += 1
         line.waiting, line.asked, line.missed = None, False, False
+        line.taken, line.accesses = message.shared, 0
         if self.pending is operation:
             self.pending = None
         self._completed = outcome, self.access(now, operation)

@@ -24,6 +24,8 @@ class Line:
     asked: bool = False  # The waiting access has sent its request,
     missed: bool = False  # and the words have come since.
     deferred: tuple[BlockMessage, ...] = ()  # until its state changes
+    taken: bool = False  # Another core had the block when this one was last granted it.
+    accesses: int = 0  # since that grant
 
     def contents(self) -> Contents:
         if not self.words:
