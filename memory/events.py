@@ -29,6 +29,17 @@ class Access:
     in_frame: bool = False  # made by a fork or a join, not by the program itself
     # Under tso: the tick at which this write entered the store buffer, or the one this read found.
     buffered: int = -1
+    operands: tuple[Word, Word] | None = None  # a compare-and-swap's: expected, and new
+
+    @property
+    def failed(self) -> bool:
+        """It is a compare-and-swap that did not find the word that it expected."""
+        served = self.outcome != "unserved"
+        return served and self.operands is not None and bool(self.old != self.operands[0])
+
+    @property
+    def writes(self) -> bool:
+        return self.operation != "read" and not self.failed
 
     @property
     def forwarded(self) -> bool:
@@ -36,6 +47,9 @@ class Access:
         return self.buffered >= 0 and self.operation == "read"
 
     def describe(self, place: str) -> str:
+        if self.failed and self.operands is not None:
+            expected, new = self.operands
+            return f"{self.operation} {place} from {expected!r} to {new!r} fails: is {self.old!r}"
         values = {"read": f"is {self.old!r}", "write": f"= {self.new!r}"}
         change = values.get(self.operation, f"from {self.old!r} to {self.new!r}")
         if self.buffered >= 0 and not self.forwarded:

@@ -8,7 +8,7 @@ from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line, users_line
 from stealtree.actors.engine.actor import NEVER
 from stealtree.memory.events import Access, Buffered, Log, Stall, Visit
-from stealtree.memory.operations import OPCODES, Operation
+from stealtree.memory.operations import COMPARE_AND_SWAP, OPCODES, Operation
 
 
 class Observer:
@@ -31,7 +31,7 @@ class Observer:
         forwarded_from: int = -1,
     ) -> None:
         """An access that the core asked for at `start` is over."""
-        code, address, _, _ = operation
+        code, address, operand, _ = operation
         spin, worker = self._spin, self._worker
         if spin.loops:
             spin.saw(now, operation, old, new)
@@ -40,7 +40,8 @@ class Observer:
         assert worker.task is not None
         what = (OPCODES[code].name, address, address // self._block, outcome, old, new)
         where = (current_line(worker.task), worker.routine is not None)
-        fields = (now, start, self._core, *what, *where, forwarded_from)
+        operands = operand if code == COMPARE_AND_SWAP else None
+        fields = (now, start, self._core, *what, *where, forwarded_from, operands)
         if spin.loops and outcome == "hit" and spin.timed:
             spin.hold(Access(*fields))
         else:
@@ -60,7 +61,8 @@ class Observer:
         if self._log is not None:
             new = None if outcome == "unserved" else write.value
             what = ("write", write.address, write.address // self._block, outcome, old, new)
-            self._log.add(Access, now, asked, self._core, *what, write.source, False, write.tick)
+            where = (write.source, False)
+            self._log.add(Access, now, asked, self._core, *what, *where, write.tick, None)
 
     def stalled(self, start: int, stop: int, reason: str) -> None:
         if self._log is not None and stop > start:

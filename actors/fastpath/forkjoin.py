@@ -144,5 +144,5 @@ class FastWorker(Worker):
         assert forker is not None
         self._log.add(
             Access, now, now, self._core, name, line.start + word, line.block, "hit",
-            line.words[word], new, forker.forked_at, True, -1,
+            line.words[word], new, forker.forked_at, True, -1, None,
         )  # fmt: skip

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count, repeat
 from operator import attrgetter
-from typing import Any, TypeAlias
+from types import NoneType
+from typing import Any, TypeAlias, get_args
 
 import attrs
 import numpy as np
@@ -68,6 +69,8 @@ def _pack(kind: object, values: list[Any]) -> _Whole | _Offsets | _Coded:
         place: dict[object, int] = defaultdict(count().__next__)
         places = _offsets([*map(place.__getitem__, values)])
         return _Coded(objects([*place]), places)
+    if NoneType in get_args(kind) and values.count(None) == len(values):
+        return _Whole(np.broadcast_to(objects([None]), len(values)))  # It takes no room.
     return _Whole(objects(values))
 
 

@@ -128,6 +128,8 @@ def _columns(event: Event, events: Events) -> tuple[str, str, str]:
 def _access(access: Access, events: Events) -> str:
     place = events.layout.place(access.address, access.start)
     value = "" if access.outcome == "unserved" else f" = {access.new!r}"
+    if access.failed and access.operands is not None:
+        value += f", failed as it expected {access.operands[0]!r}"
     waited = f" after {access.tick - access.start}" if access.outcome != "hit" else ""
     outcome = "from its buffer" if access.forwarded else access.outcome
     return f"{place}{value}, {outcome}{waited}"

@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.exploring.counterexample import HEADINGS, Failure, TraceRow, folded, with_sections
+from stealtree.exploring.counterexample import Failure
 from stealtree.exploring.fences import Reordering
 from stealtree.exploring.oracle import unchecked
+from stealtree.exploring.trace_rows import TraceRow, folded, tabulated, with_sections
 from stealtree.exploring.worst_case import Worst
 from stealtree.files.documents import HEADER
 from stealtree.memory.events import Message
@@ -23,9 +24,17 @@ _MOST_DRAWN = 200  # messages and rows together
 def counterexample(failure: Failure) -> Iterator[Section]:
     if failure.details:
         yield Section("What the check said", lines=failure.details)
-    rows = folded(with_sections(failure.events))
-    text = f"Every read and write, in order. Preemptions: {failure.preemptions}."
-    yield Section("The run", text, tables=[Table(HEADINGS, [row.cells() for row in rows], "rll")])
+    rows: list[TraceRow] = []
+    text = (
+        f"Every read and write, in order. Preemptions: {failure.preemptions}. An access conflicts "
+        "with another core's to the same word if either writes it, and no write comes between."
+    )
+    for title, part in failure.parts(with_sections(failure.events)):
+        shown = folded(part)
+        tables = [Table(*tabulated(shown))] if shown else []
+        yield Section(title, text if shown else "It has no access.", tables=tables)
+        rows += shown
+        text = "After its last row, the run is back at its first."
     if messages := _messages(failure, rows):
         yield _diagram(failure, rows, messages)
 
@@ -50,8 +59,12 @@ def _diagram(failure: Failure, rows: Sequence[TraceRow], messages: Sequence[Mess
     captions = [
         Caption(row.tick, row.core, row.label, row.repeats, heading=row.address is None)
         for row in rows
-        if first <= row.tick <= last
+        if first <= row.tick <= last and isinstance(row.core, int)
     ]
+    start = failure.cycle_from
+    if start is not None and start >= first and (cycle := [c for c in captions if c.tick >= start]):
+        begins = Caption(cycle[0].tick, cycle[0].core, "▼ the cycle begins", heading=True)
+        captions.insert(len(captions) - len(cycle), begins)
     shown = [message for message in messages if first <= message.tick <= last]
     chart = sequence_chart(failure.events, shown, captions, "The counterexample", "step")
     part = "The whole run" if drawn == ticks else f"Steps {first:,} to {last:,} of the run"

@@ -13,7 +13,7 @@ from stealtree.reports import style
 
 MOST_MESSAGES = 24
 _ROW_PIXELS, _LANE_PIXELS, _CHARACTER_PIXELS = 13, 150, 7
-_MOST_CHARACTERS = 44
+_MOST_CHARACTERS = 56
 
 
 @attrs.frozen

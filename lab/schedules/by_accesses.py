@@ -215,7 +215,8 @@ class ByAccesses(Execution):
             else thread not in self._queued()
         ):
             return False
-        self.preemptions += preempts
+        if preempts and self.thread is not None:
+            self._preempt(running[self.thread][0].number)
         self._streak.extend(thread)
         self.thread = thread
         self.steps += 1

@@ -111,7 +111,8 @@ class ByMessages(Execution):
     def _pick(self, options: list[Move], choose: Chooser) -> Move | None:
         if (index := self._choose(options, choose)) is None:
             return None
-        self.preemptions += self.preempts(options, index)
+        if self.preempts(options, index):
+            self._preempt(options[0].thread)
         self.thread = options[index].thread
         return options[index]
 

@@ -61,6 +61,11 @@ class Execution(ABC):
         self.steps = 0
         self.thread: int | None = None  # whose move was last
         self.preemptions = 0
+        self.preempted: list[
+            tuple[int, int]
+        ] = []  # for each: the last tick before it, and the core
+        # If the run goes round a cycle for ever: the first tick of that, after those of the way in.
+        self.cycle_from: int | None = None
         self.held_back = False  # a spinning core or scheduler was refused a move
         # The step at which each plain loop was first held back, by its thread and line.
         self.loops: dict[tuple[int, str], int] = {}
@@ -159,6 +164,10 @@ class Execution(ABC):
             for its in calls
             for call in its
         )
+
+    def _preempt(self, core: int) -> None:
+        self.preemptions += 1
+        self.preempted.append((self._transport.now, core))
 
     def _hold_back(self, thread: int, core: Core) -> None:
         self.held_back = True

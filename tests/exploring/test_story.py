@@ -2,10 +2,15 @@
 
 import csv
 import io
+import json
+import re
 
+import attrs
 import pytest
 
 import stealtree as st
+from stealtree.exploring.trace_rows import TraceRow, folded
+from stealtree.memory.events import Access
 
 from support import scripts
 
@@ -178,3 +183,97 @@ def test_a_long_diagram_keeps_the_end_of_a_failure_and_the_start_of_a_hang(steps
     found = st.explore(scripts([0], fill), never, max_steps=steps)
     captions, _ = drawn(found)
     assert (f"write a[0] = {kept}" in captions, f"write a[0] = {lost}" in captions) == (True, False)
+
+
+async def push(a):
+    while True:
+        seen = await a.read(0)
+        if await a.compare_and_swap(0, seen, seen + 2) == seen:
+            return seen
+        await a.write(1, 1)
+
+
+def retried(level="accesses"):
+    """Core 0 reads, core 1 reads and swaps, and core 0's first swap fails."""
+    return st.explore(scripts([0, 0], push, push), lambda r: not r.arrays["a"][1], level=level)
+
+
+def columns(text):
+    """The table's rows, without their lines of source."""
+    rows = (re.split(r" {2,}", line.strip()) for line in text.splitlines() if line[0] == " ")
+    return [[cell for cell in row if ".py:" not in cell] for row in rows]
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_a_failed_swap_a_preemption_and_the_conflicts_are_marked(level, tmp_path):
+    found = retried(level)
+    rows = columns(str(found.failure))
+    slow, fast = rows[0][0], rows[2][0]
+    assert rows == [
+        [slow, "read a[0] is 0", f"core {fast}"],
+        [slow, "-- preempted --"],
+        [fast, "read a[0] is 0"],
+        [fast, "compare_and_swap a[0] from 0 to 2", f"core {slow}"],
+        [slow, "compare_and_swap a[0] from 0 to 2 fails: is 2", f"core {fast}"],
+        [slow, "write a[1] = 1"],
+        [slow, "read a[0] is 2", f"core {fast}"],
+        [slow, "compare_and_swap a[0] from 2 to 4", f"core {fast}"],
+    ]
+    found.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert all(f">{cell}</td>" in page for row in rows for cell in row)
+    assert rows[4][1] in drawn(found)[0]
+
+
+def test_the_json_has_the_same_marks():
+    failure = json.loads(json.dumps(retried().failure.to_dict()))
+    first, second, won, lost, again, last = failure["accesses"]
+    assert (lost["operands"], lost["failed"], lost["old"], lost["new"]) == ([0, 2], True, 2, 2)
+    assert (won["operands"], won["failed"], first["operands"]) == ([0, 2], False, None)
+    assert won["conflicts_with"] == [access["step"] for access in (first, lost, again, last)]
+    assert second["conflicts_with"] == []
+    (preemption,) = failure["preempted"]
+    assert preemption["core"] == first["core"]
+    assert first["step"] <= preemption["after_step"] < second["step"]
+    assert failure["cycle_from"] is failure["way_in"] is failure["cycle"] is None
+
+
+def test_a_swap_of_a_word_for_itself_has_not_failed_and_a_timed_run_tells_them_apart():
+    async def swaps(a):
+        await a.compare_and_swap(0, 2, 2)
+        await a.compare_and_swap(0, 1, 2)
+
+    same, failed = scripts([2], swaps).run().events.of(Access)
+    assert same.describe("x") == "compare_and_swap x from 2 to 2"
+    assert failed.describe("x") == "compare_and_swap x from 1 to 2 fails: is 2"
+
+
+def test_a_folded_row_has_the_conflicts_of_all_its_turns():
+    rows = [TraceRow(tick, 0, "read", "", 0) for tick in range(3)]
+    rows[2] = attrs.evolve(rows[2], rivals=frozenset({1}))
+    (row,) = folded(rows)
+    assert (row.times, row.rivals) == (3, {1})
+
+
+def test_a_livelock_is_told_as_the_way_in_and_the_cycle(tmp_path):
+    async def script(a):
+        await a.write(0, 1)
+        await a.write(0, 0)
+        await a.write(0, 1)
+
+    found = st.explore(scripts([0], script), never)
+    second = found.failure.accesses[1].tick
+    failure = attrs.evolve(found.failure, kind="livelock", cycle_from=second)
+    way_in, cycle = str(failure).split("The way in:\n")[1].split("which repeats for ever:\n")
+    assert columns(way_in) == [["0", "write a[0] = 1"]]
+    assert columns(cycle) == [["0", "write a[0] = 0"], ["0", "write a[0] = 1"]]
+    told = failure.to_dict()
+    assert [[access["new"] for access in told[part]] for part in ("way_in", "cycle")] == [
+        [1],
+        [0, 1],
+    ]
+    found = attrs.evolve(found, failure=failure)
+    assert drawn(found)[0][:3] == ["write a[0] = 1", "▼ the cycle begins", "write a[0] = 0"]
+    found.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert page.index("The way in") < page.index("The cycle, which repeats for ever")

@@ -28,7 +28,7 @@ def random_stream(recorder, length, integers):
         actor, tick = draw.choice([0, 1, FIRST_BLOCK + 7]), draw.randrange(length // 4 + 1)
         log, number = recorder.log(actor), draw.choice(integers)
         words, source = draw.choices(WORDS, k=2), f"a.py:{draw.randrange(400)}"
-        log.add(Access, tick, number, 0, "swap", 1, 2, "hit", *words, source, number > 0, -1)
+        log.add(Access, tick, number, 0, "swap", 1, 2, "hit", *words, source, number > 0, -1, None)
         log.add(Service, tick, 0, 0, 0, 0, "", tuple(range(draw.randrange(3))), False, 0, -1)
         log.extend([Spell(tick, number, 0, "idle")] * draw.randrange(2))
         recorder.message(actor, tick, draw.choice([1, FIRST_BLOCK]), 9, BlockMessage("Ack", 0, 7))
