@@ -8,6 +8,7 @@ from stealtree.actors.schedulers.own import Scheduler
 from stealtree.algorithms.forking import fork, parallel_for
 from stealtree.claims.checking import check_claims
 from stealtree.comparison import Comparison, compare
+from stealtree.exploring.asynchronous import explore_async
 from stealtree.exploring.explore import Exploration, explore
 from stealtree.files.topology import Topology
 from stealtree.linearizing.check import linearizable
@@ -46,6 +47,7 @@ __all__ = [
     "compare",
     "compute",
     "explore",
+    "explore_async",
     "fence",
     "fork",
     "linearizable",

@@ -114,7 +114,7 @@ def explore(
             raise InputError(
                 "an objective has a search of its own; give it only runs, seed or until"
             )
-        return _find_worst(plan, objective, _given("until", until, 1), runs, seed)
+        return _find_worst(plan, objective, _given("until", until, 1), runs, seed, progress)
     if until is not None:
         raise InputError(
             "until is for an objective, since interleavings have no time; use max_steps"
@@ -189,10 +189,17 @@ def _given(name: str, value: int | None, least: int) -> int | None:
     return None if value is None else whole_number(name, value, least, MAX_TICKS)
 
 
-def _find_worst(plan: Plan, objective: str, until: int | None, runs: int, seed: int) -> Exploration:
+def _find_worst(
+    plan: Plan,
+    objective: str,
+    until: int | None,
+    runs: int,
+    seed: int,
+    progress: Callable[[int], object] | None,
+) -> Exploration:
     if objective not in OBJECTIVES:
         raise InputError(f"objective must be {' or '.join(OBJECTIVES)}, not {objective!r}")
-    search = ArbitrationSearch(plan, objective, until, runs)
+    search = ArbitrationSearch(plan, objective, until, runs, progress)
     worst = run_in_trio(lambda: search.worst(seed), "search for an objective from plain code")
     limits = () if search.complete else (f"it stopped after {runs:,} runs; raise runs",)
     return Exploration(

@@ -51,13 +51,21 @@ class _Candidate:
 class ArbitrationSearch:
     """Tries whole policies, then every sequence of choices, and if there are too many, climbs."""
 
-    def __init__(self, plan: Plan, objective: str, until: int | None, runs: int) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        objective: str,
+        until: int | None,
+        runs: int,
+        progress: Callable[[int], object] | None,
+    ) -> None:
         self.runs = 0
         self.complete = False
         self._plan = plan
         self._objective = objective
         self._until = until
         self._limit = runs
+        self._progress = progress
         self._best: _Candidate | None = None
 
     async def worst(self, seed: int) -> Worst:
@@ -80,6 +88,8 @@ class ArbitrationSearch:
         arbiter = Arbiter(self._plan, policy, choices)
         result = await arbiter.run(self._until, record=False)
         self.runs += 1
+        if self._progress is not None:
+            self._progress(self.runs)
         schedule = Arbitration(result.digest[:8], policy, self._until, dict(choices))
         trial = _Candidate(OBJECTIVES[self._objective](result), schedule, sorted(arbiter.decisions))
         if self._best is None or trial.score > self._best.score:
