@@ -1,5 +1,6 @@
 """Wires cores, blocks and a scheduler into one machine."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -72,6 +73,9 @@ class System:
         self._regions = [array.region for array in layout.arrays.values()]
         self._transport = transport
         policy = machine.arbitration
+        # How often two cores' requests reached a block in one tick, and so queued by core number.
+        self.ties = Counter[tuple[int, int]]()
+        self._counts_ties = transport.timed and policy in ("fifo", "lifo")
         self._rules = Rules(
             machine.tables,
             POLICIES[policy] if isinstance(policy, str) else policy,
@@ -134,10 +138,12 @@ class System:
             transport.send(address, now, message.core, message)
 
         parts = (address - FIRST_BLOCK, self._rules, self.store, send, transport.log(address))
+        ties = self.ties if self._counts_ties else None
         if self.shared_cache is None:
-            return Block(Directory(*parts))
+            return Block(Directory(*parts), ties)
         return Block(
-            BackedDirectory(*parts, lambda now, m: transport.send(address, now, SHARED_CACHE, m))
+            BackedDirectory(*parts, lambda now, m: transport.send(address, now, SHARED_CACHE, m)),
+            ties,
         )
 
     def named_layout(self) -> Layout:

@@ -1,5 +1,7 @@
 """A memory block as an actor."""
 
+from collections import Counter
+
 from stealtree.actors.engine.actor import NEVER, Actor
 from stealtree.memory.coherence.directory import Directory
 from stealtree.memory.protocol import BlockMessage
@@ -8,12 +10,18 @@ from stealtree.memory.protocol import BlockMessage
 class Block(Actor):
     """Gives a directory its sense of time. It lives only while the block is cached or wanted."""
 
-    def __init__(self, directory: Directory) -> None:
+    def __init__(self, directory: Directory, ties: Counter[tuple[int, int]] | None) -> None:
         self.directory = directory
+        self._ties = ties
 
     def receive(self, now: int, sender: int, message: BlockMessage) -> None:
         directory = self.directory
         directory.receive(now, message)
+        if self._ties is not None and len(directory.queue) > 1 and message.kind in ("GetS", "GetM"):
+            first, second = directory.queue[-2:]
+            # Two reads are served alike in either order.
+            if first.arrived == now and first.core < second.core and (first.write or second.write):
+                self._ties[first.core, second.core] += 1
         if directory.serving:
             self.wake_at = NEVER
         elif directory.queue or now < directory.busy_until:

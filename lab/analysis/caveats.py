@@ -27,6 +27,10 @@ FIXED_COUNTS = (
     "Every core finished with the same count. If the scripts fix it, Jain's index is 1 whatever "
     "the order; to measure shares, have until stop the run before any script is out of rounds."
 )
+TIES = (
+    "The unequal shares may come from ties: again and again, requests reached a block in the same "
+    "tick, and core number decided their order. Add jitter to break them, and use several seeds."
+)
 
 
 def too_short(section: str) -> str:

@@ -17,7 +17,11 @@ class SectionMetric:
     chart: str = ""  # its title in a sweep; with none, a sweep does not store it
     by_core: bool = False  # whether a run's table gives it for each core
     digits: int = 0
+    of_groups: bool = False  # It says nothing unless the machine has several groups of cores.
     get: Callable[[Any, Any], float | None] | None = None  # from the visits and the run
+
+    def applies_to(self, section: Any) -> bool:
+        return section.groups > 1 or not self.of_groups
 
     def value(self, visits: object, run: object = None) -> Any:
         return self.get(visits, run) if self.get else getattr(visits, self.key)
@@ -81,5 +85,15 @@ _ALL = (
     SectionMetric("p99", "p99", TICKS, "p99", "99th percentile of visits", by_core=True),
     SectionMetric("maximum", "max", TICKS, "longest", "longest visit", by_core=True),
     SectionMetric("overtaken", "overtaken", TIMES, "overtaken", "times overtaken", by_core=True),
+    SectionMetric(
+        "crossings", "crossings", _VISITS, "crossings", "crossings", by_core=True, of_groups=True
+    ),
 )
 SECTION_METRICS = {metric.key: metric for metric in _ALL}
+
+# Where runs are set side by side. Equal shares can hide long waits, so these two stand together.
+_LEADING = ("jain", "maximum")
+COMPARED = [
+    *map(SECTION_METRICS.__getitem__, _LEADING),
+    *(m for m in _ALL if m.key not in _LEADING),
+]

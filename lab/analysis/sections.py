@@ -1,19 +1,21 @@
 """How often and how long each core was in each section. docs/sections.md has the definitions."""
 
 from bisect import bisect_right, insort
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import attrs
 
-from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, cut_short, left_out, too_short
+from stealtree.actors.machine import Machine
+from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, TIES, cut_short, left_out, too_short
 from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit
 from stealtree.text import counted, harmless, ranges, table
 
 _BY_CORE = [metric for metric in SECTION_METRICS.values() if metric.by_core]
+_UNEQUAL = 0.95  # Jain's index is below this if one core in twenty gets nothing.
 
 
 @attrs.frozen
@@ -28,9 +30,7 @@ class Visits:
     p99: int | None
     maximum: int | None
     overtaken: int
-
-    def cells(self) -> tuple[object, ...]:
-        return tuple(metric.shown(self) for metric in _BY_CORE)
+    crossings: int = attrs.field(default=0, kw_only=True)  # entries that follow another group's
 
 
 @attrs.frozen
@@ -44,6 +44,7 @@ class SectionVisits(Visits):
     starved: list[int]
     cores: list[Visits] = attrs.field(repr=False)
     # The rest are not in the JSON.
+    groups: int = attrs.field(default=1, repr=False, eq=False, kw_only=True)  # of the machine
     # By section, the cores that were held up there and never entered this one.
     held_up: dict[str, list[int]] = attrs.field(factory=dict, repr=False, eq=False)
     # By core, the ticks so far of an open visit that is of a usual length, yet counts as starving.
@@ -76,6 +77,13 @@ class SectionVisits(Visits):
             f"{index}. It does not show fairness, since it leaves out {absent}.{starved}"
         )
 
+    @property
+    def longest(self) -> str:
+        """To stand beside the verdict, since cores with equal shares may yet wait long."""
+        core = next(core for core in self.entered if self.cores[core].maximum == self.maximum)
+        ticks = counted(self.maximum or 0, "tick")
+        return harmless(f"The longest visit to {self.name} is {ticks}, by core {core}.")
+
     def _losers(self) -> str:
         starved = f"{_cores(self.starved)} starved"
         if {*self.never_through} <= {*self.starved}:
@@ -95,25 +103,43 @@ class SectionVisits(Visits):
         )
 
     def table(self) -> tuple[list[str], list[tuple[object, ...]]]:
-        rows = [(core, *self.cores[core].cells()) for core in self.entered]
-        return ["core", *(metric.heading for metric in _BY_CORE)], [*rows, ("all", *self.cells())]
+        metrics = [metric for metric in _BY_CORE if metric.applies_to(self)]
+        whose = [*((core, self.cores[core]) for core in self.entered), ("all", self)]
+        rows = [(who, *(metric.shown(visits) for metric in metrics)) for who, visits in whose]
+        return ["core", *(metric.heading for metric in metrics)], rows
 
     def with_verdict(self) -> str:
         """All that it prints but its caveats, which a whole run says once for all its sections."""
-        return f"{harmless(f'Section {self.name} (ticks)')}\n{table(*self.table())}\n{self.verdict}"
+        title = harmless(f"Section {self.name} (ticks)")
+        return "\n".join([title, table(*self.table()), self.longest, self.verdict])
 
     def __str__(self) -> str:
         return "\n".join([self.with_verdict(), *map(harmless, self.caveats)])
 
 
+def groups_of(machine: Machine) -> list[int]:
+    """Each core's group. Without a topology there is one."""
+    topology = machine.topology
+    return [topology.group(core) if topology else 0 for core in range(machine.cores)]
+
+
 def sections(
-    visits: Iterable[Visit], cores: int, end: int, *, finished: bool, stuck: bool
+    visits: Iterable[Visit],
+    groups: Sequence[int],
+    end: int,
+    *,
+    finished: bool,
+    stuck: bool,
+    ties: Mapping[tuple[int, int], int],
 ) -> dict[str, SectionVisits]:
-    """By name, in the order in which they were first entered."""
+    """By name, in the order in which they were first entered.
+
+    `groups` has each core's, and `ties` how often core number put two cores' requests in order.
+    """
     by_name: dict[str, list[Visit]] = defaultdict(list)
     for visit in sorted(visits, key=lambda visit: visit.tick):
-        by_name[visit.section].append(visit)
-    measured = {name: _section(name, its, cores, end) for name, its in by_name.items()}
+        by_name[str(visit.section)].append(visit)
+    measured = {name: _section(name, its, groups, end) for name, its in by_name.items()}
     held = {name: its for name, each in measured.items() if (its := _held(each))}
     shared = [each for each in measured.values() if len(each.entered) > 1]
     is_fixed = finished and shared and all(each.jain == 1 for each in shared)
@@ -122,14 +148,44 @@ def sections(
     def judged(section: SectionVisits) -> SectionVisits:
         section = attrs.evolve(section, held_up=_absent(held, {*section.entered}))
         caveats = [STUCK] if stuck else [*fixed, *_caveats(section, could_go_on=not finished)]
+        if not stuck and _rests_on_ties(section, ties):
+            caveats.append(TIES)
         return attrs.evolve(section, caveats=(*caveats,))
 
     return {name: judged(each) for name, each in measured.items()}
 
 
 def least_fair(measured: Mapping[str, SectionVisits]) -> SectionVisits:
-    """The one that gives a run its headline: by cores starved, and then by Jain's index."""
-    return min(measured.values(), key=lambda each: (-len(each.starved), each.jain or 2))
+    """The one that gives a run its headline: by cores starved, and then by Jain's index.
+
+    Sections of one loop differ in that index only by where the run stopped. The cores wait in the
+    one that has the longest visit.
+    """
+    worst = min(measured.values(), key=lambda each: (-len(each.starved), each.jain or 2))
+    alike = (each for each in measured.values() if _has_shares_of(each, worst))
+    return max(alike, key=lambda each: each.maximum or 0)
+
+
+def _has_shares_of(section: SectionVisits, other: SectionVisits) -> bool:
+    if (section.entered, section.starved) != (other.entered, other.starved):
+        return False
+    return all(abs(section.counts[core] - other.counts[core]) <= 1 for core in section.entered)
+
+
+def _rests_on_ties(section: SectionVisits, ties: Mapping[tuple[int, int], int]) -> bool:
+    """Whether the shares are unequal, and the cores ahead were in ties often enough to cause that.
+
+    A core that is behind without being overtaken is only slow. A pair's first tie does not count,
+    since cores that start together tie once under any lock.
+    """
+    if not section.jain or (section.jain >= _UNEQUAL and not section.starved):
+        return False
+    mean = section.completions / len(section.entered)
+    behind = {core for core in section.entered if section.counts[core] < mean} | {*section.starved}
+    ahead = {*section.entered} - behind
+    tied = sum(times - 1 for pair, times in ties.items() if ahead.intersection(pair))
+    overtaken = sum(section.cores[core].overtaken for core in behind)
+    return min(tied, overtaken) >= max(STARVING_ROUNDS, max(section.counts) / 2)
 
 
 def _cores(cores: Sequence[int]) -> str:
@@ -157,18 +213,21 @@ def _caveats(section: SectionVisits, *, could_go_on: bool) -> Iterator[str]:
         yield from (left_out(name, other) for other in section.held_up)
 
 
-def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> SectionVisits:
-    passed = _overtakings(visits)
+def _section(name: str, visits: Sequence[Visit], groups: Sequence[int], end: int) -> SectionVisits:
+    """The visits are in order of entry."""
+    cores, passed = len(groups), _overtakings(visits)
+    crossings = Counter(b.core for a, b in pairwise(visits) if groups[a.core] != groups[b.core])
     by_core: list[list[tuple[Visit, int]]] = [[] for _ in range(cores)]
     for visit, times in passed:
         by_core[visit.core].append((visit, times))
-    each = [_summary(its, end) for its in by_core]
+    each = [_summary(its, end, crossings[core]) for core, its in enumerate(by_core)]
     entered = [core for core in range(cores) if by_core[core]]
     counts = [core.completions for core in each]
     starving = {core: its for core in entered if (its := _starving(core, by_core, len(entered)))}
     quickest = min((v.stop - v.tick for v in visits if v.finished), default=0)
     return SectionVisits(
-        **attrs.asdict(_summary(passed, end)),
+        **attrs.asdict(_summary(passed, end, crossings.total())),
+        groups=len({*groups}),
         name=name,
         counts=counts,
         entered=entered,
@@ -184,14 +243,17 @@ def _section(name: str, visits: Sequence[Visit], cores: int, end: int) -> Sectio
     )
 
 
-def _summary(passed: Sequence[tuple[Visit, int]], end: int) -> Visits:
+def _summary(passed: Sequence[tuple[Visit, int]], end: int, crossings: int) -> Visits:
     ticks = sorted(visit.stop - visit.tick for visit, _ in passed)
     done = sum(visit.finished for visit, _ in passed)
     median, p99, maximum = (percentile(ticks, p) if ticks else None for p in (50, 99, 100))
     mean = sum(ticks) / len(ticks) if ticks else None
     overtaken = sum(times for _, times in passed)
     rate = done / end if end else 0.0
-    return Visits(done, len(ticks) - done, rate, mean, median, p99, maximum, overtaken)
+    unfinished = len(ticks) - done
+    return Visits(
+        done, unfinished, rate, mean, median, p99, maximum, overtaken, crossings=crossings
+    )
 
 
 def _overtakings(visits: Sequence[Visit]) -> list[tuple[Visit, int]]:

@@ -1,19 +1,23 @@
 """Which runs a comparison makes: each program, at each value of the one thing that is varied."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import attrs
 
 from stealtree.actors.machine import Machine, Scope, settings_in
 from stealtree.actors.spelling import COLUMN, as_typed, each_choice, either, typed_with
+from stealtree.comparison.seeds import Seeds, pack, sample_of, with_seed
+from stealtree.comparison.table import Sample
+from stealtree.host.processes import Crash
 from stealtree.memory.errors import InputError
 from stealtree.programs.loader import LOADERS, is_own
 from stealtree.programs.parameters import parameter_lists, short_name, spelled, with_values
 from stealtree.programs.program import Origin, Program
 from stealtree.programs.run_spec import PreparedRun, ProgramResult, RunSpec, check_room_for
 from stealtree.result import Result
+from stealtree.result.measures import Measures
 from stealtree.scenario import RunOptions, plan_of
 
 
@@ -57,10 +61,9 @@ class ComparisonPlan:
             runs += zip(_labels(made, values, varied), made, strict=True)
         return cls(varied, tuple(runs))
 
-    def run(
-        self, options: RunOptions, run_one: Callable[[PreparedRun], Result] = PreparedRun.run
+    def _run_each(
+        self, options: RunOptions, run_one: Callable[[PreparedRun], Result]
     ) -> tuple[dict[Any, Result], str]:
-        """The results by label, and the name of what differs."""
         check_room_for([spec for _, spec in self.runs], options)
         results = []
         for value, spec in self.runs:
@@ -76,14 +79,52 @@ class ComparisonPlan:
                 results.append(run_one(prepared))
         return self._labelled(results)
 
+    def run(
+        self,
+        options: RunOptions,
+        seeds: Seeds | None,
+        run_one: Callable[[PreparedRun], Result] = PreparedRun.run,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> tuple[dict[Any, Result], str, list[list[Sample]]]:
+        """The results by label, the name of what differs, and each run's samples of later seeds.
+
+        `progress` gets how many of those are done, and how many there are.
+        """
+        if seeds is None:
+            return *self._run_each(options, run_one), []
+        packed = [pack(spec) for _, spec in self.runs]  # before a run can change a user's global
+        plan = attrs.evolve(self, runs=tuple((v, with_seed(spec, 0)) for v, spec in self.runs))
+        results, varied = plan._run_each(options, run_one)
+        machines = [result.machine for result in results.values()]
+        samples: list[dict[int, Sample]] = [{} for _ in self.runs]
+        with closing(seeds.elsewhere(packed, options)) as answers:
+            for done, ((column, seed), answer) in enumerate(answers, 1):
+                sample = self._sample(column, seed, answer, options)
+                machine = attrs.evolve(machines[column], seed=seed)
+                result = attrs.evolve(sample.result, machine=machine)
+                samples[column][seed] = attrs.evolve(sample, result=result)
+                if progress:
+                    progress(done, len(self.runs) * (seeds.count - 1))
+        return results, varied, [[its[seed] for seed in sorted(its)] for its in samples]
+
+    def _sample(
+        self, column: int, seed: int, answer: Sample | Crash | None, options: RunOptions
+    ) -> Sample:
+        value, spec = self.runs[column]
+        with self._noting_run(value, spec, seed=seed):
+            if isinstance(answer, Crash):
+                fix = f"try fewer {as_typed('jobs')}, or that seed alone"
+                raise InputError(f"a run crashed: {answer.cause}; {fix}")
+            return answer or sample_of(with_seed(spec, seed), options)
+
     @contextmanager
-    def _noting_run(self, value: object, spec: RunSpec) -> Iterator[None]:
+    def _noting_run(self, value: object, spec: RunSpec, **more: object) -> Iterator[None]:
         """Whatever fails meanwhile gets a note that says in which run."""
         try:
             yield
         except Exception as error:
             varied = {self.varied.removeprefix(COLUMN): value} if self.varied else {}
-            error.add_note(f"in the run of {with_values(spec.program.name, varied)}")
+            error.add_note(f"in the run of {with_values(spec.program.name, varied | more)}")
             raise
 
     def _labelled(self, results: Sequence[Result]) -> tuple[dict[Any, Result], str]:
@@ -101,7 +142,7 @@ class ComparisonPlan:
         return dict(zip(labels, results, strict=True)), name
 
 
-def sameness(results: Sequence[Result]) -> list[str]:
+def sameness(results: Sequence[Measures]) -> list[str]:
     """A note, if there is no difference to see. A digest does not cover the sections."""
     first, *others = ((result.digest, result.sections) for result in results)
     identical = others and all(other == first for other in others)

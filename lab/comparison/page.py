@@ -1,12 +1,12 @@
 """The page of several runs side by side."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from stealtree.comparison import sections as measured
-from stealtree.comparison.columns import unlike_inputs
+from stealtree.comparison.charts import bars_chart
+from stealtree.comparison.summary import Summary
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
 from stealtree.result import Result
@@ -14,16 +14,34 @@ from stealtree.result.charts import misses_chart, steals_chart, time_chart
 from stealtree.result.metrics import METRICS
 from stealtree.result.page import ZOOMING, contended_blocks
 from stealtree.result.summary import SPINNING_IS, has_spun, largest_cost
+from stealtree.sweeping.rows import column
 
 
 def comparison_page(
-    title: str,
-    runs: dict[str, Result],
-    table: Table,
-    common: Mapping[str, object],
-    notes: list[str],
-    caveats: list[str],
+    runs: dict[str, Result], summary: Summary, table: Table, notes: list[str]
 ) -> Page:
+    """Without a title, settings or caveats."""
+    sections, name = _of_one_seed(runs), summary.headline
+    if summary.seeds == 1:
+        lead, figures, legend = _lead(runs, summary), _figures(runs), ""
+        if name is not None:
+            lead = f"{measured.lead(runs, name)} {lead}"
+            figures = figures if summary.all_finished else measured.figures(runs, name)
+    else:
+        legend = summary.legend
+        lead, figures = " ".join([*summary.verdicts, legend]), _means(summary)
+        sections = [attrs.evolve(s, heading=f"{s.heading}, at seed 0") for s in sections]
+        if summary.all_finished:
+            chart = bars_chart("Makespan", METRICS["makespan"].axis, summary.series("makespan"))
+            sections.insert(0, Section("Makespan", measured.INTERVALS, {"makespan": chart}))
+    if name is not None:
+        sections[:0] = measured.page_sections(summary, name)
+    if notes:
+        sections.insert(0, Section("Notes", warnings=notes))
+    return Page("", lead, figures, [*sections, Section("All figures", legend, tables=[table])], {})
+
+
+def _of_one_seed(runs: dict[str, Result]) -> list[Section]:
     overview = {"time": time_chart(runs), "misses": misses_chart(runs)}
     legend = SPINNING_IS if any(map(has_spun, runs.values())) else ""
     sections = [Section("Costs", legend, overview), _timelines(runs)]
@@ -34,23 +52,20 @@ def comparison_page(
     if runs[worst].sharing:
         contended = contended_blocks(runs[worst], most=2)
         sections.append(attrs.evolve(contended, heading=f"Contended blocks with {worst}"))
-    figures = _figures(runs)
-    lead = _lead(runs)
-    if (name := measured.headline(runs)) is not None:
-        sections[:0] = measured.page_sections(runs, name)
-        lead = f"{measured.lead(runs, name)} {lead}"
-        if not all(run.finished for run in runs.values()):
-            figures = measured.figures(runs, name)
-    if notes:
-        sections.insert(0, Section("Notes", warnings=notes))
-    return Page(
-        title=title,
-        lead=lead,
-        figures=figures,
-        sections=[*sections, Section("All figures", tables=[table])],
-        settings=common,
-        caveats=caveats,
-    )
+    return sections
+
+
+def _means(summary: Summary) -> list[Figure]:
+    name = summary.headline
+    keys = ["makespan"]
+    if name is not None and not summary.all_finished:
+        keys = [column(name, key) for key in measured.leading(len(summary.samples))]
+    return [
+        Figure(f"summary.{n}.{key}.mean", f"{run}: mean {series.first.label}", estimate.mean)
+        for n, run in enumerate(summary.samples)
+        for key in keys
+        if (estimate := (series := summary.figures[key][n]).estimate)
+    ]
 
 
 def _figures(runs: dict[str, Result]) -> list[Figure]:
@@ -67,10 +82,10 @@ def _figures(runs: dict[str, Result]) -> list[Figure]:
     ]
 
 
-def _lead(runs: dict[str, Result]) -> str:
-    if not all(run.finished for run in runs.values()):
+def _lead(runs: dict[str, Result], summary: Summary) -> str:
+    if not summary.all_finished:
         return "At least one run was stopped before it finished, so the makespans do not compare."
-    if unlike_inputs([*runs.values()]):
+    if not summary.is_like_for_like:
         return "The inputs differ, so the makespans do not compare."
     fastest, *_ = ranking = sorted(runs, key=lambda name: runs[name].makespan)
     slowest = ranking[-1]

@@ -1,31 +1,34 @@
 """The sections of several runs: who got through, how fast, and how evenly."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
-
-import altair as alt
 
 from stealtree.analysis.caveats import FIXED_COUNTS
 from stealtree.analysis.section_metrics import SECTION_METRICS
-from stealtree.analysis.sections import SectionVisits, least_fair
-from stealtree.comparison.table import section_figures
-from stealtree.reports import style
+from stealtree.analysis.sections import SectionVisits
+from stealtree.comparison.charts import bars_chart
+from stealtree.comparison.summary import Summary
 from stealtree.reports.page import Figure, Section, Table
 from stealtree.result import Result
 from stealtree.result.summary import section_figure
-from stealtree.text import harmless
+from stealtree.sweeping.rows import column
 
+INTERVALS = "A bar is the mean over seeds, and its line the 95% confidence interval."
 
-def headline(runs: Mapping[str, Result]) -> str | None:
-    """The name of the section that is least fair in any run."""
-    worst = {label: least_fair(run.sections) for label, run in runs.items() if run.sections}
-    return least_fair(worst).name if worst else None
+# By figure, its chart's name and the start of its title. A page has two charts to a row.
+_CHARTS = {
+    "maximum": ("longest", "Longest visit to"),
+    "jain": ("fairness", "Jain's index of"),
+    "throughput": ("throughput", "Throughput of"),
+    "crossings": ("crossings", "Crossings in"),
+}
 
 
 def lead(runs: Mapping[str, Result], name: str) -> str:
     having = _having(runs, name)
     rates = {label: 1000 * visits.throughput for label, visits in having.items()}
     sentences = [_spread(f"The throughput of {name}, per 1,000 ticks,", rates)]
+    longest = {label: visits.maximum or 0 for label, visits in having.items()}
+    sentences.append(_spread("Its longest visit, in ticks,", longest, digits=0))
     indices = {label + v.scope: v.jain for label, v in having.items() if v.jain is not None}
     if indices and not all(FIXED_COUNTS in visits.caveats for visits in having.values()):
         sentences.append(_spread("Its Jain's index", indices))
@@ -41,57 +44,52 @@ def _numbers(cores: Mapping[str, list[int]]) -> str:
     return "; ".join(f"{len(its):,} with {label}" for label, its in cores.items() if its)
 
 
-def _spread(subject: str, values: Mapping[str, float]) -> str:
+def _spread(subject: str, values: Mapping[str, float], digits: int = 3) -> str:
     low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
-    least, most = (f"{values[label]:,.3f}" for label in (low, high))
+    least, most = (f"{values[label]:,.{digits}f}" for label in (low, high))
     if least == most:
         return f"{subject} is {most} with {'; '.join(values)}."
     return f"{subject} runs from {least} with {low} to {most} with {high}."
 
 
+def leading(runs: int) -> list[str]:
+    """The figures for the top of a page. The more runs there are, the fewer of each."""
+    return ["completions", "maximum", "jain"] if runs < 4 else ["maximum", "jain"]
+
+
 def figures(runs: Mapping[str, Result], name: str) -> list[Figure]:
-    keys = ["completions", "jain"] if len(runs) < 4 else ["jain"]
     return [
         section_figure(run.sections[name], key, label, f"runs.{n}.")
         for n, (label, run) in enumerate(runs.items())
         if name in run.sections
-        for key in keys
+        for key in leading(len(runs))
     ]
 
 
-def page_sections(runs: Mapping[str, Result], first: str) -> Iterator[Section]:
-    names = dict.fromkeys([first, *(name for run in runs.values() for name in run.sections)])
+def page_sections(summary: Summary, first: str) -> Iterator[Section]:
+    names = dict.fromkeys([first, *(name for run in summary.results for name in run.sections)])
     for n, name in enumerate(names, 1):
-        having = _having(runs, name)
-        indices = {label + visits.scope: visits for label, visits in having.items()}
+        having = [
+            run
+            for run, samples in summary.samples.items()
+            if any(name in sample.result.sections for sample in samples)
+        ]
+        keys = [key for key, row in summary.figures.items() if row[0].first.section == name]
+        figures = {key: {run: summary.series(key)[run] for run in having} for key in keys}
         charts = {
-            f"throughput-{n}": _bars(f"Throughput of {name}", "throughput", having),
-            f"fairness-{n}": _bars(f"Jain's index of {name}", "jain", indices, 1),
+            f"{chart}-{n}": bars_chart(
+                f"{title} {name}",
+                SECTION_METRICS[key].unit.name,
+                figures[column(name, key)],
+                most=1 if key == "jain" else None,
+            )
+            for key, (chart, title) in _CHARTS.items()
+            if column(name, key) in figures
         }
-        cells = {label: section_figures(runs[label], name) for label in having}
-        headings = ["run", *next(iter(cells.values()))]
-        table = Table(headings, [[label, *row.values()] for label, row in cells.items()])
-        yield Section(f"Section {name}", "", charts, [table])
+        headings = ["run", *(summary.figures[key][0].first.label for key in keys)]
+        table = Table(headings, [[run, *(figures[k][run].shown for k in keys)] for run in having])
+        yield Section(f"Section {name}", INTERVALS if summary.seeds > 1 else "", charts, [table])
 
 
 def _having(runs: Mapping[str, Result], name: str) -> dict[str, SectionVisits]:
     return {label: run.sections[name] for label, run in runs.items() if name in run.sections}
-
-
-def _bars(title: str, key: str, runs: Mapping[str, SectionVisits], most: int | None = None) -> Any:
-    metric = SECTION_METRICS[key]
-    values = {label: metric.value(visits) for label, visits in runs.items()}
-    rows = [(label, value and metric.unit.scale * value) for label, value in values.items()]
-    scale = alt.Scale(domain=[0, most]) if most else alt.Scale()
-    bars = (
-        style.chart("run$ value", rows)
-        .mark_bar(color=style.ACCENT)
-        .encode(
-            x=alt.X(
-                "value:Q", title=metric.unit.name, scale=scale, axis=alt.Axis(labelSeparation=8)
-            ),
-            y=alt.Y("run:N", sort=[harmless(label) for label, _ in rows], title=None),
-            tooltip=["run:N", alt.Tooltip("value:Q", format=",.3f")],
-        )
-    )
-    return style.finish([bars], title, style.HALF, 24 * len(rows))

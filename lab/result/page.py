@@ -47,7 +47,8 @@ def run_sections(result: Measures) -> Iterator[Section]:
             f"visits-{n}": completions_chart(visits),
             f"durations-{n}": durations_chart(visits),
         }
-        yield Section(f"Section {visits.name}", visits.verdict, charts, [Table(*visits.table())])
+        text = f"{visits.longest} {visits.verdict}"
+        yield Section(f"Section {visits.name}", text, charts, [Table(*visits.table())])
     if result.steals:
         most = max(result.steals_by_priority.values())
         text = f"PWS steals at most p − 1 tasks of one priority. The most here is {most:,}."

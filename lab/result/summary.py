@@ -91,15 +91,14 @@ def time_shares(result: Measures) -> dict[str, float]:
     return {"spinning" if use == _SPINNING else use: share for use, share in shares.items()}
 
 
-def time_rows(result: Measures, *, spun: bool) -> dict[str, str]:
+def time_rows(result: Measures, *, spun: bool) -> dict[str, float]:
     """Those parts for a table, in which `compute` includes spinning, as it does in the JSON."""
-    shares = _shares(result, _uses(result, spun=spun))
-    return {use: f"{share:.1%}" for use, share in shares.items()}
+    return _shares(result, _uses(result, spun=spun))
 
 
 def time_table(result: Measures) -> Table:
     spun = has_spun(result)
-    shares = time_rows(result, spun=spun)
+    shares = {use: f"{share:.1%}" for use, share in time_rows(result, spun=spun).items()}
     rows: list[list[object]] = [
         [n, *uses.values(), result.cores[n].max_wait]
         for n, uses in enumerate(_uses(result, spun=spun))
@@ -142,7 +141,8 @@ def figures(result: Measures) -> list[Figure]:
 
     if result.sections:
         worst = least_fair(result.sections)
-        keys = ("completions", "median", "overtaken" if FIXED_COUNTS in result.caveats else "jain")
+        shares = "overtaken" if FIXED_COUNTS in result.caveats else "jain"
+        keys = ("completions", "median", "maximum", shares)
         middle = [section_figure(worst, key, worst.name) for key in keys]
     elif result.priorities > 1:  # It has forked.
         middle = of("work", "span", "parallelism", "cold_misses", "capacity_misses")
@@ -185,7 +185,8 @@ def largest_cost(result: Measures) -> str:
         part = _percent(kinds[kind] / result.misses.block)
         sentences.append(f"{part} of the block misses are {kind} sharing.")
     if result.sections:
-        sentences.append(least_fair(result.sections).verdict)
+        worst = least_fair(result.sections)
+        sentences += [worst.longest, worst.verdict]
     if not result.finished:
         stuck = f", stuck: {result.stuck}" if result.stuck else ""
         sentences.insert(0, f"The run was stopped at tick {result.makespan:,}{stuck}.")

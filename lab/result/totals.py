@@ -9,7 +9,7 @@ from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
 from stealtree.analysis.caveats import STUCK
 from stealtree.analysis.events import Events
-from stealtree.analysis.sections import sections
+from stealtree.analysis.sections import groups_of, sections
 from stealtree.memory.array import Array
 from stealtree.memory.named_arrays import Arrays
 from stealtree.result import Result
@@ -70,7 +70,12 @@ def add_up(
     )
     visits = (visit for core in cores for visit in core.observer.visits)
     measured = sections(
-        visits, len(cores), makespan, finished=counts["finished"], stuck=bool(stuck)
+        visits,
+        groups_of(machine),
+        makespan,
+        finished=counts["finished"],
+        stuck=bool(stuck),
+        ties=system.ties,
     )
     found = [STUCK] if stuck else []
     found += [caveat for section in measured.values() for caveat in section.caveats]

@@ -48,19 +48,13 @@ class Source:
     @classmethod
     def of(cls, thing: Any) -> "Source":
         """A function, class or protocol as it is now, with all that it uses of the user's code."""
-        import cloudpickle
-
-        with ExitStack() as stack:
-            for module in _users_modules():
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            try:
-                packed = cloudpickle.dumps(thing)
-            except Exception as error:
-                raise InputError(
-                    f"{name_of(thing)} cannot be sent to other processes ({error}); give it as "
-                    '"file.py:name"'
-                ) from None
+        try:
+            packed = pickled(thing)
+        except Exception as error:
+            raise InputError(
+                f"{name_of(thing)} cannot be sent to other processes ({error}); give it as "
+                '"file.py:name"'
+            ) from None
         # Where its code was, and the random ids of its classes, differ from one day to the next.
         codes = pickletools.genops(packed)
         facts = (
@@ -87,6 +81,18 @@ class Source:
             (folder / key).parent.mkdir(parents=True, exist_ok=True)
             (folder / key).write_bytes(code)
         return f"{folder / self.main}:{self.attribute}"
+
+
+def pickled(thing: object) -> bytes:
+    """With all that it uses of the user's code, lambdas and a notebook's functions included."""
+    import cloudpickle
+
+    with ExitStack() as stack:
+        for module in _users_modules():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        packed: bytes = cloudpickle.dumps(thing)
+    return packed
 
 
 def _users_modules() -> Iterator[ModuleType]:

@@ -331,14 +331,16 @@ class Sweep(Reportable):
         return metric.summarised == "always"
 
     def _section_table(self, name: str) -> tuple[list[str], list[list[object]]]:
+        metrics = [m for m in SECTION_FIGURES if not m.of_groups or self._has(column(name, m.key))]
+
         def cells(group: Group) -> Iterator[object]:
-            for metric in SECTION_FIGURES:
+            for metric in metrics:
                 spread = group.measures.get(column(name, metric.key))
                 yield spread and spread.text(metric.digits, metric.unit.scale)
 
         headings = [heading.replace("_", " ") for heading in self._headings]
         rows = [[*_setting_cells(group), *cells(group)] for group in self.summary]
-        return [*headings, *(metric.heading for metric in SECTION_FIGURES)], rows
+        return [*headings, *(metric.heading for metric in metrics)], rows
 
     def _describe(self, row: Row) -> str:
         values = zip((*self._headings, "seed"), map(row.get, (*self.varied, "seed")), strict=True)

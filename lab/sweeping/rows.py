@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.analysis.section_metrics import SECTION_METRICS
+from stealtree.analysis.section_metrics import COMPARED
 from stealtree.programs.parameters import short_name
 from stealtree.result import Result
 from stealtree.result.metrics import METRICS
 from stealtree.text import harmless
 
-SECTION_FIGURES = [metric for metric in SECTION_METRICS.values() if metric.chart]
+SECTION_FIGURES = [metric for metric in COMPARED if metric.chart]
 
 
 def column(section: str, figure: str) -> str:
@@ -62,6 +62,7 @@ def measured(result: Result) -> Row:
             column(name, metric.key): metric.value(visits, result)
             for name, visits in result.sections.items()
             for metric in SECTION_FIGURES
+            if metric.applies_to(visits)
         },
     }
 

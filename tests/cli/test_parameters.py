@@ -153,7 +153,7 @@ def test_a_comparison_of_sections_leads_with_them():
     page = st.Comparison(runs, "ticks")._page()
     assert "from 19.900 with ticks 100 to 199.005 with ticks 10" in page.lead  # 20 and 200 visits
     assert page.sections[0].heading == "Section nap"
-    assert [figure.value for figure in page.figures] == [200, 1, 20, 1]
+    assert [figure.value for figure in page.figures] == [200, 10, 1, 20, 100, 1]
 
 
 def test_runs_that_differ_only_in_their_sections_are_not_called_identical(cli):
