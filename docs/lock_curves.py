@@ -12,6 +12,7 @@ from stealtree.reports.series import size_axis
 from stealtree.text import table
 
 UNTIL = 1_000_000
+KINDS = ["tas", "ttas", "backoff", "ticket", "mcs", "clh"]
 CORES = (2, 4, 8, 16, 32, 64)
 MACHINES = {"plain": (0, False), "service 40": (40, False), "half far": (0, True)}
 TICKS, MESSAGES, JAIN = "ticks per acquisition", "messages per acquisition", "Jain's index"
@@ -42,7 +43,7 @@ def lock_table(figure):
             *(format(measure(kind, name, p)[figure], FORMATS[figure]) for p in CORES),
         )
         for name in (["half far"] if figure == FAR_SHARE else MACHINES)
-        for kind in st.sync.LOCKS
+        for kind in KINDS
     ]
     return by_cores(figure, rows)
 
@@ -67,8 +68,7 @@ def tables():
 
 
 def row_of_panels(figure):
-    kinds = [*st.sync.LOCKS]
-    grid = product(kinds, MACHINES, CORES)
+    grid = product(KINDS, MACHINES, CORES)
     points = [(kind, name, p, measure(kind, name, p)[figure]) for kind, name, p in grid]
     scale = (
         alt.Scale(domain=[0, 1]) if figure == JAIN else alt.Scale(type="log", nice=False, padding=8)
@@ -78,10 +78,10 @@ def row_of_panels(figure):
     chart = style.chart("lock$ machine$ x y", points).encode(
         x=size_axis("p", CORES),
         y=alt.Y("y:Q", title=figure, scale=scale, axis=axis),
-        color=style.series("lock", kinds, legend),
+        color=style.series("lock", KINDS, legend),
     )
     # Curves coincide, so each has a hollow mark of its own shape.
-    shape = alt.Shape("lock:N", scale=alt.Scale(domain=kinds), legend=legend)
+    shape = alt.Shape("lock:N", scale=alt.Scale(domain=KINDS), legend=legend)
     layers = chart.mark_line(strokeWidth=1.5) + chart.mark_point(size=55, opacity=1).encode(
         shape=shape
     )

@@ -6,11 +6,14 @@ fence: they rely only on a core's stores being seen in order, and before its nex
 
 from stealtree.sync.barriers import BARRIERS, Barrier, CentralBarrier, TreeBarrier
 from stealtree.sync.locks import CLH, LOCKS, MCS, TAS, TTAS, Backoff, Lock, Ticket
+from stealtree.sync.numa import CNA, Cohort
+from stealtree.sync.reader_writer import ReaderPreference, ReaderWriterLock, WriterPreference
 from stealtree.sync.workloads import barrier_scenario, lock_scenario
 
 __all__ = [
     "BARRIERS",
     "CLH",
+    "CNA",
     "LOCKS",
     "MCS",
     "TAS",
@@ -18,9 +21,13 @@ __all__ = [
     "Backoff",
     "Barrier",
     "CentralBarrier",
+    "Cohort",
     "Lock",
+    "ReaderPreference",
+    "ReaderWriterLock",
     "Ticket",
     "TreeBarrier",
+    "WriterPreference",
     "barrier_scenario",
     "lock_scenario",
 ]

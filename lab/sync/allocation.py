@@ -31,11 +31,11 @@ class Allocator:
             raise InputError(f"a lock's or barrier's name must be a non-empty string, not {name!r}")
         used = {array.rpartition(".")[0] for array in scenario._arrays.layout.arrays}
         names = (f"{name}{n}" if n > 1 else name for n in count(1))
-        self._name = next(name for name in names if name not in used)
+        self.name = next(name for name in names if name not in used)
         self._scenario = scenario
 
     def array(self, part: str, *words: int) -> Array:
-        return self._scenario.array(f"{self._name}.{part}", words)
+        return self._scenario.array(f"{self.name}.{part}", words)
 
     def by_core(self, part: str, cores: Iterable[int], *words: int) -> ByCore:
         return ByCore({core: self.array(f"{part}{core}", *words) for core in cores})

@@ -164,6 +164,7 @@ class CLH(Lock):
         await place.write(MINE, await place.read(AHEAD))
 
 
+# By kind. The modules that build on these locks add their own.
 LOCKS: dict[str, type[Lock]] = {
     "tas": TAS,
     "ttas": TTAS,

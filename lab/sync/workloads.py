@@ -1,7 +1,7 @@
 """The scenarios that measure a lock or a barrier, and fail if it is broken."""
 
 from collections.abc import Iterable, Mapping
-from inspect import iscoroutinefunction
+from inspect import iscoroutinefunction, signature
 from itertools import count
 from typing import Any
 
@@ -10,11 +10,19 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import ExclusionError, InputError, whole_number
 from stealtree.memory.operations import compute
 from stealtree.memory.section import section
-from stealtree.scenario import Scenario
+from stealtree.scenario import Scenario, add_caveat
 from stealtree.sync.barriers import BARRIERS, Barrier
 from stealtree.sync.locks import LOCKS, Lock
+from stealtree.sync.reader_writer import ReaderWriterLock
 
 _ROUNDS = 10
+
+_FAR = (
+    "Far cores are no second socket: they are farthest of all from each other. To model sockets, "
+    "give the machine a topology."
+)
+_NO_LIMIT = "This kind of lock has no limit on hand-overs, so limit changes nothing."
+_NO_READERS = "No core reads, so a reader-writer lock acts as a plain one; set readers."
 
 
 def lock_scenario(
@@ -26,6 +34,9 @@ def lock_scenario(
     far: int = 0,
     distance: int = 4,
     until: int | None = None,
+    *,
+    readers: int = 0,
+    limit: int | None = None,
 ) -> Scenario:
     """Every core takes one lock again and again, and adds 1 to a counter under it.
 
@@ -34,12 +45,23 @@ def lock_scenario(
         rounds: Acquisitions for each core. By default 10, or no end of them if `until` is given.
         critical: Ticks of work between reading the counter and storing it.
         outside: Ticks of work after each release.
-        far: How many cores, the last ones, are far from memory.
+        far: How many cores, the last ones, are far from memory and from each other. For
+            sockets, give the machine a topology instead.
         distance: How many times as long their messages take.
         until: The tick at which the run will be ended.
+        readers: How many cores, the first ones, only read the counter. They share the lock if it
+            is a reader-writer lock.
+        limit: How often in a row a NUMA-aware lock may be handed on within a group.
     """
     scenario = _with_far_cores(machine, far, distance)
-    lock = _class(kind, LOCKS, Lock)(scenario)
+    readers = whole_number("readers", readers, 0, scenario.machine.cores)
+    lock = _lock(scenario, _class(kind, LOCKS, Lock), limit)
+    acquire_read, release_read = lock.acquire, lock.release
+    if hasattr(lock, "acquire_read") and readers:
+        _class(type(lock), LOCKS, ReaderWriterLock)
+        acquire_read, release_read = lock.acquire_read, lock.release_read
+    elif isinstance(lock, ReaderWriterLock):
+        add_caveat(scenario, _NO_READERS)
     counter = scenario.array("counter", [0])
     rounds, critical, outside = _rounds(rounds, until), *_ticks(critical=critical, outside=outside)
 
@@ -53,21 +75,52 @@ def lock_scenario(
             await compute(outside)
         return total
 
+    async def read(core: int) -> int:
+        for _ in _each(rounds):
+            async with section("acquire_read"):
+                await acquire_read(core)
+            async with section("critical"):
+                total = await _look_twice(counter, critical)
+            await release_read(core)
+            await compute(outside)
+        return total
+
     for core in range(scenario.machine.cores):
-        scenario.script(core, take_turns, core)
+        scenario.script(core, read if core < readers else take_turns, core)
     return scenario
+
+
+def _lock(scenario: Scenario, kind: type, limit: int | None) -> Any:
+    if limit is None:
+        return kind(scenario)
+    limit = whole_number("limit", limit, 0)
+    if "limit" in signature(kind).parameters:
+        return kind(scenario, limit=limit)
+    add_caveat(scenario, _NO_LIMIT)  # It is not refused, so that one comparison can have both.
+    return kind(scenario)
+
+
+async def _look_twice(counter: Array, ticks: int) -> int:
+    seen: int = await counter.read(0)
+    await compute(ticks)
+    _check_unchanged(seen, await counter.read(0))
+    return seen
 
 
 async def _increment(counter: Array, ticks: int) -> int:
     seen: int = await counter.read(0)
     await compute(ticks)
     # A swap costs what a write does, and shows a lost update at the moment that it is lost.
-    if (found := await counter.swap(0, seen + 1)) != seen:
+    _check_unchanged(seen, await counter.swap(0, seen + 1))
+    return seen + 1
+
+
+def _check_unchanged(seen: int, found: int) -> None:
+    if found != seen:
         raise ExclusionError(
             f"the counter went from {seen} to {found} while this core held the lock; "
             "the lock lets two cores in"
         )
-    return seen + 1
 
 
 def barrier_scenario(
@@ -142,6 +195,8 @@ def _with_far_cores(machine: Machine, far: int, distance: int) -> Scenario:
     latency = whole_number("distance", distance, 1, 2 * MAX_TICKS // miss_cost) * miss_cost // 2
     for core in range(cores - whole_number("far", far, 0, cores), cores):
         scenario.latency(core, latency)
+    if far:
+        add_caveat(scenario, _FAR)
     return scenario
 
 

@@ -9,6 +9,7 @@ from stealtree import sync
 from stealtree.sync.locks import FREE, HELD, LOCKED, NEXT, NOBODY
 
 LARGEST = {("mcs", "tso"), ("backoff", "tso"), ("ttas", "tso"), ("central", "tso")}
+LARGEST |= {*product(["cohort", "cna", "prefer-writers"], ["sc", "tso"]), ("prefer-readers", "tso")}
 
 
 def under_each_memory(names):
