@@ -22,9 +22,33 @@ def example(name):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
 
-def chase_lev():
-    found = example("chase_lev_deque")
-    return found["chase_lev"](st.Machine(cores=3)), found["check"]
+def chase_lev(thieves):
+    found, scenario = example("chase_lev_deque"), st.Scenario(cores=1 + thieves)
+    deque = found["Deque"](scenario, claim_first=True, fenced=True)
+    scenario.script(0, found["owner"], deque)
+    for thief in range(thieves):
+        scenario.script(1 + thief, deque.steal)
+    return scenario, found["check"]
+
+
+def treiber(cores):
+    """Each core pushes a node of its own, and pops one."""
+
+    async def script(node):
+        await stack.push(node)
+        return await stack.pop()
+
+    found, scenario = example("treiber_stack"), st.Scenario(cores=cores)
+    stack = found["Stack"](scenario, counted=True)
+    for core in range(cores):
+        scenario.script(core, script, found["B"] + 1 + core)
+    return scenario, found["check"]
+
+
+def michael_scott(cores):
+    """Each core enqueues a value, and dequeues one."""
+    found = example("michael_scott_queue")
+    return found["michael_scott"](st.Machine(cores=cores)), found["check"]
 
 
 def queueing(atomic_link):

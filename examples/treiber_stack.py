@@ -7,14 +7,14 @@ Counting the changes in the same word as the pointer cures it.
 
 import stealtree as st
 
-NODES = 4  # The top word holds a node, plus NODES times its count of changes.
+NODES = 8  # The top word holds a node, plus NODES times its count of changes.
 NIL, A, B = range(3)
 
 
 class Stack:
     def __init__(self, scenario, counted):
         self.top = scenario.array("top", [A])
-        self.below = scenario.array("below", [NIL, B, NIL])
+        self.below = scenario.array("below", [NIL, B] + [NIL] * (NODES - 2))
         self.counted = counted
 
     @st.operation

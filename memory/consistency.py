@@ -8,8 +8,9 @@ A core, a controlled run and the stateful search each keep buffers in a form of 
 take these rules from here.
 """
 
+import sys
 from collections.abc import Reversible, Sequence
-from typing import Protocol, TypeVar
+from typing import Final, Protocol, TypeVar
 
 import attrs
 
@@ -47,3 +48,7 @@ class MemoryModel:
     def drainable(self, buffer: Sequence[W]) -> W | None:
         """The write that may become visible next."""
         return buffer[0] if buffer else None
+
+
+# x86 promises no bound on its buffers, so no program may rely on a full one to act as a fence.
+UNBOUNDED: Final = MemoryModel(sys.maxsize)

@@ -100,7 +100,7 @@ class Core(Actor):
         self._handlers = ops.Handlers[Handler](
             {
                 ops.FENCE: self._fence,
-                ops.NOW: self._tell_time,
+                ops.NOW: self._read_clock,
                 ops.STAMP: self._tell_time,
                 ops.ENTER: self._enter,
                 ops.LEAVE: self._leave,
@@ -452,6 +452,10 @@ class Core(Actor):
         self._stand_still(now)
         self.spin.spoil()
         return now
+
+    def _read_clock(self, now: int, task: Task, _: None) -> int:
+        self.observer.read_clock(task)
+        return self._tell_time(now, task, None)
 
     def _enter(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
         return self.observer.entered(self._tell_time(now, task, None), task, section)

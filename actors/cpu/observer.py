@@ -14,6 +14,7 @@ from stealtree.memory.operations import COMPARE_AND_SWAP, OPCODES, Operation
 class Observer:
     def __init__(self, core: int, block: int, worker: Worker, spin: SpinElision, log: Log) -> None:
         self.visits: list[Visit] = []  # kept even if nothing else is recorded
+        self.clock_reads: dict[str, None] = {}  # the lines, in a controlled run
         self._core = core
         self._block = block
         self._worker = worker
@@ -78,6 +79,10 @@ class Observer:
         if self._log is not None:
             self._log.append(visit)
         return visit
+
+    def read_clock(self, task: Task) -> None:
+        if not self._spin.timed:
+            self.clock_reads[users_line(task)] = None
 
     def finalize(self, end: int) -> None:
         for visit in self.visits:

@@ -46,6 +46,10 @@ def explore(
         str | None,
         _search("--level", "NAME", "accesses (for scripts) or messages (for programs)."),
     ] = None,
+    liveness: Annotated[
+        bool,
+        f.option("--liveness", help="Also look for starvation and livelock.", panel="Search"),
+    ] = False,
     seconds: Annotated[float | None, _search("--seconds", "S", "Stop after so long.")] = None,
     runs: Annotated[int | None, _search("--runs", "N", "The most runs.")] = None,
     preemptions: Annotated[int | None, _search("--preemptions", "N", "The most in a run.")] = None,
@@ -78,7 +82,7 @@ def explore(
     settings = f.settings_from(flags)
     limits = {"runs": runs, "seconds": seconds, "preemptions": preemptions, "max_steps": max_steps}
     given = {"strategy": strategy, "level": level, "objective": objective, "until": until}
-    options: dict[str, Any] = {**given, **limits, "spins": spins}
+    options: dict[str, Any] = {**given, **limits, "spins": spins, "liveness": liveness or None}
     options = {name: value for name, value in options.items() if value is not None}
     if program is None:
         if options or size or assignments or inputs or check or flags.keys() - {"protocol"}:

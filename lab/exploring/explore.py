@@ -9,14 +9,17 @@ import attrs
 
 from stealtree.actors.engine.event_loop import run_in_trio
 from stealtree.actors.machine import MAX_TICKS, Machine
+from stealtree.actors.spelling import as_typed, typed_option
+from stealtree.exploring import coverage
 from stealtree.exploring.fences import reorderings
 from stealtree.exploring.findings import Exploration
 from stealtree.exploring.oracle import Check, vet
-from stealtree.exploring.stateful.python_state import checkpoint
-from stealtree.exploring.stateful.search import ReadsEventsError, search_orders
-from stealtree.exploring.stateful.thread_trees import SharedStateError
-from stealtree.exploring.stateless import search_runs
-from stealtree.exploring.statistics import SearchOptions
+from stealtree.exploring.stateful.automata import SharedStateError
+from stealtree.exploring.stateful.checkpoint import checkpoint
+from stealtree.exploring.stateful.python_state import fingerprint, given_in
+from stealtree.exploring.stateful.search import NeedsMessagesError, search_orders
+from stealtree.exploring.stateless import cross_examine, search_runs
+from stealtree.exploring.statistics import SearchOptions, SearchStatistics
 from stealtree.exploring.subjects import PROGRAM_STEPS, SMALL, usual_check, usual_strategy
 from stealtree.exploring.worst_case import OBJECTIVES, ArbitrationSearch
 from stealtree.memory.errors import InputError, whole_number
@@ -44,6 +47,7 @@ def explore(
     strategy: str | None = None,
     *,
     level: str | None = None,
+    liveness: bool = False,
     runs: int | None = None,
     seconds: float | None = None,
     preemptions: int | None = None,
@@ -70,6 +74,7 @@ def explore(
             unless by accesses; and otherwise the first.
         level: What is interleaved: "accesses", the default for scripts on a built-in protocol, or
             "messages", which covers the protocol and the scheduler too.
+        liveness: Also fail on a cycle that is fair to every core, and in which the run never ends.
         seconds: Stop after so long, and say how far the search came.
         runs: The most runs: by default 100,000 if exhaustive, 200 for an objective, or else 1,000.
         preemptions: The most in an exhaustive run; or PCT's changes of priority. By default 2,
@@ -83,6 +88,9 @@ def explore(
             shows a bar on a terminal.
     """
     _refuse_run_options(settings, objective)
+    if liveness:
+        _check_liveness(strategy, level, preemptions, objective)
+        level = "accesses"
     if not isinstance(scenario, Scenario):
         spec = RunSpec.of(scenario, inputs, n=n, parameters=parameters)
         if n is None and spec.generates and not objective:
@@ -129,7 +137,9 @@ def explore(
     search = (strategy, _given("preemptions", preemptions, 0), seed, runs, seconds)
     with progress_bar("explore", None if strategy == "exhaustive" else runs, "run") as bar:
         shown = progress or (bar and (lambda done: bar(done, done)))
-        options = SearchOptions(plan, Bounds(steps, spins), check, *search, shown)
+        options = SearchOptions(
+            plan, Bounds(steps, spins), check, *search, shown, liveness=bool(liveness)
+        )
         found = _search(options, level)
         return _beside_sc(found, options, level) if plan.machine.buffers else found
 
@@ -154,24 +164,57 @@ def _search(options: SearchOptions, level: str | None) -> Exploration:
     usual = "messages" if plan.stealing or plan.machine.has_own_protocol else "accesses"
     if level == "accesses":
         ByAccesses.check_fit(plan)
-    if options.strategy != "exhaustive" or (level or usual) == "messages":
-        return search_runs(options, LEVELS[level or usual])
-    undo = checkpoint(plan)
+    if options.strategy != "exhaustive":
+        return search_runs(options, LEVELS[level or usual]).findings()
+    unread = coverage.unread_state(fingerprint(*given_in(plan)).unread)
+    if (level or usual) == "messages":
+        statistics = search_runs(options, ByMessages)
+        statistics.gaps.append(unread)
+    else:
+        statistics = _search_accesses(options, level, unread)
+    return statistics.findings()
+
+
+def _search_accesses(options: SearchOptions, level: str | None, unread: str) -> SearchStatistics:
+    """By its states if that will do, and otherwise by whole runs."""
+    options = attrs.evolve(options, undo=checkpoint(options.plan))
+    gaps = [unread]
     try:
-        return search_orders(options, insist=level is not None)
-    except ReadsEventsError:
+        statistics = search_orders(options, insist=level is not None)
+    except NeedsMessagesError as error:
         note = (
-            "The check reads result.events, whose order a search of accesses does not vary, so "
-            'this one was by messages. If the order does not matter, level="accesses" is faster.'
+            f"The check reads result.{error.args[0]}, which a search of accesses does not vary, so "
+            f"this one was by messages. {typed_option('level', 'accesses')} is faster."
         )
     except SharedStateError as reason:
-        undo()
-        note = (
-            f"Every run was a whole one, which is slow, because {reason}. Keep what tasks share "
-            "in simulated arrays: the search cannot see Python's state, and may miss its effects."
+        options.undo()
+        note = f"Every run was a whole one, which is slow, because {reason}."
+        if options.liveness:
+            gaps.append(f"livelocks were not looked for, because {reason}")
+    else:
+        statistics.gaps += gaps
+        if not (statistics.is_cut_short() or options.plan.stealing):
+            cross_examine(options, statistics)
+        return statistics
+    statistics = search_runs(options, LEVELS[level or "messages"])
+    statistics.gaps += gaps
+    statistics.notes.append(note)
+    return statistics
+
+
+def _check_liveness(
+    strategy: str | None, level: str | None, preemptions: int | None, objective: str | None
+) -> None:
+    others = {
+        "strategy": strategy not in (None, "exhaustive"),
+        "level": level not in (None, "accesses"),
+        "preemptions": preemptions is not None,
+        "objective": objective is not None,
+    }
+    for name in filter(others.get, others):
+        raise InputError(
+            f"{as_typed('liveness')} needs every order of the accesses; leave {as_typed(name)} out"
         )
-    found = search_runs(options, LEVELS[level or "messages"])
-    return attrs.evolve(found, notes=(*found.notes, note))
 
 
 def _refuse_run_options(settings: Mapping[str, object], objective: str | None) -> None:

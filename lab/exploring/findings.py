@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
+from stealtree.actors.spelling import typed_option
 from stealtree.exploring.counterexample import Failure
 from stealtree.exploring.fences import Reordering
 from stealtree.exploring.oracle import unchecked
@@ -19,6 +20,12 @@ from stealtree.reports.sequence import Caption, sequence_chart
 from stealtree.text import Printed, counted, harmless
 
 _MOST_DRAWN = 200  # messages and rows together
+_LIVE = "Every run ends, as long as each core and store buffer keeps moving."
+
+
+def _safety_alone() -> str:
+    flag = typed_option("liveness", True)
+    return f"That is safety alone; {flag} also looks for starvation and livelock."
 
 
 def counterexample(failure: Failure) -> Iterator[Section]:
@@ -90,6 +97,7 @@ class Exploration(Printed, Reportable):
     merged: int = 0  # runs that were given up on reaching a state that another had been in
     endless: int = 0  # those of the cut runs that did not end
     checked: bool = False  # There was a check.
+    liveness: bool = False  # Fair cycles were looked for too.
     states: int = 0  # visited by a search of the accesses
     exhaustive_to: int | None = None  # Every order with at most so many preemptions was covered.
     limits: tuple[str, ...] = ()  # why it is not complete
@@ -130,6 +138,8 @@ class Exploration(Printed, Reportable):
         found = "No failure found, but the search is incomplete"
         found = "Passed in every interleaving" if self.complete else found
         headline = f"{found} ({self._counts()})."
+        if self.complete:
+            headline += f" {_LIVE if self.liveness else _safety_alone()}"
         return headline if self.checked else f"{headline} {unchecked()}"
 
     def _counts(self) -> str:

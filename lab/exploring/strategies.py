@@ -27,9 +27,13 @@ class _Branch:
 
 
 class Exhaustive(Strategy):
-    """Depth first. A run is dropped where it reaches a state that another has been in."""
+    """Depth first. A run is dropped where it reaches a state that another has been in.
 
-    def __init__(self, preemptions: int | None) -> None:
+    For `counts`, a state includes the order in which each actor has had its messages.
+    """
+
+    def __init__(self, preemptions: int | None, *, counts: bool = False) -> None:
+        self._counts = counts
         self._limit = preemptions
         self._path: list[_Branch] = []
         self._visited: dict[bytes, int] = {}  # with the fewest preemptions it has taken
@@ -65,7 +69,8 @@ class Exhaustive(Strategy):
         thread, spent = (
             (None, 0) if self._limit is None else (execution.thread, execution.preemptions)
         )
-        state = repr((execution.snapshot(), thread)).encode()
+        past = execution.causal_history() if self._counts else None
+        state = repr((execution.snapshot(), past, thread)).encode()
         key = hashlib.blake2b(state, digest_size=16).digest()
         if self._visited.get(key, spent + 1) <= spent:
             return False

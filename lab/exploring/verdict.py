@@ -1,10 +1,6 @@
 """Judging one explored run."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import attrs
-from numpy.typing import NDArray
 
 from stealtree.actors.untimed import STEP
 from stealtree.exploring.oracle import Check, likely_mistake, passes
@@ -14,8 +10,9 @@ from stealtree.memory.errors import (
     ProtocolError,
     StuckError,
 )
-from stealtree.memory.events import Event, Stream, TaskEvent, Visit
 from stealtree.plan import name_of
+from stealtree.result import Result
+from stealtree.result.watching import Reads, watched
 from stealtree.schedules.execution import Execution
 
 
@@ -24,9 +21,10 @@ class Verdict:
     """What went wrong in a run, if anything did."""
 
     execution: Execution
-    kind: str = ""  # check, exception, exclusion, invariant, deadlock or cut
+    kind: str = ""  # check, exception, exclusion, invariant, deadlock, livelock or cut
     error: BaseException | None = None
-    read_events: bool = False  # The check passed it, having looked at more than its sections.
+    reads: Reads = attrs.Factory(Reads)  # The check passed it, having looked at these parts.
+    outcome: str = ""  # its values and arrays, if it passed a check
     mistake: str = ""  # The check passed it, but may not have meant to, for this reason.
 
     @property
@@ -36,27 +34,6 @@ class Verdict:
 
     def is_like(self, other: "Verdict") -> bool:
         return self.kind == other.kind and type(self.error) is type(other.error)
-
-
-class _Watched:
-    """A stream that notes whether it is asked for more than `linearizable` needs."""
-
-    def __init__(self, stream: Stream) -> None:
-        self.was_read = False
-        self._stream = stream
-
-    def merged(self, kinds: tuple[type[Any], ...]) -> Iterator[Event]:
-        return self._asked_for(*kinds).merged(kinds)
-
-    def of(self, kind: type[Any], wanted: NDArray[Any] | None = None) -> list[Any]:
-        return self._asked_for(kind).of(kind, wanted)
-
-    def column(self, kind: type[Any], name: str) -> NDArray[Any]:
-        return self._asked_for(kind).column(kind, name)
-
-    def _asked_for(self, *kinds: type[Any]) -> Stream:
-        self.was_read |= not {*kinds} <= {Visit, TaskEvent}
-        return self._stream
 
 
 def judge(execution: Execution, check: Check | None) -> Verdict:
@@ -71,10 +48,10 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         }
         return Verdict(execution, kinds.get(type(error), "exception"), error)
     if execution.ending == "finished" and check is not None:
-        watched = _Watched(execution.stream())
-        result = execution.result(watched)
+        result, reads = execution.result(), Reads()
+        outcome = outcome_of(result)  # before the check, which may change the arrays
         try:
-            returned = check(result)
+            returned = check(watched(result, reads))
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as raised:  # pytest.fail raises no Exception
@@ -83,8 +60,12 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))
         mistake = likely_mistake(check, returned)
-        return Verdict(execution, read_events=watched.was_read, mistake=mistake)
+        return Verdict(execution, reads=reads, outcome=outcome, mistake=mistake)
     return Verdict(execution)
+
+
+def outcome_of(result: Result) -> str:
+    return repr((result.values, [array.tolist() for array in result.arrays.values()]))
 
 
 def check_same(first: Execution, second: Execution, choices: int | None = None) -> None:

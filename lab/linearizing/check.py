@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
+import attrs
+
 from stealtree.linearizing.model import Composition, SequentialModel, Specification
 from stealtree.linearizing.search import Unexplained, end_of, same, unexplained
 from stealtree.memory.array import Array
@@ -10,6 +12,7 @@ from stealtree.memory.errors import InputError
 from stealtree.memory.events import TaskEvent, Visit
 from stealtree.memory.section import Raised
 from stealtree.result import Result
+from stealtree.result.watching import unwatched
 from stealtree.text import harmless, table
 
 _MOST_ROWS = 20
@@ -85,20 +88,48 @@ def linearizable(
         raise InputError(f"per must name a parameter, as in per='queue', not {per!r}")
     if not isinstance(may_fail, Mapping | None):
         raise InputError(f"may_fail must be a dict, as in {{'steal': None}}, not {may_fail!r}")
-    known, failures = [*map(SequentialModel, models)], dict(may_fail or {})
-    for name in failures:
-        _model_for(str(name), known)
+    check = Linearizability([*map(SequentialModel, models)], per, dict(may_fail or {}))
+    for name in check.may_fail:
+        _model_for(str(name), check.models)
+    return check
 
-    def check(result: Result) -> None:
+
+@attrs.frozen(eq=False)
+class Linearizability:
+    """The check that `linearizable` makes. A search can decide it without a run: see `Monitor`."""
+
+    models: Sequence[SequentialModel]
+    per: str | None
+    may_fail: Mapping[str, object]
+
+    def __call__(self, result: Result) -> None:
         __tracebackhide__ = True  # pytest then shows the user's line and the history
+        result = unwatched(result, self)
         objects = [
-            (model, [call for call in calls if not _gave_up(call, failures)])
-            for (model, _), calls in _histories(result, known, per).items()
+            (model, [call for call in calls if not self.gave_up(call)])
+            for (model, _), calls in _histories(result, self).items()
         ]
         if complaint := _apart(objects) or _together(objects, result):
             raise AssertionError(complaint)
 
-    return check
+    def is_like(self, other: "Linearizability") -> bool:
+        """A check may make its own anew for each run."""
+        starts = [[model.start for model in each.models] for each in (self, other)]
+        return starts[0] == starts[1] and (self.per, self.may_fail) == (other.per, other.may_fail)
+
+    def object_of(self, call: Visit) -> tuple[SequentialModel, Hashable]:
+        model = _model_for(call.section, self.models)
+        model.arguments(call)  # A misnamed parameter is refused even if no order reaches it.
+        return model, _object_of(call, self.per)
+
+    def gave_up(self, call: Visit) -> bool:
+        if not call.finished or call.section not in self.may_fail:
+            return False
+        sign, result = self.may_fail[call.section], call.result
+        if isinstance(sign, type) and isinstance(result, Raised):
+            return issubclass(result.kind, sign)
+        # A stolen 0 is no False.
+        return isinstance(sign, bool) == isinstance(result, bool) and same(sign, result)
 
 
 def _apart(objects: Sequence[tuple[SequentialModel, list[Visit]]]) -> str:
@@ -137,15 +168,13 @@ def _overlaps_its_successor(calls: Sequence[Visit]) -> bool:
 
 
 def _histories(
-    result: Result, models: Sequence[SequentialModel], per: str | None
+    result: Result, check: Linearizability
 ) -> dict[tuple[SequentialModel, Hashable], list[Visit]]:
     """The calls of each object."""
     histories = defaultdict(list)
     for call in result.events.of(Visit):
         if call.ordered:
-            model = _model_for(call.section, models)
-            model.arguments(call)  # A misnamed parameter is refused even if no order reaches it.
-            histories[model, _object_of(call, per)].append(call)
+            histories[check.object_of(call)].append(call)
     if not histories:
         raise InputError("this run has no operation to check; mark them with @st.operation")
     # Once tasks move between cores, a core can begin one call while a thief finishes another.
@@ -197,13 +226,3 @@ def _refuse_nesting(calls: Sequence[Visit]) -> None:
                 "would do it twice; mark only one of them"
             )
         latest[call.core] = call
-
-
-def _gave_up(call: Visit, failures: Mapping[str, object]) -> bool:
-    if not call.finished or call.section not in failures:
-        return False
-    sign, result = failures[call.section], call.result
-    if isinstance(sign, type) and isinstance(result, Raised):
-        return issubclass(result.kind, sign)
-    # A stolen 0 is no False.
-    return isinstance(sign, bool) == isinstance(result, bool) and same(sign, result)

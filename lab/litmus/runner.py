@@ -133,9 +133,7 @@ def run_litmus(path: Path, memory: str, seconds: float) -> LitmusResult:
 
 
 def _scenario(test: Litmus, memory: str) -> Scenario:
-    # x86-TSO sets no bound on its buffers, so these are long enough never to fill.
-    longest = max(1, *map(len, test.threads))
-    scenario = Scenario(Machine(cores=len(test.threads), memory=memory, store_buffer=longest))
+    scenario = Scenario(Machine(cores=len(test.threads), memory=memory))
     operands = (each for code in test.threads for i in code for each in (i.target, i.source))
     names = dict.fromkeys(each for each in operands if each and isinstance(each, str))
     words = {name: scenario.array(name, [test.initial.get(name, 0)]) for name in names}

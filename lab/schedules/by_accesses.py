@@ -19,6 +19,7 @@ from stealtree.actors.system import System
 from stealtree.actors.untimed import DRAIN, STEP, Move
 from stealtree.files.documents import plain
 from stealtree.memory import operations as ops
+from stealtree.memory.consistency import UNBOUNDED
 from stealtree.memory.errors import InputError
 from stealtree.memory.operations import RETURN, Operation, is_access
 from stealtree.memory.words import same_word
@@ -99,6 +100,8 @@ class ByAccesses(Execution):
         system.load(roots, stealing=False)
         for core in system.cores:
             core.spin.enabled = False
+            if core.buffer.model.capacity:
+                core.buffer.model = UNBOUNDED
         return system
 
     def _histories(self) -> Hashable:

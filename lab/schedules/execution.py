@@ -2,8 +2,9 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, TypeAlias, TypeVar, cast
 
 import attrs
 
@@ -19,12 +20,14 @@ from stealtree.actors.untimed import Move, UntimedTransport
 from stealtree.analysis import invariants
 from stealtree.analysis.events import Events
 from stealtree.memory.errors import ProtocolError, StuckError
-from stealtree.memory.events import Access, EventList, Message, Stream, TaskEvent
+from stealtree.memory.events import Access, EventList, Message, TaskEvent
 from stealtree.memory.operations import Operation, Steps
 from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.result.totals import add_up
 from stealtree.schedules.history import StepLabel
+
+E = TypeVar("E")
 
 # Picks one of two or more options by its index, or None to give the run up.
 Chooser: TypeAlias = Callable[["Execution", Sequence[Move]], int | None]
@@ -58,12 +61,11 @@ class Execution(ABC):
         self.plan = attrs.evolve(plan, machine=machine, heterogeneity=Heterogeneity())
         self.ending = ""
         self.error: Exception | None = None
+        self.who_waits = ""  # what each core was doing, if it is stuck or cut
         self.steps = 0
         self.thread: int | None = None  # whose move was last
         self.preemptions = 0
-        self.preempted: list[
-            tuple[int, int]
-        ] = []  # for each: the last tick before it, and the core
+        self.preempted: list[tuple[int, int]] = []  # the last tick before each, and the core
         # If the run goes round a cycle for ever: the first tick of that, after those of the way in.
         self.cycle_from: int | None = None
         self.held_back = False  # a spinning core or scheduler was refused a move
@@ -122,19 +124,31 @@ class Execution(ABC):
         """Equal for two runs that can go on in the same ways, with the same values."""
         return self._transport.snapshot(), self._histories(), self._operations_apart()
 
-    def stream(self) -> Stream:
-        return self._recorder.stream()
+    def causal_history(self) -> Hashable:
+        """Equal for two runs in which every actor has had the same inputs, in the same order."""
+        senders: dict[int, list[int]] = defaultdict(list)
+        for move, _ in self.moves:
+            senders[move.to].append(move.sender)
+        return tuple((actor, *senders[actor]) for actor in sorted(senders))
 
-    def events(self, stream: Stream | None = None) -> Events:
-        """They are read through `stream`, if one is given."""
+    def events(self) -> Events:
         machine, layout = self._system.machine, self._system.named_layout()
-        return Events(stream or self.stream(), machine, layout, self._transport.now)
+        return Events(self._recorder.stream(), machine, layout, self._transport.now)
 
-    def result(self, stream: Stream | None = None) -> Result:
+    def result(self) -> Result:
         """Only for a finished run, and only once."""
         traffic = (self._transport.messages, int(self.fit(), 16))
         parts = (self._system, self.plan.arrays, self._transport.now, traffic, None)
-        return attrs.evolve(add_up(self.plan.name, *parts), timed=False, events=self.events(stream))
+        return attrs.evolve(add_up(self.plan.name, *parts), timed=False, events=self.events())
+
+    def clock_reads(self) -> list[str]:
+        """The lines at which tasks have asked for the time."""
+        return [line for core in self._cores for line in core.observer.clock_reads]
+
+    def has(self, kind: type[E], test: Callable[[E], bool] = bool) -> bool:
+        """Whether any core has logged such an event. It is cheaper than `events`."""
+        logs = (cast(EventList, core.log) for core in self._cores)
+        return any(type(event) is kind and test(event) for log in logs for event in log)
 
     def fit(self) -> str:
         """A hash of what each move did, values apart, so that a change of data alone still fits."""
@@ -191,7 +205,8 @@ class Execution(ABC):
         return [event for event in news if isinstance(event, Access)]
 
     def _stuck(self, problem: str = "the run is stuck", ending: str = "failed") -> str:
-        self.error = StuckError(f"{problem}: {who_waits(self._system, self._transport.actors)}")
+        self.who_waits = who_waits(self._system, self._transport.actors)
+        self.error = StuckError(f"{problem}: {self.who_waits}")
         return ending
 
     def _cut(self) -> str:

@@ -146,7 +146,7 @@ def explored(program, level="accesses", marking="operation", capacity=0, block=4
     def check(result):
         seen, stamped = zip(*([result.value] if forked else result.values), strict=True)
         spans = [span for its in stamped for span in its]
-        if marking == "operation":
+        if marking == "operation" and "span" in repr(program):
             visits = (visit for visit in result.events.of(Visit) if visit.ordered)
             spans = [(visit.arguments["label"], visit.tick, visit.stop) for visit in visits]
         pairs = product(spans, spans)

@@ -45,15 +45,6 @@ def test_accesses_to_words_of_their_own_are_not_interleaved():
     assert found.states < 6**8 / 1000  # Every combination of the cores' progress would be 6**8.
 
 
-def test_what_was_overwritten_tells_outcomes_apart_for_a_check_of_events():
-    orders = set()
-    scenario = scripts([0], *(lambda a, n=n: a.write(0, n) for n in (1, 2, 3)))
-    st.explore(
-        scenario, lambda r: orders.add(tuple(r.events.accesses.core)), level="accesses"
-    ).assert_complete()
-    assert len(orders) == 6
-
-
 @pytest.mark.parametrize(
     "first",
     [

@@ -132,15 +132,18 @@ def test_a_script_that_is_not_deterministic_is_named(strategy, what):
         st.explore(on_two_cores(moody, 2), strategy=strategy)
 
 
-def test_a_spin_that_ends_is_checked_but_never_complete():
+def test_a_spin_that_counts_its_tries_is_checked_but_never_complete(monkeypatch):
     async def handshake(a, core):
         if core:
             await a.write(0, 1)
+        tries = 0
         while not await a.read(0):
-            pass
+            tries += 1
 
+    monkeypatch.setattr("stealtree.exploring.stateful.stepper._PATIENCE", 2000)
     found = st.explore(on_two_cores(handshake))
-    assert (found.complete, found.failure, found.unfinished) == (False, None, None)
+    assert found
+    assert not found.complete
     assert 0 < found.cut <= found.runs
     assert "cut short" in str(found)
 
@@ -177,11 +180,12 @@ def test_petersons_lock_with_a_plain_loop_has_no_failure(level):
         await a.write(me, 0)
 
     found = st.explore(on_two_cores(visit, 4), level=level)
-    assert (found.complete, found.failure, found.unfinished) == (False, None, None)
-    assert found.limits == (
+    assert found
+    cut_short = (
         f"the loop at test_explore.py:{visit.__code__.co_firstlineno + 3} was cut short as a spin; "
-        "write it with wait_until or st.spin",
+        "write it with wait_until or st.spin"
     )
+    assert found.limits == ((cut_short,) if level == "messages" else ())
 
 
 def test_the_limit_on_runs_is_exact():

@@ -69,7 +69,7 @@ async def by_attempt(a, polls):
         return await a.read(0) or not polls
 
     await st.spin(attempt)
-    return polls > 0
+    return polls
 
 
 def polling(poll, polls):
@@ -84,11 +84,17 @@ def test_a_poll_that_gives_up_is_seen_to(poll, strategy, level):
     assert scenario.run(schedule=failure.schedule).values[0] is False
 
 
-@pytest.mark.parametrize("poll", [by_range, by_counter, by_iterator, by_attempt])
+@pytest.mark.parametrize("poll", [by_range, by_counter, by_iterator])
 def test_every_turn_of_a_bounded_poll_is_explored(poll):
     reads = set()
     st.explore(polling(poll, 12), lambda r: reads.add(r.cores[0].reads)).assert_complete()
     assert reads == {*range(1, 13)}
+
+
+def test_every_try_of_a_spin_that_counts_down_is_explored():
+    left = set()
+    st.explore(polling(by_attempt, 12), lambda r: left.add(r.values[0])).assert_complete()
+    assert left == {*range(12)}
 
 
 @pytest.mark.parametrize("level", ["accesses", "messages"])
@@ -118,9 +124,38 @@ async def counting(a):
         tries += 1
 
 
-@pytest.mark.parametrize("level", ["accesses", "messages"])
-@pytest.mark.parametrize(("wait", "line"), [(plain, 1), (counting, 2)])
-def test_a_plain_spin_is_named_with_its_cure(wait, line, level, monkeypatch):
+async def counting_in_a_word(a):
+    while not await a.read(0):
+        await a.fetch_add(1, 1)
+
+
+def test_a_plain_spin_that_keeps_no_state_is_covered():
+    st.explore(scripts([0], plain, announce)).assert_complete()
+
+
+def test_a_plain_spin_that_counts_in_a_word_is_cut(monkeypatch):
+    monkeypatch.setattr("stealtree.exploring.stateful.stepper._PATIENCE", 2000)
+    found = st.explore(scripts([0, 0], counting_in_a_word, announce))
+    assert found
+    assert "was cut short as a spin" in found.limits[0]
+
+
+def test_a_declared_spin_that_counts_in_a_word_ends_the_search():
+    async def attempt(a):
+        await a.fetch_add(1, 1)
+        return await a.read(0)
+
+    found = st.explore(
+        scripts([0, 0], lambda a: st.spin(lambda: attempt(a)), announce), max_steps=40
+    )
+    assert any("took over 40 values" in limit for limit in found.limits)
+
+
+@pytest.mark.parametrize(
+    ("wait", "line", "level"),
+    [(plain, 1, "messages"), (counting, 2, "messages"), (counting, 2, "accesses")],
+)
+def test_a_plain_spin_is_named_with_its_fix(wait, line, level, monkeypatch):
     monkeypatch.setattr("stealtree.exploring.stateful.stepper._PATIENCE", 2000)
     found = st.explore(scripts([0], wait, announce), level=level)
     assert (bool(found), found.complete) == (True, False)

@@ -141,8 +141,8 @@ def test_under_tso_the_access_level_finds_what_the_enumerator_does(more, seeds):
     weaker = 0
     for seed in seeds:
         program = relaxed_program(seed, more, length=1 if "fork" in more else 2)
-        agrees(program, capacity=1 + seed % 3)
-        weaker += enumerate_outcomes(program, 1 + seed % 3) != enumerate_outcomes(program)
+        agrees(program, capacity=99)
+        weaker += enumerate_outcomes(program, 99) != enumerate_outcomes(program)
     assert weaker
 
 

@@ -93,7 +93,7 @@ def in_a_search(program):
     """The search runs what its stepper predicts, and leaves a note if the two disagree."""
     ends = []
     found = st.explore(scenario_of(program), ends.append, level="accesses")
-    assert found.complete
+    assert found.complete or (program is tells_the_time and "st.now()" in found.limits[0])
     assert found.states
     (result,) = {result.digest: result for result in ends}.values()
     return result.value, result.arrays["a"].tolist()

@@ -52,6 +52,8 @@ def test_a_finished_sweep_opens_whole_and_is_left_alone(cli, name):
 )
 def test_an_unfinished_sweep_is_finished_as_its_release_would_have(cli, name, cut):
     file, worded = f"{name}.{cut}.csv", ("version", "error", "notes", "caveats")
+    if "--memory tso" in STORED[name]["command"]:  # Its work left out the writes still buffered.
+        worded += ("work",)
     found = again(cli, name, file)
     assert found["resumed"] == 2
     expected = released_columns(STORED[name]["printed"]["rows"], name, worded)

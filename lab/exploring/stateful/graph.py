@@ -4,21 +4,31 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
-from stealtree.exploring.stateful.nodes import CELL_BITS, CUT, DONE, Cell, Node, Thread, ancestors
-from stealtree.exploring.stateful.thread_trees import ThreadTrees
-from stealtree.memory.operations import DRAIN, ENTER, FORK, LEAVE, RAISE
+from stealtree.exploring.stateful.automata import Automata
+from stealtree.exploring.stateful.histories import Histories
+from stealtree.exploring.stateful.nodes import (
+    CELL_MASK,
+    CUT,
+    DONE,
+    Cell,
+    Edge,
+    Node,
+    Thread,
+    ancestors,
+)
+from stealtree.memory.events import Visit
+from stealtree.memory.operations import DRAIN, ENTER, FORK, RAISE, WRITE
 
-_MASK = 2**CELL_BITS - 1
-
-Pairs: TypeAlias = frozenset[tuple[Node, Node]]
+# Store buffers have no bound, but a loop may write without end. So the write of one node is in a
+# buffer at most so often, and a search in which that holds one back is incomplete.
+MOST_REPEATS = 2
 
 
 class BufferedWrite(NamedTuple):
-    """A write in a store buffer."""
-
+    node: Node
     cell: Cell
     value: int
-    ends: frozenset[Node] = frozenset()  # the marked operations that are over once it has drained
+    ends: tuple[Node, ...] = ()  # the marked operations that are over once it has drained
 
     @property
     def address(self) -> int:
@@ -32,8 +42,7 @@ class State(NamedTuple):
     nodes: tuple[Node, ...]  # one for each script, or each branch under way, from left to right
     memory: int
     buffers: frozenset[tuple[Thread, Buffer]] = frozenset()  # those that are not empty
-    ended: frozenset[Node] = frozenset()  # the marked operations, each known by its last node
-    apart: Pairs = frozenset()  # Of each pair, the first ended before the second began.
+    history: int = 0
 
     def buffer(self, thread: Thread) -> Buffer:
         return next((buffer for whose, buffer in self.buffers if whose is thread), ())
@@ -51,7 +60,8 @@ class GraphMove(NamedTuple):
     steps: tuple[Node, ...]
     reads: int
     writes: int
-    goes_on: Thread | None  # The thread, unless it has ended or is waiting.
+    goes_on: bool  # Its thread has not ended, and is not waiting.
+    closes: bool = False  # as for an edge
     back: bool = False
     fails: bool = False
 
@@ -59,11 +69,17 @@ class GraphMove(NamedTuple):
     def drains(self) -> bool:
         return self.steps[0].code == DRAIN
 
+    @property
+    def thread(self) -> Thread:
+        return self.steps[0].thread
+
 
 class StateGraph:
-    def __init__(self, trees: ThreadTrees) -> None:
-        self.trees = trees
-        self.start = State(trees.roots(), 0)
+    def __init__(self, automata: Automata, histories: Histories, roots: tuple[Node, ...]) -> None:
+        self.automata = automata
+        self.histories = histories
+        self.start = State(roots, 0)
+        self.held_back: dict[str, None] = {}  # the lines of the writes that met `MOST_REPEATS`
 
     def moves(self, state: State) -> list[GraphMove]:
         moves = [self._move(state, task) for task in range(len(state.nodes))]
@@ -71,7 +87,7 @@ class StateGraph:
             moves += (self._drain(state, task) for task in range(len(state.nodes)))
         return [move for move in moves if move is not None]
 
-    def is_livelock(self, state: State) -> bool:
+    def is_deadlock(self, state: State) -> bool:
         """Whether every task that has not ended only goes round in circles, changing no word."""
         for task in range(len(state.nodes)):
             now, seen = state, set()
@@ -84,10 +100,10 @@ class StateGraph:
         return not state.buffers
 
     def persistent_set(self, state: State, moves: list[GraphMove]) -> list[GraphMove]:
-        """A persistent set: moves that nothing the other tasks may ever do can interfere with.
+        """Moves that nothing the other tasks may ever do can interfere with.
 
         Every end of the search, and every step of a task, can be reached by starting with one of
-        them. A set that closes a loop is not taken, or the loop could put the others off for ever.
+        them. A set that closes a cycle is not taken, or that could put the others off for ever.
         """
         best = real = [move for move in moves if move.state != state]
         for first in real:
@@ -95,11 +111,13 @@ class StateGraph:
                 break
             chosen, others = [first], [move for move in moves if move is not first]
             for move in chosen:  # It grows meanwhile.
+                if len(chosen) == len(moves):
+                    break
                 rivals = [other for other in others if self._may_clash(state, move, other.task)]
                 chosen += rivals
                 others = [other for other in others if not any(other is r for r in rivals)]
             chosen = [move for move in chosen if move.state != state]
-            if len(chosen) < len(best) and not any(move.back for move in chosen):
+            if len(chosen) < len(best) and not any(move.closes for move in chosen):
                 best = chosen
         return best
 
@@ -108,8 +126,8 @@ class StateGraph:
             return True
         node = state.nodes[task]
         reads, writes = node.reads, node.writes
-        for store in state.buffer(node.thread) if state.buffers else ():
-            bits = store.cell.bit | (self.trees.order if store.ends else 0)
+        for write in state.buffer(node.thread) if state.buffers else ():
+            bits = write.cell.bit | (self.automata.order if write.ends else 0)
             reads, writes = reads | bits, writes | bits
         if node.thread.fork is not None:
             # What follows a join that waits for the moving task too cannot come before its move.
@@ -121,81 +139,95 @@ class StateGraph:
 
     def _move(self, state: State, task: int) -> GraphMove | None:
         """None if the task has ended, or must wait for its buffer. The hottest function."""
-        nodes, memory, buffers, ended, apart = state
-        node, trees = nodes[task], self.trees
+        nodes, memory, buffers, history = state
+        node, automata = nodes[task], self.automata
         buffer = before = state.buffer(node.thread) if buffers else ()
         steps: list[Node] = []
         reads = writes = 0
-        acted = back = False
-        while not back and node.code not in (DONE, CUT) and (node.trails or not acted):
-            if buffer and trees.model.stall(node.code, len(buffer)):
+        acted = closes = back = False
+        while not back and (code := node.code) not in (DONE, CUT) and (node.trails or not acted):
+            if buffer and self._must_wait(node, buffer):
                 break
             steps.append(node)
             acted |= not node.leads
             old, cell = 0, node.cell
             if cell is not None and not node.buffers:
-                own = trees.model.forward(buffer, cell.address) if buffer else None
-                old = own.value if own else memory >> cell.shift & _MASK
+                own = automata.model.forward(buffer, cell.address) if buffer else None
+                old = own.value if own else memory >> cell.shift & CELL_MASK
                 reads |= cell.bit
-            elif node.code == RAISE or (node.code == ENTER and _is_excluded(nodes, task, node)):
-                return GraphMove(state._replace(nodes=()), task, (*steps,), 0, 0, None, fails=True)
-            elif node.code == FORK and trees.stealing:
-                nodes = (*nodes[:task], *trees.branches(node), *nodes[task + 1 :])
-                after = State(nodes, memory, buffers, ended, apart)
-                return GraphMove(after, task, (*steps,), reads, writes, node.thread.owner())
-            elif node.code in (ENTER, LEAVE):
+            elif code == RAISE or (code == ENTER and _is_excluded(node, nodes, task)):
+                return GraphMove(State((), 0), task, (*steps,), 0, 0, goes_on=False, fails=True)
+            elif code == FORK and automata.stealing:
+                nodes = (*nodes[:task], *automata.branches(node), *nodes[task + 1 :])
+                after = State(nodes, memory, buffers, history)
+                return GraphMove(after, task, (*steps,), reads, writes, True, closes)
+            elif node.visit is not None and (self.histories.tracks or not node.visit.ordered):
                 reads, writes = reads | node.marks[0], writes | node.marks[1]
-                if node.marks[0] == trees.order:
-                    buffer, ended, apart = _marked(node, buffer, ended, apart)
-            buffering = node.buffers
-            node, new, back = node.edges.get(old) or trees.grow(node, old)
-            if cell is not None and buffering:
-                buffer += (BufferedWrite(cell, new),)
-            elif cell is not None and new != old:
-                memory ^= (old ^ new) << cell.shift
+                if node.visit.ordered and buffer and code != ENTER:
+                    buffer = (*buffer[:-1], buffer[-1]._replace(ends=(*buffer[-1].ends, node)))
+                elif node.visit.ordered:
+                    history = self.histories.after(history, node)
+            found = 0 if code == WRITE else old
+            edge = node.edges.get(found) or automata.grow(node, found)
+            if cell is not None and node.buffers:
+                buffer += (BufferedWrite(node, cell, edge.new),)
+            elif cell is not None and edge.new != old:
+                memory ^= (old ^ edge.new) << cell.shift
                 writes |= cell.bit
+            if edge.released:
+                memory = automata.released(memory, edge)
+            node, back, closes = edge.node, edge.back, closes or edge.closes
         if not steps:
             return None
         if buffer is not before:
             buffers = state.buffers_with(node.thread, buffer)
         nodes = (*nodes[:task], node, *nodes[task + 1 :])
-        if node.code == DONE:
-            nodes, back = self._joined(nodes, task)
-        goes_on = None if back or node.code in (DONE, CUT) else node.thread.owner()
-        after = State(nodes, memory, buffers, ended, apart)
-        return GraphMove(after, task, (*steps,), reads, writes, goes_on, back)
+        if node.code == DONE and (join := self._join(nodes, task)):
+            first = task - node.thread.side
+            nodes = (*nodes[:first], join.node, *nodes[first + 2 :])
+            memory, back, closes = automata.released(memory, join), join.back, closes or join.closes
+        after = State(nodes, memory, buffers, history)
+        goes_on = not back and node.code not in (DONE, CUT)
+        return GraphMove(after, task, (*steps,), reads, writes, goes_on, closes, back)
+
+    def _must_wait(self, node: Node, buffer: Buffer) -> bool:
+        repeats = sum(write.node is node for write in buffer) + buffer[-1].ends.count(node)
+        if repeats >= MOST_REPEATS:
+            self.held_back[node.line] = None
+            return True
+        return bool(self.automata.model.stall(node.code, len(buffer)))
 
     def _drain(self, state: State, task: int) -> GraphMove | None:
-        thread = state.nodes[task].thread
+        thread, history = state.nodes[task].thread, state.history
         buffer = state.buffer(thread)
-        if (oldest := self.trees.model.drainable(buffer)) is None:
+        if (oldest := self.automata.model.drainable(buffer)) is None:
             return None
-        cell, new, ends = oldest
-        change = (state.memory >> cell.shift & _MASK) ^ new
-        memory, buffers = (
-            state.memory ^ change << cell.shift,
-            state.buffers_with(thread, buffer[1:]),
-        )
-        after = State(state.nodes, memory, buffers, state.ended | ends, state.apart)
-        order = self.trees.order if ends else 0
+        _, cell, new, ends = oldest
+        change = (state.memory >> cell.shift & CELL_MASK) ^ new
+        for node in ends:
+            history = self.histories.after(history, node)
+        memory = state.memory ^ change << cell.shift
+        after = State(state.nodes, memory, state.buffers_with(thread, buffer[1:]), history)
+        order = self.automata.order if ends else 0
         writes = cell.bit | order if change else order
-        return GraphMove(after, task, (self.trees.drain(thread),), cell.bit | order, writes, None)
+        steps = (self.automata.drain(thread),)
+        return GraphMove(after, task, steps, cell.bit | order, writes, goes_on=False)
 
-    def _joined(self, nodes: tuple[Node, ...], task: int) -> tuple[tuple[Node, ...], bool]:
+    def _join(self, nodes: tuple[Node, ...], task: int) -> Edge | None:
         """If a branch's sibling has ended too, their parent takes the place of both."""
-        thread = nodes[task].thread
-        first = task - thread.side
+        fork, first = nodes[task].thread.fork, task - nodes[task].thread.side
         pair = nodes[first : first + 2]
-        if thread.fork is None or any(
-            n.code != DONE or n.thread.fork is not thread.fork for n in pair
-        ):
-            return nodes, False
-        edge = self.trees.join(thread.fork, *pair)
-        return (*nodes[:first], edge.node, *nodes[first + 2 :]), edge.back
+        if fork is None or any(node.code != DONE or node.thread.fork is not fork for node in pair):
+            return None
+        return self.automata.join(fork, *pair)
 
 
 def is_finished(state: State) -> bool:
     return bool(state.nodes) and all(node.code == DONE for node in state.nodes)
+
+
+def is_cut(state: State) -> bool:
+    return any(node.code == CUT for node in state.nodes)
 
 
 def threads_of(start: State, steps: Iterable[Node]) -> list[int]:
@@ -209,27 +241,17 @@ def threads_of(start: State, steps: Iterable[Node]) -> list[int]:
     return threads
 
 
-def _marked(
-    node: Node, buffer: Buffer, ended: frozenset[Node], apart: Pairs
-) -> tuple[Buffer, frozenset[Node], Pairs]:
-    """An operation goes by the node where it began, until it returns. It ends with its writes."""
-    if node.code == ENTER:
-        return buffer, ended, apart | {(earlier, node) for earlier in ended}
-    began = node.inside[-1]
-    apart = frozenset((a, node if b is began else b) for a, b in apart)
-    if not buffer:
-        return buffer, ended | {node}, apart
-    return (*buffer[:-1], buffer[-1]._replace(ends=buffer[-1].ends | {node})), ended, apart
+def _is_excluded(node: Node, nodes: Sequence[Node], task: int) -> bool:
+    entry = node.visit
+    assert entry is not None
+    return any(
+        rival.section == entry.section and (entry.exclusive or rival.exclusive)
+        for rival in _others_visits(nodes, task)
+    )
 
 
-def _is_excluded(nodes: Sequence[Node], task: int, entry: Node) -> bool:
-    name, exclusive, _ = entry.operation[2]
-    rivals = (node.operation[2] for node in _entries(nodes, task))
-    return any(other == name and (exclusive or alone) for other, alone, _ in rivals)
-
-
-def _entries(nodes: Sequence[Node], task: int) -> Iterator[Node]:
-    """Where the other tasks, and their parents, entered the sections that they are in."""
+def _others_visits(nodes: Sequence[Node], task: int) -> Iterator[Visit]:
+    """The sections that the other tasks, and their parents, are in."""
     own = {*ancestors(nodes[task].thread)}
     for node in (*nodes[:task], *nodes[task + 1 :]):
         for holder in (node, *ancestors(node.thread)):

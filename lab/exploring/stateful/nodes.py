@@ -1,4 +1,4 @@
-"""What the tasks' trees are made of."""
+"""What a thread's automaton is made of."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
@@ -6,7 +6,9 @@ from typing import Final, NamedTuple
 
 import attrs
 
+from stealtree.exploring.stateful.python_state import Fingerprint
 from stealtree.exploring.stateful.stepper import Stepper
+from stealtree.memory.events import Visit
 from stealtree.memory.operations import BEFORE_TIME, Operation
 from stealtree.memory.words import Word
 
@@ -15,6 +17,9 @@ DONE: Final = -10
 CUT: Final = -11
 
 CELL_BITS: Final = 32
+CELL_MASK: Final = 2**CELL_BITS - 1
+
+UNWRITTEN: Final = object()  # the first value of a local array's word
 
 
 class Cell:
@@ -45,7 +50,7 @@ class Future:
 
 @attrs.frozen(eq=False)
 class Thread:
-    """A script, a program's root, or one branch of a fork."""
+    """A script, a program's root, or one branch of a fork. No two have the same stack."""
 
     core: int
     stack: int
@@ -60,32 +65,34 @@ class Thread:
 class Edge(NamedTuple):
     node: "Node"
     new: int  # the number of the value left in the cell
-    back: bool  # It closes a loop.
+    closes: bool = False  # It may close a cycle. Every cycle has such an edge.
+    back: bool = False  # It goes round a loop again, so to switch threads here is no preemption.
+    released: tuple[range, ...] = ()  # the local arrays that are freed on the way
 
 
 @attrs.define(eq=False, repr=False)
 class Node(Future):
-    """A task that is about to take a step."""
+    """A state of one thread, which is about to take a step."""
 
     thread: Thread = attrs.field(kw_only=True)
-    parent: "Node | None" = None
+    parent: "Node | None" = None  # on the way by which it was first reached
     answer: object = None  # to the parent's step
     operation: Operation = (DONE, 0, None, BEFORE_TIME)
     code: int = DONE
     depth: int = 0
     cell: Cell | None = None
     marks: tuple[int, int] = (0, 0)  # the bits that a section's step reads and writes
+    visit: Visit | None = None  # the one that it begins or ends, with any arguments and result
     buffers: bool = False  # It is a write that goes to a store buffer.
     leads: bool = False
     trails: bool = False
-    inside: "tuple[Node, ...]" = ()  # where it entered the sections that it is in
+    inside: tuple[Visit, ...] = ()  # the sections that it is in
     edges: dict[Hashable, Edge] = attrs.Factory(dict)  # by answer
     branches: "tuple[Node, ...]" = ()  # of a fork
     joined: Future = attrs.Factory(Future)  # what follows a fork's join
     place: Hashable = None
-    fingerprint: int = 0
+    line: str = ""
     grace: int = 0  # For so many more steps it is known to be in no endless loop.
-    looping: bool = False  # A plain loop has been cut here.
     walk: "Walk | None" = None  # its coroutine, until an edge takes that further
 
     def path(self) -> "list[Node]":
@@ -101,10 +108,10 @@ class Walk:
 
     task: Stepper
     given: list[object]  # the Python objects that it may share with others
+    as_given: Fingerprint
     words: dict[int, Word] = attrs.Factory(dict)  # as it last saw or left them
     places: set[Hashable] = attrs.Factory(set)
     turns: Counter[Hashable] = attrs.Factory(Counter)  # at each place, since it met anything new
-    no_progress: dict[Hashable, Node] = attrs.Factory(dict)  # its nodes since any word changed
 
 
 def ancestors(thread: Thread) -> Iterator[Node]:

@@ -1,76 +1,72 @@
-"""A fingerprint of Python's own state, to tell whether code has changed it or is back where it was.
+"""Python's own state as a value, to tell whether code has changed it or is back where it was.
 
-It sees into containers, iterators, coroutines, closures and the user's own objects and globals. It
-takes any other object for unchanging.
-
-A script may raise a Python counter and lower it again later. A whole run leaves it as it was, but
-a task that was run alone or probed would leave it raised, and the next run would fail for that.
+A fingerprint is a pickle that is never loaded. Pickling reads an object in full or refuses it, and
+what it refuses is named in `unread`, so nothing is silently taken for unchanging. Functions,
+classes, modules and suspended coroutines, which pickle does not open, are opened here. The globals
+of Python's own library and of installed packages count as constants.
 """
 
-import array
 import functools
 import gc
+import inspect
+import io
 import itertools
-import random
+import pickle
 import sys
 import types
-from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import suppress
-from functools import partial
-from numbers import Number
+from collections.abc import Generator, Hashable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
+import attrs
 
 from stealtree.actors.diagnostics.locations import is_users
+from stealtree.exploring.stateful.live_variables import dead_variables
 from stealtree.memory.array import Array
 from stealtree.plan import Plan
+from stealtree.scenario import Scenario
 
-_ATOMS = frozenset({int, float, complex, bool, str, bytes, range, type(None)})
-_TRANSPARENT = (
-    types.CoroutineType,
-    types.GeneratorType,
-    types.CellType,
-    types.MethodType,
-    types.SimpleNamespace,
-    functools.partial,
-)
-_MOST_ITEMS = 256  # of one container; its length and its end show most changes
-_MOST_OBJECTS = 20_000
-_HIDDEN = object()  # the look of an iterator that does not tell how far it has come
+_FRAMES = {
+    types.CoroutineType: "cr_frame",
+    types.GeneratorType: "gi_frame",
+    types.AsyncGeneratorType: "ag_frame",
+}
+_WRAPPED = {
+    staticmethod: ("__func__",),
+    classmethod: ("__func__",),
+    property: ("fget", "fset", "fdel"),
+    functools.cached_property: ("func",),
+}
+
+Opened = tuple[Hashable, list[object]]  # what shows of an object itself, and what it holds
 
 
-def fingerprint(*roots: object, hidden: Hashable = None) -> int:
-    """A hash of all that can be reached from `roots`, with `hidden` for what cannot be seen."""
-    return hash(tuple(_survey(roots, hidden)[0]))
+@attrs.frozen
+class Fingerprint:
+    """Two states with the same `data`, and nothing `unread`, behave alike."""
+
+    data: bytes
+    unread: tuple[str, ...] = attrs.field(eq=False)
+    # The objects that were opened, by id. Some appear in `data` by their id, so must stay alive.
+    opened: Mapping[int, object] = attrs.field(eq=False, repr=False)
+
+
+def fingerprint(*roots: object, constants: Mapping[int, object] | None = None) -> Fingerprint:
+    """Of all that can be reached from `roots`. The `constants`, by id, are not opened."""
+    reader = _Reader(file := io.BytesIO(), constants or {})
+    reader.read(roots)
+    return Fingerprint(file.getvalue(), (*reader.unread,), reader.opened)
 
 
 def reachable(*roots: object) -> list[object]:
     """The objects that a fingerprint of `roots` looks into."""
-    return _survey(roots, None)[1]
+    reader = _Collector(io.BytesIO(), {})
+    reader.read(roots)
+    return [*reader.opened.values()]
 
 
-def _survey(roots: Iterable[object], hidden: Hashable) -> tuple[list[Hashable], list[object]]:
-    """The parts of a fingerprint, and the objects that were opened for them."""
-    parts: list[Hashable] = []
-    numbers: dict[int, int] = {}
-    kept: list[object] = []
-    stack = [*roots]
-    while stack and len(kept) < _MOST_OBJECTS:
-        thing = stack.pop()
-        if type(thing) in _ATOMS:
-            # As text, since hash(-1) == hash(-2). Python writes no huge number in decimal.
-            parts.append(hex(thing) if type(thing) is int else repr(thing))
-        elif id(thing) in numbers:
-            parts.append(numbers[id(thing)])
-        else:
-            numbers[id(thing)] = len(kept)
-            kept.append(thing)  # or its id could be used again
-            look, inside = _open(thing)
-            parts.append(hidden if look is _HIDDEN else look)
-            stack += inside
-    return parts, kept
+def given_in(plan: Plan) -> list[object]:
+    """The Python objects that a plan's tasks start from, and so may share."""
+    return [part for call in plan.calls.values() for part in (call.function, *call.args)]
 
 
 def given_to(steps: Any) -> list[object]:
@@ -87,55 +83,164 @@ def _unstarted(argument: object) -> object:
     return [*map(_unstarted, argument)] if type(argument) is tuple else argument
 
 
-def _open(thing: Any) -> tuple[Hashable, Iterable[object]]:
-    """What shows of an object itself, and what it holds."""
-    if isinstance(thing, Array):
-        return thing.addresses, ()
-    if isinstance(thing, dict):
-        last = itertools.islice(reversed(thing.items()), _MOST_ITEMS)
-        return len(thing), itertools.chain.from_iterable(last)
-    if isinstance(thing, list | tuple | deque | bytearray | array.array):
-        return len(thing), itertools.islice(reversed(thing), _MOST_ITEMS)
-    if isinstance(thing, set | frozenset):
-        return len(thing), itertools.islice(thing, _MOST_ITEMS)
-    if isinstance(thing, types.FunctionType):
-        return id(thing.__code__), _used_by(thing)
-    if isinstance(thing, np.ndarray | np.generic):
-        return np.ravel(thing)[-_MOST_ITEMS:].tobytes(), ()
-    if isinstance(thing, random.Random):
-        return thing.getstate(), ()
-    if isinstance(thing, itertools.count):
-        return repr(thing), ()
-    if isinstance(thing, type):
-        return id(thing), _members(thing) if is_users_class(thing) else ()
-    kind: Any = type(thing)
-    if isinstance(thing, _TRANSPARENT) or is_users_class(kind):
-        return None, _held_by(thing)
-    if isinstance(thing, Iterator):
-        return _items_left(thing), gc.get_referents(thing)
-    return repr(thing) if isinstance(thing, Number) else id(kind), ()
+class _Reader(pickle.Pickler):
+    """Plain containers and numbers are pickled as ever. All else comes to `reducer_override`."""
+
+    def __init__(self, file: io.BytesIO, constants: Mapping[int, object]) -> None:
+        super().__init__(file, protocol=4)
+        self.opened: dict[int, object] = {}
+        self.unread: dict[str, None] = {}
+        self._constants = constants
+        self._names: dict[int, str] = {}
+
+    def read(self, roots: object) -> None:
+        try:
+            self.dump(roots)
+        except RecursionError:
+            self.unread["objects that are nested too deep"] = None
+
+    def reducer_override(self, thing: Any) -> Any:
+        if thing is tuple:  # It stands for the constructor of every object.
+            return NotImplemented
+        if id(thing) in self._constants:
+            return tuple, (id(thing),)
+        self.opened[id(thing)] = thing
+        look, parts = self._open(thing)
+        return tuple, (look,), parts  # As a state, the parts may lead back to the object.
+
+    def _open(self, thing: Any) -> Opened:
+        kind = type(thing)
+        if kind is Array:
+            words = thing.addresses
+            return (words.start, words.stop, words.step), []
+        if kind in _FRAMES:
+            return self._open_frame(thing, getattr(thing, _FRAMES[kind]))
+        if kind is types.FunctionType:
+            return self._open_function(thing)
+        if kind is types.CellType:
+            return "cell", gc.get_referents(thing)
+        if isinstance(thing, type):
+            return id(thing), self._named(_members(thing)) if is_users_class(thing) else []
+        if isinstance(thing, types.ModuleType):
+            return id(thing), self._named(_attributes_of(thing, vars(thing)))
+        if kind in _WRAPPED:
+            return kind.__name__, [getattr(thing, name) for name in _WRAPPED[kind]]
+        if kind in (types.CodeType, Scenario):
+            return id(thing), []
+        if kind is types.MappingProxyType:
+            return "mapping", [{**thing}]
+        if kind is itertools.count:
+            return repr(thing), []
+        return self._open_by_reduction(thing)
+
+    def _open_by_reduction(self, thing: Any) -> Opened:
+        kind: Any = type(thing)
+        try:
+            if kind.__module__ == "itertools":  # Newer Pythons warn of these, or refuse them.
+                raise TypeError
+            reduced = thing.__reduce_ex__(4)
+        except Exception:
+            name, of_kind = self._names.get(id(thing)), f"of type {kind.__name__}"
+            self.unread[f"{name} ({of_kind})" if name else f"an object {of_kind}"] = None
+            return "unread", []
+        if isinstance(reduced, str):  # a global's name, as for a built-in or a cached function
+            return id(thing), [getattr(thing, "__wrapped__", None)]
+        items = [[*(each or ())] for each in reduced[3:5]]
+        # A class of the user's may keep some of its attributes out of its pickle.
+        own = getattr(thing, "__dict__", {}) if is_users_class(kind) else {}
+        self._named(own)
+        return "object", [*reduced[:3], *items, own]
+
+    def _open_function(self, function: types.FunctionType) -> Opened:
+        code, cells = function.__code__, function.__closure__ or ()
+        for name, cell in zip(code.co_freevars, cells, strict=True):
+            self._names |= dict.fromkeys(map(id, gc.get_referents(cell)), name)
+        parts: list[object] = [code, cells, function.__defaults__, function.__kwdefaults__]
+        parts.append(vars(function))
+        if is_users(function.__module__ or "", code.co_filename):
+            parts += self._named(_globals_of(function))
+        return "function", parts
+
+    def _open_frame(self, steps: object, frame: types.FrameType | None) -> Opened:
+        """Its position, its live variables, and the temporaries on its stack."""
+        if frame is None:
+            return "ended", []
+        if not _frames_show_temporaries():
+            self.unread["a coroutine's frame"] = None
+        code, variables = frame.f_code, frame.f_locals
+        held = [part for part in gc.get_referents(steps) if part is not frame]
+        held = [part for part in held if part is not variables]
+        dead, live = dead_variables(code, frame.f_lasti), {}
+        for name in code.co_varnames:
+            if name in variables and name not in code.co_cellvars:  # A cell stays among `held`.
+                value = variables[name]
+                _remove_first(held, value)  # The variables come before the stack.
+                if name not in dead:
+                    live[name] = value
+        return frame.f_lasti, [code, live, held]
+
+    def _named(self, variables: Mapping[str, object]) -> list[object]:
+        self._names |= {id(value): name for name, value in variables.items()}
+        return [*variables.items()]
 
 
-def _items_left(iterator: Iterator[object]) -> Hashable:
-    with suppress(AttributeError, TypeError):  # An endless `repeat` raises the second.
-        return int(iterator.__length_hint__())  # type: ignore[attr-defined]
-    return _HIDDEN
+class _Collector(_Reader):
+    def persistent_id(self, thing: object) -> None:
+        self.opened[id(thing)] = thing
 
 
-def _held_by(thing: object) -> list[object]:
-    # Python makes this dict on demand, and from 3.13 on hides it from the collector.
-    attributes = [vars(thing)] if hasattr(thing, "__dict__") else []
-    # A frame object, likewise, exists only once it has been asked for.
-    return attributes + [
-        each for each in gc.get_referents(thing) if type(each) is not types.FrameType
-    ]
+def _remove_first(things: list[object], thing: object) -> None:
+    for place, each in enumerate(things):
+        if each is thing:
+            del things[place]
+            return
 
 
-def _used_by(function: types.FunctionType) -> list[object]:
-    used = [*(function.__closure__ or ()), *(function.__defaults__ or ())]
-    if is_users(function.__module__ or "", function.__code__.co_filename):
-        used += map(function.__globals__.get, names_in(function.__code__))
+@functools.cache
+def _frames_show_temporaries() -> bool:
+    """Whether this Python's collector shows a loop's iterator, and half of a sum."""
+
+    def suspended(items: list[int]) -> Generator[object, int, None]:
+        for _ in items:
+            yield items[0] * 1001 + (yield None)
+
+    steps = suspended([1001, 0])
+    next(steps)
+    held = gc.get_referents(steps)
+    return 1001**2 in held and any(isinstance(part, type(iter([]))) for part in held)
+
+
+def _globals_of(function: types.FunctionType) -> dict[str, object]:
+    """Those that it names. Of a module, only the attributes that it names too."""
+    names = names_in(function.__code__)
+    used: dict[str, object] = {}
+    for name in names:
+        value = function.__globals__.get(name, sys.modules.get(name))  # It may import one itself.
+        if isinstance(value, types.ModuleType):
+            used |= {f"{name}.{part}": each for part, each in _attributes_of(value, names).items()}
+        elif value is not None:
+            used[name] = value
     return used
+
+
+def _attributes_of(module: types.ModuleType, names: Iterable[str]) -> dict[str, object]:
+    """A library's state shows only where it exports an object's methods, as `random` does."""
+    found, modules = {}, [module]
+    for each in modules:  # It grows meanwhile.
+        attributes, is_own = vars(each), is_users_module(each.__name__)
+        for name in names:
+            value = attributes.get(name)
+            if isinstance(value, types.ModuleType):
+                if value not in modules:
+                    modules.append(value)
+            elif value is not None and not name.startswith("__") and (is_own or _is_method(value)):
+                found[name if each is module else f"{each.__name__}.{name}"] = value
+    return found
+
+
+def _is_method(value: object) -> bool:
+    owner = getattr(value, "__self__", None) if inspect.isroutine(value) else None
+    return not isinstance(owner, types.ModuleType | None)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -144,65 +249,23 @@ def names_in(code: types.CodeType) -> tuple[str, ...]:
     return tuple(dict.fromkeys(itertools.chain(code.co_names, *inner)))
 
 
-def _members(cls: type) -> list[object]:
-    members = (value for name, value in vars(cls).items() if not name.startswith("__"))
-    return [*cls.__bases__, *members]
+def _members(cls: type) -> dict[str, object]:
+    """Without what Python itself keeps in a class, some of which it adds on first use."""
+    return {"bases": cls.__bases__} | {
+        f"{cls.__name__}.{name}": value
+        for name, value in vars(cls).items()
+        if inspect.isfunction(value) or not name.startswith(("__", "_abc_"))
+    }
 
 
 @functools.lru_cache(maxsize=1024)
 def is_users_class(cls: Any) -> bool:
-    name = cls.__module__
+    return is_users_module(cls.__module__)
+
+
+def is_users_module(name: str) -> bool:
     file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return name.partition(".")[0] not in sys.stdlib_module_names and is_users(name, file)
-
-
-def checkpoint(plan: Plan) -> Callable[[], None]:
-    """A function that undoes what has been done from now on to the objects that tasks can reach."""
-    roots = [part for call in plan.calls.values() for part in (call.function, *call.args)]
-    before = fingerprint(*roots)
-    repairs = [repair for thing in reachable(*roots) for repair in _repairs(thing)]
-
-    def undo() -> None:
-        if fingerprint(*roots) != before:
-            for repair in repairs:
-                with suppress(AttributeError, TypeError):  # It is frozen, so has not changed.
-                    repair()
-
-    return undo
-
-
-def _repairs(thing: Any) -> Iterator[Callable[[], object]]:
-    if isinstance(thing, dict | set):
-        yield partial(
-            _refill, thing, thing.update, {**thing} if isinstance(thing, dict) else {*thing}
-        )
-    elif isinstance(thing, list | deque | bytearray):
-        yield partial(_refill, thing, thing.extend, [*thing])
-    elif isinstance(thing, np.ndarray) and thing.flags.writeable:
-        yield partial(np.copyto, thing, thing.copy())
-    elif isinstance(thing, random.Random):
-        yield partial(thing.setstate, thing.getstate())
-    elif isinstance(thing, types.FunctionType):
-        names, known = names_in(thing.__code__), thing.__globals__
-        yield partial(known.update, {name: known[name] for name in names if name in known})
-    else:
-        for name in _attributes(thing):
-            with suppress(AttributeError, ValueError):  # an empty slot or cell
-                yield partial(setattr, thing, name, getattr(thing, name))
-
-
-def _attributes(thing: Any) -> list[str]:
-    """Those that are in no dict of its own."""
-    if isinstance(thing, types.CellType):
-        return ["cell_contents"]
-    if isinstance(thing, type):
-        members = vars(thing).items() if is_users_class(thing) else ()
-        return [name for name, value in members if isinstance(value, int | float)]
-    kind: Any = type(thing)
-    members = vars(kind).items() if is_users_class(kind) else ()
-    return [name for name, value in members if isinstance(value, types.MemberDescriptorType)]
-
-
-def _refill(container: Any, fill: Callable[[Any], object], items: object) -> None:
-    container.clear()
-    fill(items)
+    package = name.partition(".")[0]
+    return (
+        package not in sys.stdlib_module_names and package != "stealtree" and is_users(name, file)
+    )

@@ -1,180 +1,157 @@
-"""The exhaustive search of accesses: two walks of the state graph, and a real run for each end."""
+"""The exhaustive search of accesses: walks of the state graph, and real runs of some of its ends.
 
-from collections import defaultdict
-from collections.abc import Generator, Hashable, Iterator
-from itertools import count, islice
-from typing import NamedTuple, TypeAlias
+An end is run if it fails, or if a check could tell it from every end that has been. Only a real
+run's verdict counts, and each is held to the steps that the graph predicted.
+"""
+
+import gc
+from collections.abc import Generator, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
 
 import attrs
 
-from stealtree.exploring.closure import closure
-from stealtree.exploring.findings import Exploration
+from stealtree.exploring import coverage
 from stealtree.exploring.shrink import reordered
-from stealtree.exploring.stateful.graph import Pairs, State, StateGraph, is_finished, threads_of
-from stealtree.exploring.stateful.nodes import Node, Thread
-from stealtree.exploring.stateful.thread_trees import SharedStateError, ThreadTrees
+from stealtree.exploring.stateful.automata import Automata, SharedStateError
+from stealtree.exploring.stateful.graph import MOST_REPEATS, StateGraph, is_cut, threads_of
+from stealtree.exploring.stateful.histories import Histories, Linearizations, WholeHistories
+from stealtree.exploring.stateful.liveness import Lasso, fair_cycle
+from stealtree.exploring.stateful.nodes import Node
+from stealtree.exploring.stateful.walks import ByPreemptions, End, reduced
 from stealtree.exploring.statistics import SearchOptions, SearchStatistics
 from stealtree.exploring.verdict import Verdict, judge
-from stealtree.schedules.by_accesses import in_order
+from stealtree.linearizing.check import Linearizability
+from stealtree.memory.errors import StuckError
+from stealtree.result.watching import HISTORY
+from stealtree.schedules.by_accesses import ByAccesses, in_order
+from stealtree.schedules.execution import Execution
 from stealtree.schedules.steps import shape
+from stealtree.text import counted
 
-# The way to a state, last move first: the way before it, and that move's steps.
-Way: TypeAlias = "tuple[Way, tuple[Node, ...]] | None"
-
-
-class End(NamedTuple):
-    state: State
-    way: Way
-    kind: str  # finished, failed, or stuck if it can never finish
-
-    def steps(self) -> list[Node]:
-        moves, way = [], self.way
-        while way is not None:
-            way, steps = way
-            moves.append(steps)
-        return [node for steps in reversed(moves) for node in steps]
-
-
-class ByPreemptions:
-    """Every order with no preemption, then every one with one, and so on.
-
-    It takes no short cuts among the orders, since those would not keep to the bound.
-    """
-
-    def __init__(self, graph: StateGraph, most: int | None) -> None:
-        self.reached: int | None = None  # All orders with so many preemptions have been tried.
-        self.bounded = False  # It has ended, and left some out.
-        self._graph = graph
-        self._most = most
-
-    def __iter__(self) -> Iterator[End | None]:
-        graph = self._graph
-        seen: set[tuple[State, Thread | None]] = set()
-        stack: list[tuple[State, Thread | None, Way, bool]] = [(graph.start, None, None, False)]
-        for bound in count():
-            later: list[tuple[State, Thread | None, Way, bool]] = []
-            while stack:
-                state, thread, way, back = stack.pop()
-                if not state.nodes:
-                    yield End(state, way, "failed")
-                elif back and graph.is_livelock(state):
-                    yield End(state, way, "stuck")
-                elif (state, thread) not in seen and (state, None) not in seen:
-                    seen.add((state, thread))
-                    moves = graph.moves(state)
-                    yield None if moves else _dead_end(state, way)
-                    for move in reversed(moves):
-                        free = move.drains or thread in (None, move.steps[0].thread.owner())
-                        running = thread if move.drains else move.goes_on
-                        entry = (move.state, running, (way, move.steps), move.back)
-                        (stack if free else later).append(entry)
-            self.reached = bound
-            stack = later[::-1]
-            self.bounded = bool(stack) and bound == self._most
-            if self.bounded or not stack:
-                return
-
-
-def reduced(graph: StateGraph) -> Iterator[End | None]:
-    """Every end, by way of persistent sets.
-
-    Those rest on what each task may do later, which is only learnt by searching. So the search is
-    repeated until it learns nothing. Then nothing is left to learn: the first unknown step of any
-    task would have been among those that persistent sets are sure to reach.
-    """
-    while True:
-        growth = graph.trees.growth
-        ways: dict[State, Way] = {graph.start: None}
-        sources: dict[State, list[State]] = defaultdict(list)
-        stack, ends = [graph.start], []
-        while stack:
-            state = stack.pop()
-            moves = graph.moves(state)
-            persistent_set = graph.persistent_set(state, moves)
-            if not persistent_set:
-                ends.append(state)
-            yield None if persistent_set else _dead_end(state, ways[state])
-            for move in reversed(persistent_set):
-                if move.fails:
-                    ends.append(state)
-                    yield End(move.state, (ways[state], move.steps), "failed")
-                    continue
-                sources[move.state].append(state)
-                if move.state not in ways:
-                    ways[move.state] = (ways[state], move.steps)
-                    stack.append(move.state)
-        if graph.trees.growth == growth:
-            can_end = closure(ends, sources)
-            yield from (End(s, way, "stuck") for s, way in ways.items() if s not in can_end)
-            return
-
-
-def _dead_end(state: State, way: Way) -> End:
-    return End(state, way, "finished" if is_finished(state) else "stuck")
-
-
-# The searches take turns, counted in states so that the outcome is the same on every host. One
-# finds shallow bugs soon and tells how far an unfinished search came; the other ends far sooner.
+# The walks take turns, counted in states so that the outcome is the same on every host. One finds
+# shallow bugs soon and tells how far an unfinished search came; the other ends far sooner.
 _HEAD_START, _BOUNDED_TURN, _REDUCED_TURN = 1000, 100, 400
 _SHRINKING_STATES, _SHRINKING_RUNS = 30_000, 150
-_RUNS_UNCHECKED = 8
+_SAMPLED_PASSES = 8
 _MOST_STATES = 4_000_000  # some 3 GB
 
 
-class ReadsEventsError(Exception):
-    """The check may tell apart two orders of which this search would run only one."""
+class NeedsMessagesError(Exception):
+    """The check reads these parts of a result, which a search of messages varies far more."""
 
 
-def search_orders(options: SearchOptions, *, insist: bool) -> Exploration:
+class _NeedsHistoriesError(Exception):
+    """The check asks more of the marked operations than the states remember."""
+
+    def __init__(self, checks: Sequence[Linearizability]) -> None:
+        self.checks = checks  # none if nothing less than the whole history will do
+
+
+def search_orders(options: SearchOptions, *, insist: bool) -> SearchStatistics:
     """Raises `SharedStateError` for tasks that are not fixed by the words that they read.
 
-    Unless told to `insist`, it also gives up on a check that reads a run's events.
+    Unless told to `insist`, it also gives up on a check that reads a run's counts or events. It
+    starts by assuming the least of the tasks and the check, and starts over as it learns better.
     """
-    with ThreadTrees(options.plan, options.bounds) as trees:
-        return _Search(options, StateGraph(trees), insist=insist).run()
+    checks = [options.check] if isinstance(options.check, Linearizability) else None
+    opaque_time = True
+    while True:
+        automata = Automata(options.plan, options.bounds, opaque_time=opaque_time)
+        histories = Histories()
+        if checks is not None:
+            spins = options.bounds.spins
+            histories = Linearizations(checks, automata.shared) if checks else WholeHistories(spins)
+        try:
+            with automata, _fewer_collections():
+                return _Search(options, automata, histories, insist=insist).run()
+        except _NeedsHistoriesError as need:
+            checks = [*need.checks] if checks is None else []
+        except SharedStateError:
+            if not (opaque_time and automata.clock_reads):
+                raise
+            options.undo()
+            opaque_time = False
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """The states are many and live to the end, so the collector would mostly look in vain."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class _Search:
-    def __init__(self, options: SearchOptions, graph: StateGraph, *, insist: bool) -> None:
+    def __init__(
+        self, options: SearchOptions, automata: Automata, histories: Histories, *, insist: bool
+    ) -> None:
         self._options = options
         self._insist = insist
-        self._graph = graph
-        self._statistics = SearchStatistics(options)
-        self._bounded = ByPreemptions(graph, options.preemptions)
+        self._graph = StateGraph(automata, histories, automata.roots())
+        self._statistics = SearchStatistics(options, ByAccesses.level)
+        self._bounded = ByPreemptions(self._graph, options.preemptions)
         self._fewest_first = iter(self._bounded)
-        self._is_fewest = True  # The latest end came from that search.
-        self._states = 0
-        self._tried: dict[Hashable, list[Pairs]] = defaultdict(list)
+        self._is_fewest = True  # The latest end came from that walk.
+        self._tried: set[Hashable] = set()
 
-    def run(self) -> Exploration:
+    def run(self) -> SearchStatistics:
         statistics = self._statistics
         for end in self._ends():
-            self._states += 1
-            if self._states == _MOST_STATES:
-                statistics.stopped = f"it reached {_MOST_STATES:,} states; use a smaller scenario"
             new = end is not None and self._needs_a_run(end) and self._is_new(end)
-            if (new or not self._states % _BOUNDED_TURN) and statistics.must_stop(for_a_run=new):
+            if self._must_stop(for_a_run=new):
                 break
             if new and end is not None and self._try(end).fails:
                 break
         if statistics.failed and not self._is_fewest:
             statistics.failed = self._shrunk(statistics.failed)
-        statistics.loops |= self._graph.trees.loops
-        left_out = "orders with more preemptions were left out" if self._bounded.bounded else ""
-        found = statistics.findings("accesses", left_out)
-        notes = []
-        if (
-            statistics.failed
-            and (cores := statistics.failed.execution.plan.machine.cores) > found.machine.cores
-        ):
-            notes.append(f"This order needs more branches under way, so it ran on {cores} cores.")
-        reached = None if statistics.failed else self._bounded.reached
-        return attrs.evolve(found, states=self._states, exhaustive_to=reached, notes=tuple(notes))
+        if self._options.liveness and not (statistics.failed or statistics.stopped):
+            self._look_for_a_livelock()
+        self._note_limits()
+        return statistics
+
+    def _must_stop(self, *, for_a_run: bool = False) -> bool:
+        """Count one more state."""
+        statistics = self._statistics
+        statistics.states += 1
+        if statistics.states == _MOST_STATES:
+            statistics.stopped = f"it reached {_MOST_STATES:,} states; use a smaller scenario"
+        if not statistics.states % _REDUCED_TURN:
+            statistics.show_progress()
+        is_due = for_a_run or not statistics.states % _BOUNDED_TURN
+        return is_due and statistics.must_stop(for_a_run=for_a_run)
+
+    def _note_limits(self) -> None:
+        statistics, graph, automata = self._statistics, self._graph, self._graph.automata
+        statistics.loops |= automata.loops
+        statistics.forks_in_turn |= automata.forks_in_turn
+        if not automata.opaque_time:
+            statistics.gaps.append(coverage.reads_the_clock(automata.clock_reads))
+        if automata.counters:
+            statistics.gaps.append(
+                f"the word read at {', '.join(automata.counters)} took over "
+                f"{self._options.bounds.steps:,} values; stop any loop from counting in it"
+            )
+        if graph.held_back:
+            statistics.gaps.append(
+                f"a loop at {', '.join(graph.held_back)} can fill a store buffer without end, and "
+                f"was held to {MOST_REPEATS} turns in it; a fence in the loop would bound it"
+            )
+        if graph.histories.cut:
+            statistics.gaps.append(
+                f"the operation at {', '.join(graph.histories.cut)} can repeat without end, so the "
+                "check did not get every history; st.linearizable alone needs no such bound"
+            )
+        if self._bounded.bounded:
+            statistics.left_out = "orders with more preemptions were left out"
+        statistics.exhaustive_to = self._bounded.reached
 
     def _ends(self) -> Iterator[End | None]:
         if self._options.preemptions is not None:
-            while (yield from self._turn(self._fewest_first, _REDUCED_TURN)):
-                pass
+            yield from self._fewest_first
             if self._bounded.bounded:
                 return
         yield from self._turn(self._fewest_first, _HEAD_START)
@@ -182,47 +159,70 @@ class _Search:
         while (yield from self._turn(every, _REDUCED_TURN)):
             yield from self._turn(self._fewest_first, _BOUNDED_TURN)
 
-    def _turn(self, search: Iterator[End | None], states: int) -> Generator[End | None, None, bool]:
-        """Returns whether the search goes on."""
-        self._is_fewest = search is self._fewest_first
-        self._statistics.show_progress()
+    def _turn(self, walk: Iterator[End | None], states: int) -> Generator[End | None, None, bool]:
+        """Returns whether the walk goes on."""
+        self._is_fewest = walk is self._fewest_first
         for _ in range(states):
             try:
-                yield next(search)
+                yield next(walk)
             except StopIteration:
                 return False
         return True
 
     def _needs_a_run(self, end: End) -> bool:
-        """With no check to show it to, a good end is run only to see that the graph is true."""
-        if end.kind != "finished" or self._options.check is not None:
+        """An end that the graph itself can pass is run only to see that the graph is true."""
+        if end.kind == "stuck":  # One run that never ends says enough, if its cycle is to be shown.
+            return not (self._options.liveness and self._statistics.endless)
+        if end.kind == "failed" or self._graph.histories.is_suspect(end.state.history):
             return True
-        return self._statistics.runs < _RUNS_UNCHECKED or self._graph.trees.guesses
+        is_judged = self._options.check is None or (
+            isinstance(self._options.check, Linearizability)
+            and isinstance(self._graph.histories, Linearizations)
+        )
+        return not is_judged or self._statistics.runs < _SAMPLED_PASSES
 
     def _is_new(self, end: End) -> bool:
-        """A run whose operations overlap more than in an earlier one tells a check nothing new."""
-        nodes, memory, _, ended, apart = end.state
-        # The tries of a spin share their nodes, so pairs say less where an operation is repeated.
-        repeated = frozenset(first for first, second in apart if first is second)
-        tried = self._tried[nodes, memory, ended, repeated]
-        if end.kind != "failed" and any(apart <= other for other in tried):
-            return False
-        tried.append(apart)
-        return True
+        nodes, memory, _, history = end.state
+        seen = (nodes, memory, self._graph.histories.seen_by_check(history))
+        is_new = end.kind == "failed" or seen not in self._tried
+        self._tried.add(seen)
+        return is_new
 
     def _try(self, end: End) -> Verdict:
-        steps, options = end.steps(), self._options
-        execution = in_order(options.plan, options.bounds, threads_of(self._graph.start, steps))
-        cut = any(node.looping for node in (*steps, *end.state.nodes))
-        verdict = self._statistics.add(execution, cut=cut)
-        if not verdict.kind:
-            if verdict.read_events and not self._insist:
-                raise ReadsEventsError
-            did = [label.shape for _, label in execution.moves[: len(steps)]]
-            expected = end.kind == "finished" or (end.kind == "stuck" and cut)
-            if did != [shape(node.operation) for node in steps] or not expected:
-                raise SharedStateError("the tasks depend on more than the words that they read")
+        steps = end.steps()
+        verdict = self._statistics.add(self._real_run(steps), cut=is_cut(end.state))
+        if verdict.kind:
+            return verdict
+        only_held = end.kind == "stuck" and (is_cut(end.state) or bool(self._graph.held_back))
+        self._compare(verdict, steps, expected=end.kind == "finished" or only_held)
+        self._learn_from_check(verdict, end)
         return verdict
+
+    def _real_run(self, steps: Sequence[Node], *, and_on: bool = True) -> Execution:
+        bounds = self._options.bounds
+        if not and_on:
+            bounds = attrs.evolve(bounds, steps=len(steps))
+        return in_order(self._options.plan, bounds, threads_of(self._graph.start, steps))
+
+    def _compare(self, verdict: Verdict, steps: Sequence[Node], *, expected: bool) -> None:
+        did = [label.shape for _, label in verdict.execution.moves[: len(steps)]]
+        if did != [shape(node.operation) for node in steps] or not expected:
+            raise SharedStateError("the tasks depend on more than the words that they read")
+
+    def _learn_from_check(self, verdict: Verdict, end: End) -> None:
+        """Raise if the states merge runs that the check, which has passed one, may tell apart."""
+        names, asked = verdict.reads.names, verdict.reads.checks
+        by_messages = [name for name in names if name in coverage.COUNTS or name == "events"]
+        if by_messages and not self._insist:
+            raise NeedsMessagesError(*by_messages)
+        histories = self._graph.histories
+        if isinstance(histories, WholeHistories):
+            return
+        if HISTORY in names or histories.is_suspect(end.state.history):
+            raise _NeedsHistoriesError([])
+        known = histories.checks if isinstance(histories, Linearizations) else ()
+        if not all(any(map(check.is_like, known)) for check in asked):
+            raise _NeedsHistoriesError(asked)
 
     def _shrunk(self, failing: Verdict) -> Verdict:
         """The failure with the fewest preemptions, if that is near; or else this one, tidied."""
@@ -233,8 +233,32 @@ class _Search:
 
         ends = filter(None, islice(self._fewest_first, _SHRINKING_STATES))
         self._tried.clear()
-        for end in islice(filter(self._is_new, ends), _SHRINKING_RUNS):
+        for end in islice(filter(self._is_new, filter(self._needs_a_run, ends)), _SHRINKING_RUNS):
             trial = attempt(threads_of(self._graph.start, end.steps()))
             if trial.is_like(failing):
                 return trial
         return reordered(failing, attempt)
+
+    def _look_for_a_livelock(self) -> None:
+        graph = StateGraph(self._graph.automata, Histories(), self._graph.start.nodes)
+        graph.held_back = self._graph.held_back
+        search = fair_cycle(graph)
+        try:
+            while not (self._must_stop() and self._statistics.stopped):
+                next(search)
+        except StopIteration as ended:
+            if ended.value is not None:
+                self._statistics.fail(self._livelock(ended.value))
+
+    def _livelock(self, lasso: Lasso) -> Verdict:
+        way_in, cycle = lasso
+        thrice = way_in + 3 * cycle
+        proof = judge(self._real_run(thrice, and_on=False), None)
+        self._compare(proof, thrice, expected=proof.kind in ("cut", "deadlock"))
+        if proof.kind == "deadlock":
+            return proof
+        execution = self._real_run(way_in + cycle, and_on=False)
+        execution.cycle_from = self._real_run(way_in, and_on=False).events().end + 1
+        problem = f"a cycle of {counted(len(cycle), 'step')} can repeat for ever"
+        error = StuckError(f"{problem}, though every core keeps moving: {execution.who_waits}")
+        return Verdict(execution, "livelock", error)

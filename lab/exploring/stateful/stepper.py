@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
+
+import attrs
 
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import position, users_line
-from stealtree.exploring.stateful.python_state import fingerprint
+from stealtree.exploring.stateful.python_state import Fingerprint, fingerprint
 from stealtree.memory import operations as ops
+from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Visit
 from stealtree.memory.operations import BEFORE_TIME, RAISE, RETURN, Operation, Steps, is_access
 from stealtree.memory.stack import RESULT_FIELDS
@@ -16,25 +19,40 @@ from stealtree.schedules.steps import is_step
 
 # How many steps a loop is given to end by itself; and how many, once one at its place has not.
 _PATIENCE, _LESS_PATIENCE = 100_000, 2000
-_FINGERPRINTS = 64
+_FINGERPRINTS = 128
 _RAISES: Operation = (RAISE, 0, None, BEFORE_TIME)
 
 
+class TimeStamp:
+    """The time as a task can keep it and return it. To do anything else with it is an error."""
+
+    def __init__(self, number: Word) -> None:
+        self._number = number
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("a time stamp is no number")
+
+    __bool__ = __eq__ = __hash__ = __repr__ = _refuse
+
+
 class Stepper:
-    """`operation` is its next step; or a RETRY, with the `depth` at which its spin began."""
+    """`operation` is its next step. `retried` and `released` tell what came since the last."""
 
     def __init__(self, steps: Steps, stack: int, *, in_turn: bool) -> None:
         """`in_turn` has it run the branches of its forks itself, as a script's core does."""
         self.operation = _RAISES
         self.depth = -1  # how many steps it has taken
+        self.retried = False  # A try of a spin has failed.
+        self.released: list[range] = []  # the local arrays that it has freed
         self.task = Task(steps, stack)
         self._in_turn = in_turn
-        self._spins: list[tuple[int, int]] = []  # where each began, and its attempt's fingerprint
+        self._tries: list[int] = []  # for each spin under way, the depth at which its try began
         self._unstarted: list[Steps] = []
 
     def advance(self, answer: object) -> Operation:
         """Answer the present step, and run up to the next."""
         self.depth += 1
+        self.retried, self.released = False, []
         try:
             if self._in_turn and self.operation[0] == ops.FORK:
                 left, right, _ = self.operation[2]
@@ -53,8 +71,11 @@ class Stepper:
         """Equal for two turns of a loop."""
         return *(position(task.steps) for task in self.task.lineage()), self.operation[1]
 
-    def fingerprint(self) -> int:
-        return fingerprint(*(task.steps for task in self.task.lineage()), hidden=self.depth)
+    def state(self, constants: Mapping[int, object] | None = None) -> Fingerprint | None:
+        """All that decides what it will do, or None if that cannot be read in full."""
+        frames = [task.steps for task in self.task.lineage()]
+        state = fingerprint(self.operation[:3], frames, self.task.top, constants=constants)
+        return None if state.unread else state
 
     def line(self) -> str:
         return users_line(self.task)
@@ -74,31 +95,29 @@ class Stepper:
                 self.task, answer = self.task.parent, returned.value
                 continue
             if is_step(operation):
-                refused = operation[0] == ops.FORK and self._spins  # as a core would
+                refused = operation[0] == ops.FORK and self._tries  # as a core would
                 return _RAISES if refused else operation
-            code, _, operand, _ = operation
-            answer = _HANDLERS[code](self, operand)
-            if code == ops.RETRY and answer is not None:
-                return (ops.RETRY, 0, answer, BEFORE_TIME) if answer < self.depth else _RAISES
+            answer = _HANDLERS[operation[0]](self, operation[2])
 
     def _allocate(self, array: tuple[int, str]) -> int:
         start, self.task.top = self.task.top, self.task.top + array[0]
         return start
 
     def _release(self, address: int) -> None:
+        self.released.append(range(address, self.task.top))
         self.task.top = address
 
-    def _begin_spin(self, attempt: object) -> None:
-        self._spins.append((self.depth, fingerprint(attempt)))
+    def _begin_spin(self, _: object) -> None:
+        self._tries.append(self.depth)
 
-    def _retry(self, attempt: object) -> int | None:
-        """Where the spin began. An attempt that has changed its own state begins another."""
-        began, before = self._spins.pop()
-        self._begin_spin(attempt)
-        return began if self._spins[-1][1] == before else None
+    def _retry(self, _: object) -> None:
+        # A task that was taken over from a core may be in a spin that began before.
+        if self._tries[-1:] == [self.depth]:
+            raise ProgramError("this spin never lets time pass")
+        self._tries[-1:], self.retried = [self.depth], True
 
     def _end_spin(self, _: None) -> None:
-        self._spins.pop()
+        del self._tries[-1:]
 
 
 # For the operations that are no steps. The graph performs the others.
@@ -136,30 +155,35 @@ def answer_to(operation: Operation, old: Word) -> object:
     if operation[0] != ops.ENTER:
         return old
     name, exclusive, ordered = operation[2]
-    return Visit(0, 0, 0, str(name), exclusive, "", ordered=ordered)
+    arguments = name.arguments if ordered else None
+    return Visit(0, 0, 0, str(name), exclusive, "", ordered=ordered, arguments=arguments)
+
+
+@attrs.frozen
+class Probe:
+    """What a loop does if nobody else changes a word. Each is 0 if it never happens."""
+
+    steps_left: int  # until it gets somewhere new
+    repeats_after: int = 0  # the steps until it is in a state that it has been in
 
 
 class Prober:
     """Tells a loop that ends by itself from one that waits for another core, by letting it run."""
 
     def __init__(self) -> None:
-        self._endless: set[Hashable] = set()
+        self.endless: set[Hashable] = set()  # the places in loops that neither end nor repeat
 
-    def steps_left(
-        self, task: Stepper, words: Mapping[int, Word], known: Iterable[Hashable]
-    ) -> int:
-        """In how many steps `task` gets somewhere new, if nobody else changes `words`; 0 if never.
-
-        With no places `known`, those of its first turn count as old. The task is used up.
-        """
+    def probe(self, task: Stepper, words: Mapping[int, Word], known: Iterable[Hashable]) -> Probe:
+        """With no places `known`, those of its first turn count as old. The task is used up."""
         start, memory, places = task.place(), {**words}, {*known}
         states: set[Hashable] = set()
-        turned, left = bool(places), 0
-        for step in range(1, _LESS_PATIENCE if start in self._endless else _PATIENCE):
+        visited: set[Hashable] = set()
+        turned, left, looks = bool(places), 0, 0
+        for step in range(1, _LESS_PATIENCE if start in self.endless else _PATIENCE):
             code, address, operand, _ = operation = task.operation
             accesses = is_access(code)
-            if is_last(operation) or code == ops.RETRY or (accesses and address not in memory):
-                return step
+            if is_last(operation) or (accesses and address not in memory):
+                return Probe(step)
             place = task.place()
             turned |= place in places
             if place not in places and turned:
@@ -167,14 +191,15 @@ class Prober:
             places.add(place)
             if code == ops.NOW:  # The time is state too, and may end the loop.
                 states.clear()
-            if place == start and len(states) < _FINGERPRINTS:
-                if (state := (task.fingerprint(), repr(memory))) in states:
-                    return left
-                states.add(state)
+            if place in visited and (looks := looks + 1) <= _FINGERPRINTS and (state := task.state()):
+                if (state, repr(memory)) in states:
+                    return Probe(left, step)
+                states.add((state, repr(memory)))
+            visited.add(place)
             old = memory[address] if accesses else step
             if accesses:
                 with suppress(TypeError):
                     memory[address] = ops.effect(code, operand, old)
             task.advance(answer_to(operation, old))
-        self._endless.add(start)
-        return left
+        self.endless |= {start} if left else {start, *visited}
+        return Probe(left)
