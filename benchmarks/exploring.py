@@ -5,10 +5,12 @@ import math
 import runpy
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
 from speed import REPEATS, best_seconds
+from spin_mcs import mcs_in_spin
 
 import stealtree as st
 from stealtree.sync import MCS
@@ -106,18 +108,37 @@ def locking(kind, cores, rounds):
 def structures():
     cases = {
         "Michael-Scott queue, broken": (queueing(False), 3),
-        "Michael-Scott queue": (queueing(True), 3),
-        "Chase-Lev deque, 2 thieves": (chase_lev(), 3),
         "Dekker's lock, twice round": (locking(Dekker, 2, 2), 3),
-        "MCS lock, 3 cores": (locking(MCS, 3, 1), 3),
-        "MCS lock, 4 cores": (locking(MCS, 4, 1), 30),
+        "Treiber stack, 3 cores": (treiber(3), 10),
+        "Michael-Scott queue, 3 cores": (michael_scott(3), 10),
+        "Chase-Lev deque, 3 thieves": (chase_lev(3), 30),
+        "MCS lock, 4 cores": (locking(MCS, 4, 1), 3),
     }
     rows = []
     for name, (case, goal) in cases.items():
         (seconds,), (found,) = best_seconds(partial(st.explore, *case))
         assert found.failure if "broken" in name else found.complete, found
-        rows.append((name, "complete" if found.complete else "bug found", seconds, goal))
-    return table(["", "search", "seconds", "goal"], rows, "ll")
+        rows.append(
+            (name, "complete" if found.complete else "bug found", found.states, seconds, goal)
+        )
+    if spin := mcs_in_spin():
+        rows.append(("MCS lock, 4 cores, in Spin", "complete", spin.states, spin.seconds, ""))
+    return table(["", "search", "states", "seconds", "goal"], rows, "ll")
+
+
+def four_cores(seconds=120):
+    """How far the search comes in so long."""
+    rows = []
+    for name, case in {
+        "Treiber stack": treiber(4),
+        "Michael-Scott queue": michael_scott(4),
+    }.items():
+        start = time.process_time()
+        found = st.explore(*case, seconds=seconds)
+        assert found, found
+        reach = "complete" if found.complete else f"to {found.exhaustive_to} preemptions"
+        rows.append((name, reach, found.states, time.process_time() - start))
+    return table(["4 cores", "search", "states", "seconds"], rows, "ll")
 
 
 def adding(cores):
@@ -152,4 +173,5 @@ def fetch_adds():
 
 if __name__ == "__main__":
     print(structures(), end="\n\n", flush=True)
-    print(fetch_adds())
+    print(fetch_adds(), end="\n\n", flush=True)
+    print(four_cores())

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import attrs
 
@@ -73,7 +73,7 @@ def load_function(name: str, role: Role = "program") -> Callable[..., Any]:
     function = getattr(module, attribute, None)
     if isinstance(function, type):
         raise InputError(f"{name} is a class, not a function; {_use_of(function, name, role)}")
-    if not inspect.isfunction(function):
+    if not (inspect.isfunction(function) or (role == "check" and callable(function))):
         known = [
             n
             for n, f in vars(module).items()
@@ -81,7 +81,7 @@ def load_function(name: str, role: Role = "program") -> Callable[..., Any]:
         ]
         fix = f"try {', '.join(known)}" if known else f"define it {_DEFINED[role]}"
         raise InputError(f"{file} has no function {attribute!r}; {fix}")
-    return function
+    return cast(Callable[..., Any], function)
 
 
 def _use_of(kind: type, name: str, role: Role) -> str:

@@ -1,10 +1,12 @@
 """Fair cycles: starvation and livelock, found and disproved."""
 
+import runpy
+
 import pytest
 
 import stealtree as st
 
-from support import scripts
+from support import ROOT, scripts
 
 
 def one_against_the_rest(kind, cores=2, **settings):
@@ -64,24 +66,12 @@ def test_a_ticket_lock_has_no_end_of_states_so_nothing_is_proved(monkeypatch):
 
 
 def test_overlapping_readers_can_starve_a_writer():
-    """Word 0 counts the readers, and is -1 while the writer is in. Word 1 says that it has been."""
-
-    async def writer(a):
-        while await a.compare_and_swap(0, 0, -1):
-            pass
-        await a.write(1, 1)
-        await a.write(0, 0)
-
-    async def reader(a):
-        while not await a.read(1):
-            if (seen := await a.read(0)) >= 0 and await a.compare_and_swap(
-                0, seen, seen + 1
-            ) == seen:
-                await a.fetch_add(0, -1)
-
-    failure = st.explore(scripts([0, 0], writer, reader, reader), liveness=True).failure
+    build = runpy.run_path(str(ROOT / "examples" / "fair_cycles.py"))["readers_and_a_writer"]
+    failure = st.explore(build, cores=3, liveness=True).failure
     assert failure.kind == "livelock"
-    assert {access.core for access in cycle_of(failure)} == {0, 1, 2}
+    cycle = cycle_of(failure)
+    assert {access.core for access in cycle} == {0, 1, 2}
+    assert all(access.old > 0 for access in cycle if access.core == 0)
 
 
 def polite(me):

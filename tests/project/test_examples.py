@@ -221,3 +221,10 @@ def test_the_notebook(tmp_path):
     wanted = ["parallelism", "vega", "ticket", "cancelled", "out differs", "makespan"]
     assert [word for word, text in zip(wanted, shown, strict=True) if word not in text] == []
     assert [text for text in shown if '"stderr"' in text] == []
+
+
+def test_fair_cycles(lines):
+    # Two cores each write, read and write.
+    cycles = [line.partition(" can repeat")[0] for line in lines if line.startswith("a cycle of")]
+    assert len(cycles) == 2
+    assert cycles[0] == "a cycle of 6 steps"

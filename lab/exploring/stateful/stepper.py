@@ -191,7 +191,11 @@ class Prober:
             places.add(place)
             if code == ops.NOW:  # The time is state too, and may end the loop.
                 states.clear()
-            if place in visited and (looks := looks + 1) <= _FINGERPRINTS and (state := task.state()):
+            if (
+                place in visited
+                and (looks := looks + 1) <= _FINGERPRINTS
+                and (state := task.state())
+            ):
                 if (state, repr(memory)) in states:
                     return Probe(left, step)
                 states.add((state, repr(memory)))
