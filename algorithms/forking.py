@@ -45,7 +45,7 @@ def fork(
     try:
         if type(left) not in _STEPPABLE or type(right) not in _STEPPABLE:
             raise ProgramError(_NOT_CALLS)
-        results: tuple[Any, ...] = yield FORK, 0, (left, right, size), BEFORE_TIME
+        results: tuple[Any, ...] = yield FORK, 0, (left, right, size), BEFORE_TIME, None
     except BaseException:
         _close(left, right)
         raise

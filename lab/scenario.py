@@ -21,6 +21,7 @@ from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.layout import Layout
 from stealtree.memory.named_arrays import Arrays
+from stealtree.memory.orders import default_order
 from stealtree.plan import Call, Plan, name_of
 from stealtree.result import Result
 from stealtree.schedules.replay import run_schedule
@@ -55,9 +56,15 @@ class Scenario:
     def machine(self) -> Machine:
         return self._machine
 
-    def array(self, name: str, values: ArrayLike) -> Array:
-        """Copy `values` into simulated memory, in blocks of their own."""
-        return self._arrays.add(name, values)
+    def array(self, name: str, values: ArrayLike, *, order: str | None = None) -> Array:
+        """Copy `values` into simulated memory, in blocks of their own.
+
+        `order` is the memory order of the accesses that name none, such as "plain" for data.
+        """
+        default = default_order(order)
+        array = self._arrays.add(name, values)
+        array.region.order = default
+        return array
 
     def script(self, core: int, function: Callable[..., Awaitable[object]], *args: object) -> None:
         """Have `core` run `function(*args)` from tick 0. Nothing it forks is stolen."""

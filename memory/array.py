@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from inspect import iscoroutinefunction
+from numbers import Integral
 from typing import NoReturn
 
 import attrs
@@ -11,12 +12,16 @@ from stealtree.memory.operations import (
     BEFORE_TIME,
     COMPARE_AND_SWAP,
     FETCH_ADD,
+    FETCH_AND,
+    FETCH_OR,
     READ,
     SWAP,
     WRITE,
+    Operation,
     perform,
     spin,
 )
+from stealtree.memory.orders import FAILURE, LOAD, SEQ_CST, STORE, UPDATE, Order
 from stealtree.memory.words import NUMBERS, Word, as_word
 
 FLAT = "an Array is flat, and has a matrix's entry (i, j) at i * columns + j"
@@ -32,6 +37,7 @@ class Region:
     born: int = BEFORE_TIME
     uses: int = 1  # the runs in which it is valid now
     shape: tuple[int, ...] = ()  # of the matrix that it was given in rows, if any
+    order: Order | None = None  # of the accesses that name none
 
     def misuse(self) -> ProgramError:
         if self.born == BEFORE_TIME:
@@ -70,35 +76,63 @@ class Array:
     def __setitem__(self, index: object, value: object) -> NoReturn:
         raise ProgramError("an Array cannot be assigned to; write `await array.write(i, value)`")
 
-    async def read(self, index: int) -> Word:
+    # `order` is one of C11's: "plain", "relaxed", "acquire", "release", "acq_rel" or "seq_cst".
+
+    async def read(self, index: int, *, order: str | None = None) -> Word:
         """The word at `index`."""
-        return await perform((READ, self._address(index), None, self.region.born))
+        region = self.region
+        ordered = LOAD.order(order, region.order) if order or region.order else None
+        return await perform((READ, self._address(index), None, region.born, ordered))
 
-    async def write(self, index: int, value: Word) -> None:
+    async def write(self, index: int, value: Word, *, order: str | None = None) -> None:
         """Store a number, or a flat tuple of up to 8 numbers, at `index`."""
-        word = value if type(value) in NUMBERS else as_word(value)
-        await perform((WRITE, self._address(index), word, BEFORE_TIME))
+        word, default = value if type(value) in NUMBERS else as_word(value), self.region.order
+        ordered = STORE.order(order, default) if order or default else None
+        await perform((WRITE, self._address(index), word, BEFORE_TIME, ordered))
 
-    async def swap(self, index: int, value: Word) -> Word:
+    async def swap(self, index: int, value: Word, *, order: str | None = None) -> Word:
         """Store `value` and return the old word, atomically."""
-        return await perform((SWAP, self._address(index), as_word(value), self.region.born))
+        return await perform(self._update(SWAP, index, as_word(value), order))
 
-    async def fetch_add(self, index: int, amount: complex) -> Word:
+    async def fetch_add(self, index: int, amount: complex, *, order: str | None = None) -> Word:
         """Add `amount` and return the old word, atomically."""
         if isinstance(amount, tuple):
             raise ProgramError("fetch_add adds a number, not a tuple; use compare_and_swap")
         word = amount if type(amount) in NUMBERS else as_word(amount)
-        return await perform((FETCH_ADD, self._address(index), word, self.region.born))
+        return await perform(self._update(FETCH_ADD, index, word, order))
 
-    async def compare_and_swap(self, index: int, expected: Word, value: Word) -> Word:
+    async def fetch_or(self, index: int, bits: int, *, order: str | None = None) -> Word:
+        """Set `bits` and return the old word, atomically."""
+        return await perform(self._update(FETCH_OR, index, _as_bits(bits), order))
+
+    async def fetch_and(self, index: int, bits: int, *, order: str | None = None) -> Word:
+        """Clear all but `bits` and return the old word, atomically."""
+        return await perform(self._update(FETCH_AND, index, _as_bits(bits), order))
+
+    async def compare_and_swap(
+        self,
+        index: int,
+        expected: Word,
+        value: Word,
+        *,
+        order: str | None = None,
+        failure_order: str | None = None,
+    ) -> Word:
         """Store `value` if the word equals `expected`, and return the old word, atomically.
 
-        Like the hardware instruction, it takes ownership of the block even when it fails.
+        Like the hardware instruction, it takes ownership of the block even when it fails. It is
+        then only a read, with `failure_order`, or else with what a read can have of `order`.
         """
         change = (as_word(expected), as_word(value))
-        return await perform((COMPARE_AND_SWAP, self._address(index), change, self.region.born))
+        operation = self._update(COMPARE_AND_SWAP, index, change, order)
+        if failure_order is not None:
+            both = attrs.evolve(operation[4] or SEQ_CST, failure=FAILURE.order(failure_order))
+            operation = (*operation[:4], both)
+        return await perform(operation)
 
-    async def wait_until(self, index: int, test: Callable[[Word], object]) -> Word:
+    async def wait_until(
+        self, index: int, test: Callable[[Word], object], *, order: str | None = None
+    ) -> Word:
         """Exactly `while not test(word := await self.read(index)): pass`, and returns the word.
 
         It is a `spin`, so `test` may depend only on the word.
@@ -110,10 +144,14 @@ class Array:
             )
 
         async def attempt() -> list[Word]:
-            word = await self.read(index)
+            word = await self.read(index, order=order)
             return [word] if test(word) else []
 
         return (await spin(attempt))[0]
+
+    def _update(self, code: int, index: int, operand: object, order: str | None) -> Operation:
+        region = self.region
+        return code, self._address(index), operand, region.born, UPDATE.order(order, region.order)
 
     def _address(self, index: int) -> int:
         if not self.region.uses:
@@ -130,3 +168,9 @@ class Array:
             f"index {index} is out of range for this view of {self.region.name!r}; "
             f"it needs 0 <= index < {len(self)}"
         )
+
+
+def _as_bits(bits: object) -> int:
+    if not isinstance(bits, Integral):
+        raise ProgramError(f"bits must be a whole number, not {bits!r}")
+    return int(bits)

@@ -4,6 +4,9 @@ Under total store order (TSO), as on x86, a write joins its core's buffer, and t
 order. A read sees the newest buffered write to its word. Fences and atomic operations wait for an
 empty buffer. Sequential consistency is the case of no buffer at all.
 
+Memory orders take x86's mapping: a `seq_cst` write is an exchange, and so waits like an atomic
+operation; a fence that is weaker than `seq_cst` is no instruction; all else is an ordinary access.
+
 A core, a controlled run and the stateful search each keep buffers in a form of their own, and all
 take these rules from here.
 """
@@ -14,7 +17,7 @@ from typing import Final, Protocol, TypeVar
 
 import attrs
 
-from stealtree.memory.operations import FENCE, OPCODES, WRITE
+from stealtree.memory.operations import FENCE, OPCODES, READ, WRITE, Operation
 
 
 class BufferedWrite(Protocol):
@@ -29,17 +32,27 @@ W = TypeVar("W", bound=BufferedWrite)
 class MemoryModel:
     capacity: int  # of each store buffer
 
-    def buffers(self, code: int) -> bool:
+    def buffers(self, operation: Operation) -> bool:
         """Whether an operation goes into the store buffer."""
-        return code == WRITE and self.capacity > 0
+        code, order = operation[0], operation[4]
+        return code == WRITE and self.capacity > 0 and not (order and order.is_seq_cst)
 
-    def stall(self, code: int, buffered: int) -> str:
+    def is_atomic(self, access: Operation) -> bool:
+        """Whether an access is made by a locked instruction."""
+        if access[0] == WRITE:
+            return self.capacity > 0 and not self.buffers(access)
+        return access[0] != READ
+
+    def stall(self, operation: Operation, buffered: int) -> str:
         """Why an operation must wait while so many writes are buffered; empty if it need not."""
-        if self.buffers(code):
+        code, order = operation[0], operation[4]
+        if not buffered:
+            return ""
+        if self.buffers(operation):
             return "full" if buffered == self.capacity else ""
-        if buffered and OPCODES[code].drains:
-            return "fence" if code == FENCE else "atomic"
-        return ""
+        if code == FENCE:
+            return "fence" if order is None or order.is_seq_cst else ""
+        return "atomic" if code == WRITE or OPCODES[code].drains else ""
 
     def forward(self, buffer: Reversible[W], address: int) -> W | None:
         """The buffered write that a read of `address` sees, if any."""

@@ -1,8 +1,9 @@
 """The instruction set: what a program yields to whoever steps it, as one table.
 
-An operation is a bare tuple, `(code, address, operand, born)`, because millions are made per run.
+An operation is a bare tuple, `(code, address, operand, born, order)`, because millions are made.
 `born` is the tick at which the accessed array was allocated; a word last written before then holds
-only what an earlier owner of that stack space left behind.
+only what an earlier owner of that stack space left behind. `order` is the memory order, if the
+program wrote one.
 
 Three interpreters step programs: a core, the stateful search's stepper, and the profiler. They take
 what an access does from its row here, and each has `Handlers` for the other operations.
@@ -18,9 +19,10 @@ from typing import Any, Final, TypeAlias, TypeVar
 import attrs
 
 from stealtree.memory.errors import ProgramError
+from stealtree.memory.orders import BARRIER, Order
 
 T = TypeVar("T")
-Operation: TypeAlias = tuple[int, int, Any, int]
+Operation: TypeAlias = tuple[int, int, Any, int, Order | None]
 Steps: TypeAlias = Generator[Operation, Any, Any] | Coroutine[Operation, Any, Any]
 
 
@@ -65,6 +67,8 @@ READ: Final = _access("read", lambda old, _: old, drains=False)
 WRITE: Final = _access("write", lambda _, new: new, drains=False)
 SWAP: Final = _access("swap", lambda _, new: new)
 FETCH_ADD: Final = _access("fetch_add", operator.add)
+FETCH_OR: Final = _access("fetch_or", operator.or_)
+FETCH_AND: Final = _access("fetch_and", operator.and_)
 COMPARE_AND_SWAP: Final = _access("compare_and_swap", _compare_and_swap)
 
 # Takes `operand` ticks.
@@ -72,7 +76,7 @@ COMPUTE: Final = _other("compute", is_step=True)
 # Takes the accesses to its frame. `operand` is (left, right, size); the answer is both results.
 FORK: Final = _other("fork", is_step=True, drains=True)
 
-# The rest are free.
+# The rest are free. A fence has its order for an operand too.
 FENCE: Final = _other("fence", is_step=True, drains=True)
 # Answered with the tick: for the program itself to see, or for a time stamp that it never will.
 NOW: Final = _other("now", is_step=True)
@@ -113,7 +117,7 @@ def perform(operation: Operation) -> Generator[Operation, Any, Any]:
 @types.coroutine
 def ask(code: int, operand: object = None) -> Generator[Operation, Any, Any]:
     """Perform an operation that names no address."""
-    return (yield code, 0, operand, BEFORE_TIME)
+    return (yield code, 0, operand, BEFORE_TIME, None)
 
 
 class Handlers(dict[int, T]):
@@ -156,9 +160,13 @@ async def now() -> int:
     return tick
 
 
-async def fence() -> None:
-    """Wait until this core's earlier writes are visible to all. Under `sc` they are already."""
-    await ask(FENCE)
+async def fence(*, order: str | None = None) -> None:
+    """Wait until this core's earlier writes are visible to all. Under `sc` they are already.
+
+    With an `order` weaker than "seq_cst" it only orders accesses as in C11, and waits for nothing.
+    """
+    written = BARRIER.order(order)
+    await perform((FENCE, 0, written, BEFORE_TIME, written))
 
 
 async def spin(attempt: Callable[[], Awaitable[T]]) -> T:

@@ -29,11 +29,12 @@ from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Log, Visit
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import BEFORE_TIME, COMPUTE, FORK, WRITE, Operation, Steps
+from stealtree.memory.orders import Order
 from stealtree.memory.protocol import BlockMessage
 
 # A program that asks for this many free operations within one tick will never leave it.
 _MAX_FREE_OPERATIONS = 1_000_000
-_FENCE: Operation = (ops.FENCE, 0, None, BEFORE_TIME)
+_FENCE: Operation = (ops.FENCE, 0, None, BEFORE_TIME, None)
 
 Handler: TypeAlias = Callable[[int, Task, Any], object]  # given the tick, the task and the operand
 
@@ -227,7 +228,7 @@ class Core(Actor):
                     if loops or log is not None:
                         self._observe(now, now, operation, "hit", old)
                     (worker.task or task).span += 1  # A join's routine changes task midway.
-                    now += pace if code <= WRITE else self._charge_atomic()
+                    now += pace if code <= WRITE and not operation[4] else self._ticks_of(operation)
                 elif code == FORK:
                     if loops:
                         raise ProgramError("a spin's attempt cannot fork; use a plain loop")
@@ -344,10 +345,12 @@ class Core(Actor):
             self._observe(now, self.since, operation, outcome, old)
         task.span += 1
         self._computing = 0
-        self._work(now, now + (self.pace if operation[0] <= WRITE else self._charge_atomic()))
+        self._work(now, now + self._ticks_of(operation))
 
-    def _charge_atomic(self) -> int:
-        """An atomic operation has taken effect. Returns the ticks for which it keeps the core."""
+    def _ticks_of(self, access: Operation) -> int:
+        """An access has taken effect. Returns the ticks for which it keeps the core."""
+        if not self.buffer.model.is_atomic(access):
+            return self.pace
         self.account.atomic_extra += self._atomic_cost - 1
         self._computing = 0
         return self._atomic_cost * self.pace
@@ -431,7 +434,7 @@ class Core(Actor):
 
     def _finishing(self, task: Task, value: object) -> Routine:
         yield _FENCE
-        self._finish((yield ops.STAMP, 0, None, BEFORE_TIME), task, value)
+        self._finish((yield ops.STAMP, 0, None, BEFORE_TIME, None), task, value)
 
     def _compute(self, now: int, task: Task, ticks: int) -> int:
         if not ticks:
@@ -442,8 +445,8 @@ class Core(Actor):
         self._computing = ticks
         return now + ticks * self.pace
 
-    def _fence(self, now: int, task: Task, _: None) -> None:
-        if self._stalls(now, _FENCE):
+    def _fence(self, now: int, task: Task, order: Order | None) -> None:
+        if self._stalls(now, (*_FENCE[:4], order)):
             self._wait_for(_FENCE)
         else:
             self._stand_still(now)

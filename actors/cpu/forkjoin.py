@@ -124,10 +124,10 @@ class Worker:
         return now
 
     def _forking(self, task: Task, fork: Fork, frame: int) -> Routine:
-        yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME
+        yield WRITE, frame + JOIN_WORD, NOBODY_JOINED, BEFORE_TIME, None
         self._spawn(task, fork, frame)
         if self._log is not None or self.watcher:
-            now = yield STAMP, 0, None, BEFORE_TIME
+            now = yield STAMP, 0, None, BEFORE_TIME, None
             self.note(now, "push", task.depth + 1)
             if self.watcher:
                 self.watcher(now, "push")
@@ -138,10 +138,10 @@ class Worker:
         It also carries the first one's depth and span across, so that the two cores share nothing
         but simulated memory.
         """
-        yield WRITE, task.frame + task.slot, result, BEFORE_TIME
+        yield WRITE, task.frame + task.slot, result, BEFORE_TIME, None
         mark = (self._core, task.depth, task.span + 1)
-        sibling = yield SWAP, task.frame + JOIN_WORD, mark, BEFORE_TIME
-        now = yield STAMP, 0, None, BEFORE_TIME
+        sibling = yield SWAP, task.frame + JOIN_WORD, mark, BEFORE_TIME, None
+        now = yield STAMP, 0, None, BEFORE_TIME, None
         if sibling == NOBODY_JOINED:
             self._take_back(now)
             if self.watcher and self.task:
@@ -205,8 +205,8 @@ class Worker:
 
 
 def reading_results(frame: int) -> Routine:
-    left = yield READ, frame + LEFT_RESULT, None, BEFORE_TIME
-    right = yield READ, frame + RIGHT_RESULT, None, BEFORE_TIME
+    left = yield READ, frame + LEFT_RESULT, None, BEFORE_TIME, None
+    right = yield READ, frame + RIGHT_RESULT, None, BEFORE_TIME, None
     return left, right
 
 

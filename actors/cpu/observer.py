@@ -32,7 +32,7 @@ class Observer:
         forwarded_from: int = -1,
     ) -> None:
         """An access that the core asked for at `start` is over."""
-        code, address, operand, _ = operation
+        code, address, operand, _, _ = operation
         spin, worker = self._spin, self._worker
         if spin.loops:
             spin.saw(now, operation, old, new)
@@ -50,7 +50,7 @@ class Observer:
 
     def buffered(self, now: int, operation: Operation) -> Buffered:
         """A write has entered the store buffer."""
-        _, address, value, _ = operation
+        _, address, value, _, _ = operation
         record = Buffered(now, NEVER, self._core, address, value, self._line())
         if self._log is not None:
             self._log.append(record)

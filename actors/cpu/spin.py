@@ -91,7 +91,7 @@ class SpinElision:
 
     def saw(self, now: int, operation: Operation, old: Word, new: Word) -> None:
         """An access has completed."""
-        code, address, _, _ = operation
+        code, address, _, _, _ = operation
         same = same_word(old, new)
         if not same:
             self.changed_at = now

@@ -16,7 +16,7 @@ from stealtree.actors.engine.actor import NEVER
 from stealtree.memory.coherence.cache import MISS, Cache, unwritten
 from stealtree.memory.consistency import MemoryModel
 from stealtree.memory.events import Buffered, Visit
-from stealtree.memory.operations import FENCE, FORK, READ, Operation
+from stealtree.memory.operations import FENCE, READ, Operation
 
 
 @attrs.define
@@ -49,25 +49,25 @@ class StoreBuffer:
 
     def stall(self, operation: Operation, *, in_frame: bool) -> str:
         """Why an operation has to wait for the buffer; empty if it need not."""
-        code, address, _, _ = operation
+        code, address, _, _, _ = operation
         if not self.writes:
             return ""
         if code == READ:
             served = self.model.forward(self.writes, address) or self._cache.can_start(operation)
             return "" if served else "line"
-        if in_frame and self.model.stall(FORK, len(self.writes)):
+        if in_frame:
             return "end" if code == FENCE else "frame"
-        return self.model.stall(code, len(self.writes))
+        return self.model.stall(operation, len(self.writes))
 
     def access(self, now: int, operation: Operation, *, in_frame: bool) -> Any:
         """Like `Cache.access`, for an access that need not stall."""
-        code, address, _, born = operation
+        code, address, _, born, _ = operation
         if code == READ and (write := self.model.forward(self.writes, address)):
             if write.record.tick < born:
                 raise unwritten()
             self._cache.count_hits(READ, address, 1)
             return write.record.value
-        if in_frame or not self.model.buffers(code):
+        if in_frame or not self.model.buffers(operation):
             return self._cache.access(now, operation)
         at_once = self._timed and not self.writes and self._cache.can_start(operation)
         if at_once and (old := self._cache.access(now, operation)) is not MISS:

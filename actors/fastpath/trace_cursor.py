@@ -46,11 +46,11 @@ class TraceCursor(Coroutine[Operation, Any, None]):
         tag, value = self._tags[self._at], self._values[self._at]
         if tag >> KIND_BITS != self.core:
             self.core = tag >> KIND_BITS
-            return MOVE, 0, self.core, BEFORE_TIME
+            return MOVE, 0, self.core, BEFORE_TIME, None
         self._at += 1
         if tag & COMPUTING:
-            return COMPUTE, 0, value, BEFORE_TIME
-        return WRITE if tag & WRITE else READ, value, 0, BEFORE_TIME
+            return COMPUTE, 0, value, BEFORE_TIME, None
+        return WRITE if tag & WRITE else READ, value, 0, BEFORE_TIME, None
 
     def throw(self, error: Any, *_: Any) -> NoReturn:
         raise error

@@ -210,7 +210,7 @@ class CacheAutomaton(Automaton[Cache]):
             if line := actor.lines.get(block):  # A plain hit takes a row too, without logging it.
                 self._reached.add(("cache", line.state, "Load" if verb == "reads" else "Store"))
             code = READ if verb == "reads" else WRITE
-            found = actor.access(0, (code, block, _WRITTEN, BEFORE_TIME))
+            found = actor.access(0, (code, block, _WRITTEN, BEFORE_TIME, None))
             if found is not MISS:
                 return self._performed(actor, code, block, found)
         return None

@@ -170,7 +170,7 @@ class ByAccesses(Execution):
         return self._is_stalled(core, point) or core.spins_in_vain(self._changed)
 
     def _is_stalled(self, core: Core, point: SchedulingPoint) -> bool:
-        return bool(core.buffer.model.stall(point.next_step[0], len(core.buffer.writes)))
+        return bool(core.buffer.model.stall(point.next_step, len(core.buffer.writes)))
 
     def _hogs(self, core: Core, point: SchedulingPoint) -> bool:
         """Whether a plain loop has gone round too often."""
@@ -236,7 +236,7 @@ class ByAccesses(Execution):
                 ops.FORK,
                 0,
                 (SchedulingPoint(left, thread), SchedulingPoint(right, other), size),
-                operation[3],
+                *operation[3:],
             )
         point.open = True
         self._settle(core)
@@ -298,6 +298,6 @@ def _place(point: SchedulingPoint) -> Hashable:
 
 
 def _label(operation: Operation) -> StepLabel:
-    code, _, operand, _ = operation
+    code, _, operand, _, _ = operation
     value = repr(plain(operand)) if code == RETURN else repr(operand) if is_access(code) else ""
     return StepLabel(*shape(operation), value)

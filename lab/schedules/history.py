@@ -118,7 +118,7 @@ def _label(core: Core, move: Move, accesses: Sequence[Access]) -> StepLabel:
     if move.sender != STEP:
         return StepLabel()
     if core.pending is not None and core.state is WAITING:
-        code, address, operand, _ = core.pending
+        code, address, operand, _, _ = core.pending
         return StepLabel(OPCODES[code].name, address, repr(operand))
     return StepLabel("return", value=repr(plain(core.finish.value))) if core.finish else StepLabel()
 

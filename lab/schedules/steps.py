@@ -7,7 +7,7 @@ from stealtree.memory.layout import STRETCH_WORDS
 from stealtree.memory.operations import BEFORE_TIME, OPCODES, RAISE, RETURN, Operation, is_access
 
 _UNSEEN = (ops.COMPUTE, ops.FENCE, RETURN, RAISE)
-_HOLD = (ops.HOLD, 0, None, BEFORE_TIME)
+_HOLD = (ops.HOLD, 0, None, BEFORE_TIME, None)
 
 
 def is_step(operation: object) -> bool:
@@ -19,20 +19,20 @@ def is_step(operation: object) -> bool:
 
 def shape(operation: Operation) -> tuple[str, int]:
     """What a step is, whatever its values and whichever stack it is on."""
-    code, address, _, _ = operation
+    code, address, _, _, _ = operation
     named = is_access(code) and address < STRETCH_WORDS
     return OPCODES[code].name, address if named else -1
 
 
 def leads(operation: Operation) -> bool:
     """Whether a step may as well wait for the one after it. Operations begin as late as can be."""
-    code, _, operand, _ = operation
+    code, _, operand, _, _ = operation
     return code in (ops.COMPUTE, ops.FENCE) or (code == ops.ENTER and operand[2])
 
 
 def trails(operation: Operation) -> bool:
     """Whether a step may as well follow the one before it at once. They end as early as can be."""
-    code, _, operand, _ = operation
+    code, _, operand, _, _ = operation
     return code in _UNSEEN or (code == ops.LEAVE and operand[0].ordered)
 
 
@@ -57,7 +57,7 @@ class SchedulingPoint:
             try:
                 operation = self.steps.send(reply)
             except StopIteration as returned:
-                operation = (RETURN, 0, returned.value, BEFORE_TIME)
+                operation = (RETURN, 0, returned.value, BEFORE_TIME, None)
             if not is_step(operation):
                 self.retried |= type(operation) is tuple and operation[0] == ops.RETRY
                 return operation

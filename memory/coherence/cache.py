@@ -85,7 +85,7 @@ class Cache:
 
     def access(self, now: int, operation: Operation) -> Word:
         """Perform an access and return the word's old value, or leave it waiting and say MISS."""
-        code, address, operand, born = operation
+        code, address, operand, born, _ = operation
         block = address // self._block
         line = self.lines.get(block)
         if line is None or line.state not in (self._store_hits if code else self._load_hits):
@@ -228,7 +228,7 @@ class Cache:
         return line
 
     def _count_miss(self, line: Line, operation: Operation, shared: bool) -> str:
-        code, address, _, _ = operation
+        code, address, _, _, _ = operation
         if code == READ:
             self.counts.read_misses += 1
         else:

@@ -59,6 +59,8 @@ CASES = {
     ops.WRITE: (lambda a: a.write(1, 9), None, [5, 9]),
     ops.SWAP: (lambda a: a.swap(0, 9), 5, [9, 6]),
     ops.FETCH_ADD: (lambda a: a.fetch_add(0, 2), 5, [7, 6]),
+    ops.FETCH_OR: (lambda a: a.fetch_or(0, 3), 5, [7, 6]),
+    ops.FETCH_AND: (lambda a: a.fetch_and(1, 3), 6, [5, 2]),
     ops.COMPARE_AND_SWAP: (lambda a: a.compare_and_swap(1, 6, 8), 6, [5, 8]),
     ops.COMPUTE: (computes, None, [5, 6]),
     ops.FORK: (forks, (5, 6), [5, 6]),

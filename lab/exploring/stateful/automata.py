@@ -116,7 +116,7 @@ class Automata:
     def drain(self, thread: Thread) -> Node:
         """Stands for the step in which a buffered write becomes visible. No edge leads to it."""
         if thread not in self._drains:
-            step = (DRAIN, 0, None, BEFORE_TIME)
+            step = (DRAIN, 0, None, BEFORE_TIME, None)
             self._drains[thread] = Node(thread=thread, code=DRAIN, operation=step)
         return self._drains[thread]
 
@@ -200,7 +200,7 @@ class Automata:
 
     def _node(self, walk: Walk, thread: Thread, parent: Node | None, answer: object) -> Node:
         task = walk.task
-        code, address, operand, _ = operation = task.operation
+        code, address, operand, _, _ = operation = task.operation
         node = Node(thread=thread, parent=parent, answer=answer, operation=operation, code=code)
         node.depth, node.walk, node.place, node.line = task.depth, walk, task.place(), task.line()
         node.leads, node.trails = leads(operation), trails(operation)
@@ -209,7 +209,7 @@ class Automata:
         if is_access(code) or code == ops.NOW:
             node.cell = self._cell(_CLOCK if code == ops.NOW else address)
             node.reads = node.cell.bit
-            node.buffers = self.model.buffers(code)
+            node.buffers = self.model.buffers(operation)
         elif code in (ops.ENTER, ops.LEAVE):
             if code == ops.ENTER:
                 visit: Any = answer_to(operation, None)
@@ -227,7 +227,7 @@ class Automata:
     def _leaf(self, parent: Node, code: int) -> Node:
         """A thread's last leaf has its result for an answer, and is the same for the same one."""
         leaf = Node(thread=parent.thread, parent=parent, code=code, trails=code == RAISE)
-        leaf.operation = (code, 0, None, BEFORE_TIME)
+        leaf.operation = (code, 0, None, BEFORE_TIME, None)
         if parent.code != RETURN or code != DONE:
             return leaf
         leaf.answer = parent.operation[2]

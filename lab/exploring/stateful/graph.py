@@ -195,7 +195,7 @@ class StateGraph:
         if repeats >= MOST_REPEATS:
             self.held_back[node.line] = None
             return True
-        return bool(self.automata.model.stall(node.code, len(buffer)))
+        return bool(self.automata.model.stall(node.operation, len(buffer)))
 
     def _drain(self, state: State, task: int) -> GraphMove | None:
         thread, history = state.nodes[task].thread, state.history

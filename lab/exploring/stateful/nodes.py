@@ -77,7 +77,7 @@ class Node(Future):
     thread: Thread = attrs.field(kw_only=True)
     parent: "Node | None" = None  # on the way by which it was first reached
     answer: object = None  # to the parent's step
-    operation: Operation = (DONE, 0, None, BEFORE_TIME)
+    operation: Operation = (DONE, 0, None, BEFORE_TIME, None)
     code: int = DONE
     depth: int = 0
     cell: Cell | None = None

@@ -20,7 +20,7 @@ from stealtree.schedules.steps import is_step
 # How many steps a loop is given to end by itself; and how many, once one at its place has not.
 _PATIENCE, _LESS_PATIENCE = 100_000, 2000
 _FINGERPRINTS = 128
-_RAISES: Operation = (RAISE, 0, None, BEFORE_TIME)
+_RAISES: Operation = (RAISE, 0, None, BEFORE_TIME, None)
 
 
 class TimeStamp:
@@ -74,7 +74,8 @@ class Stepper:
     def state(self, constants: Mapping[int, object] | None = None) -> Fingerprint | None:
         """All that decides what it will do, or None if that cannot be read in full."""
         frames = [task.steps for task in self.task.lineage()]
-        state = fingerprint(self.operation[:3], frames, self.task.top, constants=constants)
+        step = (*self.operation[:3], self.operation[4])
+        state = fingerprint(step, frames, self.task.top, constants=constants)
         return None if state.unread else state
 
     def line(self) -> str:
@@ -91,7 +92,7 @@ class Stepper:
                 operation = self.task.steps.send(answer)
             except StopIteration as returned:
                 if self.task.parent is None:
-                    return RETURN, 0, returned.value, BEFORE_TIME
+                    return RETURN, 0, returned.value, BEFORE_TIME, None
                 self.task, answer = self.task.parent, returned.value
                 continue
             if is_step(operation):
@@ -180,7 +181,7 @@ class Prober:
         visited: set[Hashable] = set()
         turned, left, looks = bool(places), 0, 0
         for step in range(1, _LESS_PATIENCE if start in self.endless else _PATIENCE):
-            code, address, operand, _ = operation = task.operation
+            code, address, operand, _, _ = operation = task.operation
             accesses = is_access(code)
             if is_last(operation) or (accesses and address not in memory):
                 return Probe(step)
