@@ -49,7 +49,7 @@ async def simulate(
             return not watchdog.is_livelocked(arriving)
         return not watchdog.stays_livelocked(event_queue.now, arriving)
 
-    check = system.exclusion_monitor.check
+    check = system.check
     async with open_kernel(event_queue, system.receivers(), system.create_home, check) as kernel:
         # A run with an end of its own goes on to it, or its counts would depend on when we looked.
         alive, goes_on = True, limit == until

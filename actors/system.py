@@ -11,10 +11,12 @@ from stealtree.actors.cpu.core import Core
 from stealtree.actors.cpu.scheduler_overhead import HostTransport, SchedulerOverhead
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.exclusion import ExclusionMonitor
+from stealtree.actors.diagnostics.races import RaceMonitor
 from stealtree.actors.engine.actor import (
     FIRST_BLOCK,
     FIRST_CACHE,
     MAIN_MEMORY,
+    NEVER,
     SHARED_CACHE,
     Actor,
     Transport,
@@ -69,6 +71,7 @@ class System:
         self.overheads: dict[int, SchedulerOverhead] = {}
         self.names = {n: f"core {n}" for n in range(machine.cores)}
         self.exclusion_monitor = ExclusionMonitor([core.observer.visits for core in self.cores])
+        self.race_monitor = RaceMonitor(machine.cores, layout)
         self.roots: list[Task] = []
         self._regions = [array.region for array in layout.arrays.values()]
         self._transport = transport
@@ -102,6 +105,19 @@ class System:
             except BaseException:  # A user's own scheduler may fail as it starts.
                 self.abandon()
                 raise
+
+    def watch_for_races(self, *, stealing: bool) -> None:
+        """Before the run begins. The branches of a fork are threads only if it is `stealing`."""
+        self.race_monitor.stealing = stealing
+        for core, log in zip(self.cores, self.race_monitor.logs, strict=True):
+            core.observer.races = log
+
+    def check(self, before: int = NEVER) -> None:
+        """Raise for the earliest race or loss of exclusion since the last call, before a tick."""
+        tick, race = self.race_monitor.first_race(before) or (before, None)
+        self.exclusion_monitor.check(min(tick + 1, before))
+        if race is not None:
+            raise race
 
     def _install_scheduler(self) -> None:
         p, cost = self.machine.cores, self.machine.signal_cost

@@ -3,10 +3,13 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import attrs
 
+from stealtree.actors.diagnostics.races import UnwatchedError
 from stealtree.actors.engine.actor import Transport
 from stealtree.actors.engine.event_queue import EventQueue
 from stealtree.actors.machine import Machine
@@ -18,6 +21,7 @@ from stealtree.actors.uncore.network import Network
 from stealtree.host.memory_limit import check_memory
 from stealtree.memory.errors import InputError
 from stealtree.memory.named_arrays import Arrays
+from stealtree.memory.orders import PLAIN
 from stealtree.result import Result
 from stealtree.result.totals import add_up
 
@@ -85,11 +89,31 @@ class Plan:
         run_ahead: bool = True,
         progress: Callable[[Progress], object] | None = None,
     ) -> Result:
+        """To look for races takes time, so only a run with plain accesses does."""
+        run = partial(self._run, record, until, max_ticks, run_ahead, progress)
+        arrays = self.arrays.layout.arrays.values()
+        if all(array.region.order is not PLAIN for array in arrays):
+            with suppress(UnwatchedError):
+                return await run(watch_for_races=False)
+        return await run(watch_for_races=True)
+
+    async def _run(
+        self,
+        record: bool,
+        until: int | None,
+        max_ticks: int | None,
+        run_ahead: bool,
+        progress: Callable[[Progress], object] | None,
+        *,
+        watch_for_races: bool,
+    ) -> Result:
         recorder = ColumnRecorder() if record else None
         event_queue = EventQueue(
             Network(self.machine, self.heterogeneity), recorder, run_ahead=run_ahead
         )
         system = self.assemble(event_queue, recorder)
+        if watch_for_races:
+            system.watch_for_races(stealing=self.stealing)
 
         def after_stride(so_far: Progress) -> None:
             check_memory()

@@ -81,13 +81,13 @@ class Array:
     async def read(self, index: int, *, order: str | None = None) -> Word:
         """The word at `index`."""
         region = self.region
-        ordered = LOAD.order(order, region.order) if order or region.order else None
+        ordered = LOAD.order(order, region.order) if order is not None or region.order else None
         return await perform((READ, self._address(index), None, region.born, ordered))
 
     async def write(self, index: int, value: Word, *, order: str | None = None) -> None:
         """Store a number, or a flat tuple of up to 8 numbers, at `index`."""
         word, default = value if type(value) in NUMBERS else as_word(value), self.region.order
-        ordered = STORE.order(order, default) if order or default else None
+        ordered = STORE.order(order, default) if order is not None or default else None
         await perform((WRITE, self._address(index), word, BEFORE_TIME, ordered))
 
     async def swap(self, index: int, value: Word, *, order: str | None = None) -> Word:

@@ -23,6 +23,10 @@ class ExclusionError(ProgramError, AssertionError):
     """Two cores were inside an exclusive section at once."""
 
 
+class RaceError(ProgramError, AssertionError):
+    """Two accesses conflict, one of them is plain, and neither happens before the other."""
+
+
 class StuckError(StealtreeError):
     """A run cannot finish, or did not finish within its tick limit."""
 

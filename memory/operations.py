@@ -120,6 +120,12 @@ def ask(code: int, operand: object = None) -> Generator[Operation, Any, Any]:
     return (yield code, 0, operand, BEFORE_TIME, None)
 
 
+def is_writing(access: Operation, old: Any) -> bool:
+    """Whether an access that found `old` wrote, for the memory model: a failed swap only reads."""
+    code, _, operand, _, _ = access
+    return bool(old == operand[0]) if code == COMPARE_AND_SWAP else code != READ
+
+
 class Handlers(dict[int, T]):
     """What one interpreter does for each code that is no access."""
 

@@ -17,6 +17,7 @@ from stealtree.actors.cpu.store_buffer import StoreBuffer
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import blame
 from stealtree.actors.diagnostics.misuse import NO_TRIO, let_trio_cancel, plainer
+from stealtree.actors.diagnostics.races import UnwatchedError
 from stealtree.actors.engine.actor import FIRST_BLOCK, FIRST_CACHE, NEVER, Actor, Send, Transport
 from stealtree.actors.fastpath.forkjoin import FastWorker
 from stealtree.actors.machine import Machine
@@ -29,7 +30,7 @@ from stealtree.memory.errors import ProgramError
 from stealtree.memory.events import Log, Visit
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import BEFORE_TIME, COMPUTE, FORK, WRITE, Operation, Steps
-from stealtree.memory.orders import Order
+from stealtree.memory.orders import PLAIN, Order
 from stealtree.memory.protocol import BlockMessage
 
 # A program that asks for this many free operations within one tick will never leave it.
@@ -106,7 +107,7 @@ class Core(Actor):
                 ops.ENTER: self._enter,
                 ops.LEAVE: self._leave,
                 ops.ALLOCATE: worker.declare,
-                ops.RELEASE: worker.release,
+                ops.RELEASE: self._release,
                 ops.DEEPEN: worker.deepen,
                 ops.SPIN: self.spin.begin,
                 ops.RETRY: self._retry,
@@ -200,8 +201,9 @@ class Core(Actor):
 
     def _execute(self, until: int) -> None:
         """Perform operations up to `until`, a miss, or the end of the work. The hottest loop."""
-        worker, access, pace, log = self.worker, self._access, self.pace, self.log
+        worker, access, pace, races = self.worker, self._access, self.pace, self.observer.races
         now, loops = self.wake_at, self.spin.loops
+        observed = self.log is not None or races is not None
         try:
             while now < until and (task := worker.task) is not None:
                 try:
@@ -211,6 +213,8 @@ class Core(Actor):
                         worker.routine, worker.reply = None, returned.value
                     elif task.parent is not None:
                         worker.reply = None
+                        if races:
+                            races.join(now, task)
                         now = worker.join(now, until, task, returned.value)
                     else:
                         self._finish(now, task, returned.value)
@@ -225,7 +229,7 @@ class Core(Actor):
                     if old is MISS:
                         self._wait_for(operation)
                         return
-                    if loops or log is not None:
+                    if loops or observed:
                         self._observe(now, now, operation, "hit", old)
                     (worker.task or task).span += 1  # A join's routine changes task midway.
                     now += pace if code <= WRITE and not operation[4] else self._ticks_of(operation)
@@ -233,6 +237,8 @@ class Core(Actor):
                     if loops:
                         raise ProgramError("a spin's attempt cannot fork; use a plain loop")
                     worker.reply = None
+                    if races:
+                        races.fork(now, task)
                     now = worker.fork(now, until, task, operation[2])
                 elif code == COMPUTE:
                     now = self._compute(now, task, operation[2])
@@ -341,7 +347,7 @@ class Core(Actor):
         task, self.worker.reply, self.pending = self.worker.task, old, None
         assert task is not None
         self.account.wait(self.since, now, for_sharing=sharing)
-        if self.spin.loops or self.log is not None:
+        if self.spin.loops or self.log is not None or self.observer.races:
             self._observe(now, self.since, operation, outcome, old)
         task.span += 1
         self._computing = 0
@@ -349,6 +355,8 @@ class Core(Actor):
 
     def _ticks_of(self, access: Operation) -> int:
         """An access has taken effect. Returns the ticks for which it keeps the core."""
+        if access[4] is PLAIN and not self.observer.races:
+            raise UnwatchedError
         if not self.buffer.model.is_atomic(access):
             return self.pace
         self.account.atomic_extra += self._atomic_cost - 1
@@ -446,6 +454,8 @@ class Core(Actor):
         return now + ticks * self.pace
 
     def _fence(self, now: int, task: Task, order: Order | None) -> None:
+        if self.observer.races and self.worker.routine is None:
+            self.observer.races.fence(now, task, order)
         if self._stalls(now, (*_FENCE[:4], order)):
             self._wait_for(_FENCE)
         else:
@@ -455,6 +465,11 @@ class Core(Actor):
         self._stand_still(now)
         self.spin.spoil()
         return now
+
+    def _release(self, now: int, task: Task, address: int) -> None:
+        if self.observer.races:
+            self.observer.races.forget(now, range(address, task.top))
+        self.worker.release(now, task, address)
 
     def _read_clock(self, now: int, task: Task, _: None) -> int:
         self.observer.read_clock(task)

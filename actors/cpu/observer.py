@@ -6,6 +6,7 @@ from stealtree.actors.cpu.forkjoin import Worker
 from stealtree.actors.cpu.spin import SpinElision
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line, users_line
+from stealtree.actors.diagnostics.races import RaceLog
 from stealtree.actors.engine.actor import NEVER
 from stealtree.memory.events import Access, Buffered, Log, Stall, Visit
 from stealtree.memory.operations import COMPARE_AND_SWAP, OPCODES, Operation
@@ -15,6 +16,7 @@ class Observer:
     def __init__(self, core: int, block: int, worker: Worker, spin: SpinElision, log: Log) -> None:
         self.visits: list[Visit] = []  # kept even if nothing else is recorded
         self.clock_reads: dict[str, None] = {}  # the lines, in a controlled run
+        self.races: RaceLog | None = None  # if the run looks for them
         self._core = core
         self._block = block
         self._worker = worker
@@ -36,9 +38,11 @@ class Observer:
         spin, worker = self._spin, self._worker
         if spin.loops:
             spin.saw(now, operation, old, new)
+        assert worker.task is not None
+        if self.races and worker.routine is None and outcome != "unserved":
+            self.races.access(now, worker.task, operation, old, buffered=False)
         if self._log is None:
             return
-        assert worker.task is not None
         what = (OPCODES[code].name, address, address // self._block, outcome, old, new)
         where = (current_line(worker.task), worker.routine is not None)
         operands = operand if code == COMPARE_AND_SWAP else None
@@ -54,11 +58,15 @@ class Observer:
         record = Buffered(now, NEVER, self._core, address, value, self._line())
         if self._log is not None:
             self._log.append(record)
+        if self.races and self._worker.task:
+            self.races.access(now, self._worker.task, operation, None, buffered=True)
         self._spin.spoil()
         return record
 
     def drained(self, now: int, asked: int, write: Buffered, outcome: str, old: Any) -> None:
         """A buffered write that went to the cache at `asked` is over."""
+        if self.races and outcome != "unserved":
+            self.races.drain(now)
         if self._log is not None:
             new = None if outcome == "unserved" else write.value
             what = ("write", write.address, write.address // self._block, outcome, old, new)

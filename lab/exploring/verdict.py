@@ -8,6 +8,7 @@ from stealtree.memory.errors import (
     ExclusionError,
     ProgramError,
     ProtocolError,
+    RaceError,
     StuckError,
 )
 from stealtree.plan import name_of
@@ -45,6 +46,7 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
             StuckError: "deadlock",
             ExclusionError: "exclusion",
             ProtocolError: "invariant",
+            RaceError: "race",
         }
         return Verdict(execution, kinds.get(type(error), "exception"), error)
     if execution.ending == "finished" and check is not None:

@@ -269,7 +269,7 @@ class ByAccesses(Execution):
                     transport.make(step)
                 else:
                     break
-            self._system.exclusion_monitor.check()
+            self._system.check()
         except Exception as error:
             self.error = error
             raise _FailedError from None

@@ -123,7 +123,7 @@ class ByMessages(Execution):
         self.steps += 1
         try:
             self._transport.make(move)
-            self._system.exclusion_monitor.check()
+            self._system.check()
         except Exception as error:
             self.error = error
         if had_no_task and cores[move.to].worker.task is not None:

@@ -79,6 +79,7 @@ class Execution(ABC):
         self._recorder = ListRecorder()
         self._transport = UntimedTransport(self._recorder)
         self._system = self._assemble()
+        self._system.watch_for_races(stealing=plan.stealing)
         self._cores = self._system.cores
         self._transport.attach(self._system)
         self._read_to = [0] * len(self._cores)

@@ -34,8 +34,8 @@ class Allocator:
         self.name = next(name for name in names if name not in used)
         self._scenario = scenario
 
-    def array(self, part: str, *words: int) -> Array:
-        return self._scenario.array(f"{self.name}.{part}", words)
+    def array(self, part: str, *words: int, order: str | None = None) -> Array:
+        return self._scenario.array(f"{self.name}.{part}", words, order=order)
 
     def by_core(self, part: str, cores: Iterable[int], *words: int) -> ByCore:
         return ByCore({core: self.array(f"{part}{core}", *words) for core in cores})

@@ -30,12 +30,13 @@ class CentralBarrier(Barrier):
     async def wait(self, core: int) -> None:
         if core not in self._cores:
             raise stranger(core)
-        sense = 1 - await self._sense.read(0)  # It cannot flip before this core has arrived.
-        if await self._count.fetch_add(0, 1) == len(self._cores) - 1:
-            await self._count.write(0, 0)
-            await self._sense.write(0, sense)
+        # The sense cannot flip before this core has arrived.
+        sense = 1 - await self._sense.read(0, order="relaxed")
+        if await self._count.fetch_add(0, 1, order="acq_rel") == len(self._cores) - 1:
+            await self._count.write(0, 0, order="relaxed")
+            await self._sense.write(0, sense, order="release")
         else:
-            await self._sense.wait_until(0, lambda word: word == sense)
+            await self._sense.wait_until(0, lambda word: word == sense, order="acquire")
 
 
 class TreeBarrier(Barrier):
@@ -52,14 +53,14 @@ class TreeBarrier(Barrier):
         self._released = memory.by_core("released", members[1:], 0)
 
     async def wait(self, core: int) -> None:
-        sense = 1 - await self._arrived[core].read(0)
+        sense = 1 - await self._arrived[core].read(0, order="relaxed")
         for child in self._children[core]:
-            await self._arrived[child].wait_until(0, lambda word: word == sense)
-        await self._arrived[core].write(0, sense)
+            await self._arrived[child].wait_until(0, lambda word: word == sense, order="acquire")
+        await self._arrived[core].write(0, sense, order="release")
         if core != self._root:
-            await self._released[core].wait_until(0, lambda word: word == sense)
+            await self._released[core].wait_until(0, lambda word: word == sense, order="acquire")
         for child in self._children[core]:
-            await self._released[child].write(0, sense)
+            await self._released[child].write(0, sense, order="release")
 
 
 def _members(scenario: Scenario, cores: Iterable[int] | None) -> list[int]:

@@ -1,4 +1,7 @@
-"""Spin locks, from the simplest to the two queue locks."""
+"""Spin locks, from the simplest to the two queue locks.
+
+Each access has the weakest of the atomic orders with which the lock is right under c11.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -41,10 +44,10 @@ class TAS(Lock):
         await spin(self._try)
 
     async def release(self, core: int) -> None:
-        await self._word.write(0, FREE)
+        await self._word.write(0, FREE, order="release")
 
     async def _try(self) -> bool:
-        return bool(await self._word.swap(0, HELD) == FREE)
+        return bool(await self._word.swap(0, HELD, order="acquire") == FREE)
 
 
 class TTAS(TAS):
@@ -52,7 +55,7 @@ class TTAS(TAS):
 
     async def acquire(self, core: int) -> None:
         while True:
-            await self._word.wait_until(0, lambda word: word == FREE)
+            await self._word.wait_until(0, lambda word: word == FREE, order="relaxed")
             if await self._try():
                 return
 
@@ -105,11 +108,12 @@ class Ticket(Lock):
         self._serving = memory.array("serving", 0)
 
     async def acquire(self, core: int) -> None:
-        ticket = await self._next.fetch_add(0, 1)
-        await self._serving.wait_until(0, lambda serving: serving == ticket)
+        ticket = await self._next.fetch_add(0, 1, order="relaxed")
+        await self._serving.wait_until(0, lambda serving: serving == ticket, order="acquire")
 
     async def release(self, core: int) -> None:
-        await self._serving.write(0, await self._serving.read(0) + 1)
+        served = await self._serving.read(0, order="relaxed")
+        await self._serving.write(0, served + 1, order="release")
 
 
 class MCS(Lock):
@@ -122,22 +126,22 @@ class MCS(Lock):
 
     async def acquire(self, core: int) -> None:
         node = self._nodes[core]
-        await node.write(NEXT, NOBODY)
-        ahead = await self._tail.swap(0, core)
+        await node.write(NEXT, NOBODY, order="relaxed")
+        ahead = await self._tail.swap(0, core, order="acq_rel")
         if ahead != NOBODY:
-            await node.write(LOCKED, HELD)
-            await self._nodes[ahead].write(NEXT, core)
-            await node.wait_until(LOCKED, lambda word: word == FREE)
+            await node.write(LOCKED, HELD, order="relaxed")
+            await self._nodes[ahead].write(NEXT, core, order="release")
+            await node.wait_until(LOCKED, lambda word: word == FREE, order="acquire")
 
     async def release(self, core: int) -> None:
         node = self._nodes[core]
-        behind = await node.read(NEXT)
+        behind = await node.read(NEXT, order="acquire")
         if behind == NOBODY:
-            if await self._tail.compare_and_swap(0, core, NOBODY) == core:
+            if await self._tail.compare_and_swap(0, core, NOBODY, order="release") == core:
                 return
             # A core has joined the queue, and has yet to say so.
-            behind = await node.wait_until(NEXT, lambda word: word != NOBODY)
-        await self._nodes[behind].write(LOCKED, FREE)
+            behind = await node.wait_until(NEXT, lambda word: word != NOBODY, order="acquire")
+        await self._nodes[behind].write(LOCKED, FREE, order="release")
 
 
 class CLH(Lock):
@@ -148,19 +152,21 @@ class CLH(Lock):
         cores = scenario.machine.cores
         self._tail = memory.array("tail", cores)  # the one node that no core has yet
         self._nodes = [memory.array(f"node{n}", FREE) for n in range(cores + 1)]
-        self._places = ByCore({n: memory.array(f"place{n}", n, NOBODY) for n in range(cores)})
+        self._places = ByCore(
+            {n: memory.array(f"place{n}", n, NOBODY, order="relaxed") for n in range(cores)}
+        )
 
     async def acquire(self, core: int) -> None:
         place = self._places[core]
         mine = await place.read(MINE)
-        await self._nodes[mine].write(0, HELD)
-        ahead = await self._tail.swap(0, mine)
+        await self._nodes[mine].write(0, HELD, order="relaxed")
+        ahead = await self._tail.swap(0, mine, order="acq_rel")
         await place.write(AHEAD, ahead)
-        await self._nodes[ahead].wait_until(0, lambda word: word == FREE)
+        await self._nodes[ahead].wait_until(0, lambda word: word == FREE, order="acquire")
 
     async def release(self, core: int) -> None:
         place = self._places[core]
-        await self._nodes[await place.read(MINE)].write(0, FREE)
+        await self._nodes[await place.read(MINE)].write(0, FREE, order="release")
         await place.write(MINE, await place.read(AHEAD))
 
 

@@ -32,7 +32,16 @@ from stealtree.memory import operations as ops
 from stealtree.memory.consistency import UNBOUNDED, MemoryModel
 from stealtree.memory.errors import ProgramError
 from stealtree.memory.layout import STRETCH_WORDS
-from stealtree.memory.operations import BEFORE_TIME, DRAIN, RAISE, RETURN, Steps, is_access
+from stealtree.memory.operations import (
+    BEFORE_TIME,
+    DRAIN,
+    RAISE,
+    RETURN,
+    Steps,
+    is_access,
+    is_writing,
+)
+from stealtree.memory.orders import PLAIN
 from stealtree.memory.stack import RESULT_FIELDS
 from stealtree.memory.words import Word, as_word, same_word
 from stealtree.plan import Plan, name_of
@@ -46,18 +55,26 @@ class SharedStateError(Exception):
     """A task does not do the same when it is run alone."""
 
 
+class PlainAccessError(Exception):
+    """Races have to be looked for, with these words for the `mixed` ones."""
+
+
 class Automata:
     """Use it in a `with` block, which closes its coroutines.
 
-    With `opaque_time`, `now()` gives a `TimeStamp`, on which nothing can depend unnoticed.
+    With `opaque_time`, `now()` gives a `TimeStamp`, on which nothing can depend unnoticed. Races
+    are looked for if `mixed` is given: the words that have both plain and atomic accesses.
     """
 
-    def __init__(self, plan: Plan, bounds: Bounds, *, opaque_time: bool) -> None:
+    def __init__(
+        self, plan: Plan, bounds: Bounds, *, opaque_time: bool, mixed: frozenset[int] | None
+    ) -> None:
         self.growth = 0  # how often a future has grown
         self.loops: dict[str, None] = {}  # the lines of the plain loops that were cut
         self.counters: dict[str, None] = {}  # the lines that found no end of values in a word
         self.clock_reads: dict[str, None] = {}  # the lines that ask for the time
         self.forks_in_turn = False
+        self.mixed = mixed
         self.stealing = plan.stealing
         self.model = UNBOUNDED if plan.machine.buffers else MemoryModel(0)
         self.shared = fingerprint(*given_in(plan)).opened  # Each step must leave them as they are.
@@ -71,6 +88,8 @@ class Automata:
         self._known: dict[Thread, dict[Fingerprint, Node]] = defaultdict(dict)
         self._leaves: dict[Hashable, Node] = {}
         self._probed: set[Hashable] = set()
+        self._plain: set[int] = set()
+        self._atomic: set[int] = set()
         self._prober = Prober()
         self._open: list[Stepper] = []
         self.order = self._cell("operations").bit  # Their beginnings read it, and their ends write.
@@ -104,7 +123,7 @@ class Automata:
                 new = cell.number(_effect(node, word))
             except TypeError:
                 return self._add(node, old, Edge(self._leaf(node, RAISE), old))
-            if new != old:
+            if new != old or self.is_synchronising(node, word):
                 self._widen(node, 0, cell.bit)
         if is_last(node.operation):
             return self._add(node, old, Edge(self._leaf(node, DONE), old))
@@ -112,6 +131,10 @@ class Automata:
         if node.code == ops.NOW and self.opaque_time:
             answer = TimeStamp(word)
         return self._follow(node, old, answer, new)
+
+    def is_synchronising(self, node: Node, old: Word) -> bool:
+        """A write that changes no value still changes what a later read synchronises with."""
+        return self.mixed is not None and is_access(node.code) and is_writing(node.operation, old)
 
     def drain(self, thread: Thread) -> Node:
         """Stands for the step in which a buffered write becomes visible. No edge leads to it."""
@@ -219,10 +242,18 @@ class Automata:
             writing = code == ops.LEAVE if visit.ordered else visit.exclusive
             node.reads, node.writes = node.marks = bit, bit if writing else 0
             node.visit = visit
+        if is_access(code):
+            self._note_order(address, is_plain=operation[4] is PLAIN)
         if code == ops.NOW:
             self.clock_reads[node.line] = None
         self.forks_in_turn |= code == ops.FORK and not self.stealing
         return node
+
+    def _note_order(self, address: int, *, is_plain: bool) -> None:
+        (self._plain if is_plain else self._atomic).add(address)
+        is_mixed = address in self._plain and address in self._atomic
+        if (is_plain and self.mixed is None) or (is_mixed and address not in (self.mixed or ())):
+            raise PlainAccessError((self.mixed or frozenset()) | (self._plain & self._atomic))
 
     def _leaf(self, parent: Node, code: int) -> Node:
         """A thread's last leaf has its result for an answer, and is the same for the same one."""

@@ -16,8 +16,9 @@ from stealtree.exploring.stateful.nodes import (
     Thread,
     ancestors,
 )
+from stealtree.exploring.stateful.races import RACE, Clocks
 from stealtree.memory.events import Visit
-from stealtree.memory.operations import DRAIN, ENTER, FORK, RAISE, WRITE
+from stealtree.memory.operations import DRAIN, ENTER, FENCE, FORK, RAISE, WRITE, is_access
 
 # Store buffers have no bound, but a loop may write without end. So the write of one node is in a
 # buffer at most so often, and a search in which that holds one back is incomplete.
@@ -43,6 +44,7 @@ class State(NamedTuple):
     memory: int
     buffers: frozenset[tuple[Thread, Buffer]] = frozenset()  # those that are not empty
     history: int = 0
+    clocks: int = 0
 
     def buffer(self, thread: Thread) -> Buffer:
         return next((buffer for whose, buffer in self.buffers if whose is thread), ())
@@ -78,6 +80,7 @@ class StateGraph:
     def __init__(self, automata: Automata, histories: Histories, roots: tuple[Node, ...]) -> None:
         self.automata = automata
         self.histories = histories
+        self.clocks = None if automata.mixed is None else Clocks(automata.mixed)
         self.start = State(roots, 0)
         self.held_back: dict[str, None] = {}  # the lines of the writes that met `MOST_REPEATS`
 
@@ -139,7 +142,7 @@ class StateGraph:
 
     def _move(self, state: State, task: int) -> GraphMove | None:
         """None if the task has ended, or must wait for its buffer. The hottest function."""
-        nodes, memory, buffers, history = state
+        nodes, memory, buffers, history, clocks = state
         node, automata = nodes[task], self.automata
         buffer = before = state.buffer(node.thread) if buffers else ()
         steps: list[Node] = []
@@ -156,10 +159,11 @@ class StateGraph:
                 old = own.value if own else memory >> cell.shift & CELL_MASK
                 reads |= cell.bit
             elif code == RAISE or (code == ENTER and _is_excluded(node, nodes, task)):
-                return GraphMove(State((), 0), task, (*steps,), 0, 0, goes_on=False, fails=True)
+                return _failure(task, steps)
             elif code == FORK and automata.stealing:
                 nodes = (*nodes[:task], *automata.branches(node), *nodes[task + 1 :])
-                after = State(nodes, memory, buffers, history)
+                clocks = self.clocks.forked(clocks, node) if self.clocks else 0
+                after = State(nodes, memory, buffers, history, clocks)
                 return GraphMove(after, task, (*steps,), reads, writes, True, closes)
             elif node.visit is not None and (self.histories.tracks or not node.visit.ordered):
                 reads, writes = reads | node.marks[0], writes | node.marks[1]
@@ -167,6 +171,11 @@ class StateGraph:
                     buffer = (*buffer[:-1], buffer[-1]._replace(ends=(*buffer[-1].ends, node)))
                 elif node.visit.ordered:
                     history = self.histories.after(history, node)
+            if self.clocks and (code == FENCE or is_access(code)):
+                if (clocks := self.clocks.after(clocks, node, old)) == RACE:
+                    return _failure(task, steps)
+                if cell and not node.buffers and automata.is_synchronising(node, cell.values[old]):
+                    writes |= cell.bit
             found = 0 if code == WRITE else old
             edge = node.edges.get(found) or automata.grow(node, found)
             if cell is not None and node.buffers:
@@ -184,9 +193,11 @@ class StateGraph:
         nodes = (*nodes[:task], node, *nodes[task + 1 :])
         if node.code == DONE and (join := self._join(nodes, task)):
             first = task - node.thread.side
+            if self.clocks and node.thread.fork:
+                clocks = self.clocks.joined(clocks, node.thread.fork)
             nodes = (*nodes[:first], join.node, *nodes[first + 2 :])
             memory, back, closes = automata.released(memory, join), join.back, closes or join.closes
-        after = State(nodes, memory, buffers, history)
+        after = State(nodes, memory, buffers, history, clocks)
         goes_on = not back and node.code not in (DONE, CUT)
         return GraphMove(after, task, (*steps,), reads, writes, goes_on, closes, back)
 
@@ -207,9 +218,10 @@ class StateGraph:
         for node in ends:
             history = self.histories.after(history, node)
         memory = state.memory ^ change << cell.shift
-        after = State(state.nodes, memory, state.buffers_with(thread, buffer[1:]), history)
+        clocks = self.clocks.drained(state.clocks, thread) if self.clocks else 0
+        after = State(state.nodes, memory, state.buffers_with(thread, buffer[1:]), history, clocks)
         order = self.automata.order if ends else 0
-        writes = cell.bit | order if change else order
+        writes = cell.bit | order if change or self.clocks else order
         steps = (self.automata.drain(thread),)
         return GraphMove(after, task, steps, cell.bit | order, writes, goes_on=False)
 
@@ -220,6 +232,10 @@ class StateGraph:
         if fork is None or any(node.code != DONE or node.thread.fork is not fork for node in pair):
             return None
         return self.automata.join(fork, *pair)
+
+
+def _failure(task: int, steps: Sequence[Node]) -> GraphMove:
+    return GraphMove(State((), 0), task, (*steps,), 0, 0, goes_on=False, fails=True)
 
 
 def is_finished(state: State) -> bool:

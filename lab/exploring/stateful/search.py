@@ -13,7 +13,7 @@ import attrs
 
 from stealtree.exploring import coverage
 from stealtree.exploring.shrink import reordered
-from stealtree.exploring.stateful.automata import Automata, SharedStateError
+from stealtree.exploring.stateful.automata import Automata, PlainAccessError, SharedStateError
 from stealtree.exploring.stateful.graph import MOST_REPEATS, StateGraph, is_cut, threads_of
 from stealtree.exploring.stateful.histories import Histories, Linearizations, WholeHistories
 from stealtree.exploring.stateful.liveness import Lasso, fair_cycle
@@ -55,9 +55,9 @@ def search_orders(options: SearchOptions, *, insist: bool) -> SearchStatistics:
     starts by assuming the least of the tasks and the check, and starts over as it learns better.
     """
     checks = [options.check] if isinstance(options.check, Linearizability) else None
-    opaque_time = True
+    opaque_time, mixed = True, None
     while True:
-        automata = Automata(options.plan, options.bounds, opaque_time=opaque_time)
+        automata = Automata(options.plan, options.bounds, opaque_time=opaque_time, mixed=mixed)
         histories = Histories()
         if checks is not None:
             spins = options.bounds.spins
@@ -67,6 +67,8 @@ def search_orders(options: SearchOptions, *, insist: bool) -> SearchStatistics:
                 return _Search(options, automata, histories, insist=insist).run()
         except _NeedsHistoriesError as need:
             checks = [*need.checks] if checks is None else []
+        except PlainAccessError as error:
+            (mixed,) = error.args
         except SharedStateError:
             if not (opaque_time and automata.clock_reads):
                 raise
@@ -182,8 +184,8 @@ class _Search:
         return not is_judged or self._statistics.runs < _SAMPLED_PASSES
 
     def _is_new(self, end: End) -> bool:
-        nodes, memory, _, history = end.state
-        seen = (nodes, memory, self._graph.histories.seen_by_check(history))
+        state = end.state
+        seen = (state.nodes, state.memory, self._graph.histories.seen_by_check(state.history))
         is_new = end.kind == "failed" or seen not in self._tried
         self._tried.add(seen)
         return is_new
@@ -241,7 +243,7 @@ class _Search:
 
     def _look_for_a_livelock(self) -> None:
         graph = StateGraph(self._graph.automata, Histories(), self._graph.start.nodes)
-        graph.held_back = self._graph.held_back
+        graph.held_back, graph.clocks = self._graph.held_back, None
         search = fair_cycle(graph)
         try:
             while not (self._must_stop() and self._statistics.stopped):
