@@ -206,6 +206,9 @@ class Machine:
     atomic_cost: int = _ticks(
         1, 1, "A fetch-and-add, swap or compare-and-swap that hits.", scope=Scope.TIMING
     )
+    wake_cost: int = _ticks(
+        5000, 2, "From a futex's wake until the sleeper runs again.", scope=Scope.TIMING
+    )
     tick_ns: float | None = _field(
         None,
         nanoseconds,

@@ -15,6 +15,7 @@ from stealtree.actors.diagnostics.races import RaceMonitor
 from stealtree.actors.engine.actor import (
     FIRST_BLOCK,
     FIRST_CACHE,
+    FUTEX,
     MAIN_MEMORY,
     NEVER,
     SHARED_CACHE,
@@ -24,6 +25,7 @@ from stealtree.actors.engine.actor import (
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers import installer
 from stealtree.actors.schedulers.interface import Settings
+from stealtree.actors.uncore.futex import ControlledFutexes, FutexActor
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.actors.uncore.home import Block
 from stealtree.actors.uncore.latency import TopologyLatency, latency_of
@@ -65,11 +67,16 @@ class System:
             if machine.has_own_protocol and transport.timed
             else None
         )
+        cores = self.cores
+        self.futexes = ControlledFutexes(
+            lambda now, n, resume: cores[n].receive(now, FUTEX, resume)
+        )
         for core in self.cores:
             core.cache.monitor = self._monitor
+            core.runtime.futexes = None if transport.timed else self.futexes
         self.actors: dict[int, Actor] = dict(enumerate(self.cores))
         self.overheads: dict[int, SchedulerOverhead] = {}
-        self.names = {n: f"core {n}" for n in range(machine.cores)}
+        self.names = {n: f"core {n}" for n in range(machine.cores)} | {FUTEX: "futex"}
         self.exclusion_monitor = ExclusionMonitor([core.observer.visits for core in self.cores])
         self.race_monitor = RaceMonitor(machine.cores, layout)
         self.roots: list[Task] = []
@@ -146,9 +153,11 @@ class System:
         for core in self.cores:
             core.finalize(end)
 
-    def create_home(self, address: int) -> Block:
-        """A new actor for a block that no cache holds."""
+    def create_home(self, address: int) -> Actor:
+        """A new actor for a block that no cache holds, or for the futexes while nobody sleeps."""
         transport = self._transport
+        if address == FUTEX:
+            return FutexActor(transport)
 
         def send(now: int, message: BlockMessage) -> None:
             transport.send(address, now, message.core, message)

@@ -26,6 +26,7 @@ class Move:
     sender: int
     to: int
     thread: int = attrs.field(eq=False)  # the core whose work it advances
+    choice: int | None = None  # for a step that can go in several ways
 
 
 class UntimedTransport:
@@ -73,6 +74,7 @@ class UntimedTransport:
     def make(self, move: Move) -> None:
         self.now += 1
         if move.sender == STEP:
+            self.system.cores[move.to].runtime.choice = move.choice or 0
             self._step(move.to)
             return
         if move.sender == DRAIN:

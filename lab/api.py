@@ -14,7 +14,7 @@ from stealtree.files.topology import Topology
 from stealtree.linearizing.check import linearizable
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, ProgramError, StealtreeError, StuckError
-from stealtree.memory.operations import compute, fence, now, spin
+from stealtree.memory.operations import choose, compute, fence, now, spin
 from stealtree.memory.protocol import Protocol
 from stealtree.memory.section import operation, section
 from stealtree.memory.stack import local
@@ -44,6 +44,7 @@ __all__ = [
     "Topology",
     "check_claims",
     "check_protocol",
+    "choose",
     "compare",
     "compute",
     "explore",

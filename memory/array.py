@@ -15,13 +15,18 @@ from stealtree.memory.operations import (
     FETCH_AND,
     FETCH_OR,
     READ,
+    SPURIOUS,
     SWAP,
+    WAIT,
+    WAKE,
     WRITE,
     Operation,
+    ask,
+    count_of,
     perform,
     spin,
 )
-from stealtree.memory.orders import FAILURE, LOAD, SEQ_CST, STORE, UPDATE, Order
+from stealtree.memory.orders import FAILURE, LOAD, RELAXED, SEQ_CST, STORE, UPDATE, Order
 from stealtree.memory.words import NUMBERS, Word, as_word
 
 FLAT = "an Array is flat, and has a matrix's entry (i, j) at i * columns + j"
@@ -130,6 +135,41 @@ class Array:
             operation = (*operation[:4], both)
         return await perform(operation)
 
+    async def compare_exchange_weak(
+        self,
+        index: int,
+        expected: Word,
+        value: Word,
+        *,
+        order: str | None = None,
+        failure_order: str | None = None,
+    ) -> tuple[bool, Word]:
+        """Like `compare_and_swap`, but returns whether it stored, and the word that it saw.
+
+        A search also has it fail although the word equals `expected`. A timed run never does.
+        """
+        ordered = UPDATE.order(order, self.region.order)
+        failure = FAILURE.order(failure_order) or (ordered and ordered.on_failure)
+        if await ask(SPURIOUS, 2):
+            return False, await self.read(index, order=failure.name if failure else None)
+        seen = await self.compare_and_swap(
+            index, expected, value, order=order, failure_order=failure_order
+        )
+        return bool(seen == as_word(expected)), seen
+
+    async def wait(self, index: int, expected: Word) -> bool:
+        """If the word equals `expected`, sleep until a `wake` on it. Returns whether it slept.
+
+        To compare and to fall asleep are one step, as in a futex. The read is relaxed.
+        """
+        word = as_word(expected)
+        return bool(await self._wait(index, word) == word)
+
+    async def wake(self, index: int, count: int = 1) -> None:
+        """End the sleep of up to `count` of those that `wait` on the word."""
+        sleepers = count_of("wake's count", count)
+        await perform((WAKE, self._address(index), sleepers, BEFORE_TIME, None))
+
     async def wait_until(
         self, index: int, test: Callable[[Word], object], *, order: str | None = None
     ) -> Word:
@@ -148,6 +188,9 @@ class Array:
             return [word] if test(word) else []
 
         return (await spin(attempt))[0]
+
+    async def _wait(self, index: int, expected: Word) -> Word:
+        return await perform((WAIT, self._address(index), expected, self.region.born, RELAXED))
 
     def _update(self, code: int, index: int, operand: object, order: str | None) -> Operation:
         region = self.region

@@ -213,6 +213,27 @@ class Stall:
     source: str
 
 
+@attrs.frozen
+class RuntimeCall:
+    """A core made a choice, or used a futex."""
+
+    tick: int
+    core: int
+    kind: str  # choose, spurious, sleep, wake or resume
+    address: int  # a futex's word, or -1
+    number: int  # the choice; the most sleepers that a wake takes; or for a resume, the waker
+    source: str
+
+    def describe(self, place: str) -> str:
+        return {
+            "choose": f"choose gives {self.number}",
+            "spurious": "compare_exchange_weak fails spuriously, and only reads",
+            "sleep": f"sleep on {place}",
+            "wake": f"wake up to {self.number:,} on {place}",
+            "resume": f"woken on {place} by core {self.number}",
+        }[self.kind]
+
+
 Event: TypeAlias = (
     Access
     | Transition
@@ -225,6 +246,7 @@ Event: TypeAlias = (
     | Visit
     | Buffered
     | Stall
+    | RuntimeCall
 )
 
 

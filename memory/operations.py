@@ -76,11 +76,22 @@ COMPUTE: Final = _other("compute", is_step=True)
 # Takes the accesses to its frame. `operand` is (left, right, size); the answer is both results.
 FORK: Final = _other("fork", is_step=True, drains=True)
 
+# A futex. A wait reads its word, sleeps if that equals `operand`, and is answered with the word.
+# A wake takes a tick, and ends the sleep of up to `operand` waits on its word.
+WAIT: Final = _other("wait", is_step=True, drains=True)
+WAKE: Final = _other("wake", is_step=True, drains=True)
+
 # The rest are free. A fence has its order for an operand too.
 FENCE: Final = _other("fence", is_step=True, drains=True)
 # Answered with the tick: for the program itself to see, or for a time stamp that it never will.
 NOW: Final = _other("now", is_step=True)
 STAMP: Final = _other("stamp")
+# Answered with a number below `operand`, and in a search with every one. A timed run answers the
+# program's own choice by the seed, and the others with 0: whether a weak compare-and-swap fails
+# spuriously, and which free node a heap gives out.
+CHOOSE: Final = _other("choose", is_step=True)
+SPURIOUS: Final = _other("spurious", is_step=True)
+PICK: Final = _other("pick", is_step=True)
 # Enter the section (name, exclusive, ordered), and get the visit; leave with (visit, result).
 ENTER: Final = _other("enter", is_step=True)
 LEAVE: Final = _other("leave", is_step=True)
@@ -104,6 +115,10 @@ HOLD: Final = _other("hold")
 RETURN: Final = _other("return", is_step=True, drains=True)
 RAISE: Final = _other("raise", is_step=True)
 DRAIN: Final = _other("land", is_step=True)  # as stored schedules have it
+
+CHOICES: Final = frozenset({CHOOSE, SPURIOUS, PICK})
+FUTEX_CALLS: Final = frozenset({WAIT, WAKE})
+MOST_OPTIONS: Final = 1000  # of one choice, in a search
 
 BEFORE_TIME: Final = -1
 
@@ -164,6 +179,14 @@ async def now() -> int:
     """The current tick. Asking costs nothing."""
     tick: int = await ask(NOW)
     return tick
+
+
+async def choose(n: int) -> int:
+    """A number below `n`: every one in a search, and by the machine's seed in a timed run."""
+    if not isinstance(n, Integral) or not 1 <= int(n) <= 2**32:
+        raise ProgramError(f"choose takes a whole number from 1 to 2**32, not {n!r}")
+    number: int = await ask(CHOOSE, int(n))
+    return number
 
 
 async def fence(*, order: str | None = None) -> None:

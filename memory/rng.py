@@ -4,7 +4,7 @@ _MASK = 2**64 - 1
 _GOLDEN = 0x9E3779B97F4A7C15
 
 # The first key after the seed names the use, so that no two uses share a stream.
-JITTER, VICTIM, ARBITRATION, EXPLORATION = range(4)
+JITTER, VICTIM, ARBITRATION, EXPLORATION, CHOICE = range(5)
 
 
 def draw(choices: int, *keys: int) -> int:

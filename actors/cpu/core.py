@@ -12,6 +12,7 @@ import attrs
 from stealtree.actors.cpu.accounting import CycleAccount
 from stealtree.actors.cpu.forkjoin import Routine, Worker
 from stealtree.actors.cpu.observer import Observer
+from stealtree.actors.cpu.runtime import Runtime
 from stealtree.actors.cpu.spin import SpinElision
 from stealtree.actors.cpu.store_buffer import StoreBuffer
 from stealtree.actors.cpu.task import Task
@@ -22,6 +23,7 @@ from stealtree.actors.engine.actor import FIRST_BLOCK, FIRST_CACHE, NEVER, Actor
 from stealtree.actors.fastpath.forkjoin import FastWorker
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.interface import Agent
+from stealtree.actors.uncore.futex import Resume
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.memory import operations as ops
 from stealtree.memory.coherence.cache import MISS, Cache
@@ -36,6 +38,7 @@ from stealtree.memory.protocol import BlockMessage
 # A program that asks for this many free operations within one tick will never leave it.
 _MAX_FREE_OPERATIONS = 1_000_000
 _FENCE: Operation = (ops.FENCE, 0, None, BEFORE_TIME, None)
+_RUNTIME_CALLS = ops.CHOICES | ops.FUTEX_CALLS
 
 Handler: TypeAlias = Callable[[int, Task, Any], object]  # given the tick, the task and the operand
 
@@ -45,11 +48,12 @@ class CoreState(enum.Enum):
     WAITING = enum.auto()  # `pending` has missed, and waits for the cache.
     STALLED = enum.auto()  # `pending` waits for the store buffer.
     SPINNING = enum.auto()  # It sleeps through a spin, until mail or a pause.
+    ASLEEP = enum.auto()  # It waits on a futex, until it is woken.
     HALTED = enum.auto()  # It is paused for good.
     IDLE = enum.auto()  # It has no task.
 
 
-RUNNING, WAITING, STALLED, SPINNING, HALTED, IDLE = CoreState
+RUNNING, WAITING, STALLED, SPINNING, ASLEEP, HALTED, IDLE = CoreState
 
 
 @attrs.frozen
@@ -90,6 +94,7 @@ class Core(Actor):
         self.spin = SpinElision(number, self.pace, cache, self.account, log, timed=timed)
         self.observer = Observer(number, machine.block, worker, self.spin, log)
         self.buffer = StoreBuffer(model, cache, self.observer, timed=timed)
+        self.runtime = Runtime(number, machine.seed, transport, self.observer, self.spin)
         self._access = self._access_through_buffer if model.capacity else cache.access
         self._pauses = self.account.pauses
         self._transport = transport
@@ -123,7 +128,12 @@ class Core(Actor):
 
     def snapshot(self) -> Hashable:
         """Its part of the memory system's state."""
-        return self.cache.snapshot(), self.buffer.snapshot(), self._stall_reason
+        return (
+            self.cache.snapshot(),
+            self.buffer.snapshot(),
+            self._stall_reason,
+            self.state is ASLEEP,
+        )
 
     def start(self, task: Task) -> None:
         """Begin the run with a root task."""
@@ -170,6 +180,8 @@ class Core(Actor):
         elif type(message) is Task:  # Only MOVE sends a bare task.
             self.worker.task = message
             self._end_idleness(now, now)
+        elif type(message) is Resume:
+            self._resume(now, message)
         else:
             self.agent.receive(now, sender, message)
 
@@ -181,6 +193,9 @@ class Core(Actor):
         if self._pauses.intervals and worker.task is not None:
             until = min(until, self._pauses.next_start(start))
         try:
+            if self.runtime.call is not None:
+                self._call_runtime(start)
+                return
             self._execute(until)
         except Exception as error:
             self._blame(self.wake_at, plain := plainer(error))
@@ -242,6 +257,11 @@ class Core(Actor):
                     now = worker.fork(now, until, task, operation[2])
                 elif code == COMPUTE:
                     now = self._compute(now, task, operation[2])
+                elif code in _RUNTIME_CALLS:  # It is made next, once a schedule has had its say.
+                    self.runtime.call = operation
+                    if code in ops.FUTEX_CALLS and self._stalls(now, _FENCE):
+                        self._wait_for(_FENCE)
+                    return
                 else:
                     worker.reply = self._handlers[code](now, task, operation[2])
                     if self.state in (SPINNING, STALLED):
@@ -268,7 +288,7 @@ class Core(Actor):
             self.spin.end()
         self.observer.finalize(end)
         task = self.worker.task
-        free_at = self.since if task is None else self.wake_at
+        free_at = self.since if task is None or self.state is ASLEEP else self.wake_at
         if free_at <= end:
             self.account.spend("idle", free_at, end)
         elif self.state is STALLED:
@@ -352,6 +372,8 @@ class Core(Actor):
         task.span += 1
         self._computing = 0
         self._work(now, now + self._ticks_of(operation))
+        if self.runtime.wait and self.runtime.falls_asleep(now, old) and self.state is RUNNING:
+            self.state, self.since, self.wake_at = ASLEEP, self.wake_at, NEVER
 
     def _ticks_of(self, access: Operation) -> int:
         """An access has taken effect. Returns the ticks for which it keeps the core."""
@@ -370,6 +392,35 @@ class Core(Actor):
             self.observer.access(now, start, operation, outcome, old, new)
         elif operation[0] == ops.READ:  # A buffered write is observed as it drains.
             self.observer.access(now, start, operation, outcome, old, old, buffered.tick)
+
+    # Choices and futexes.
+
+    def _call_runtime(self, now: int) -> None:
+        runtime, task = self.runtime, self.worker.task
+        assert task is not None
+        code, address, operand, born, order = operation = runtime.take_call()
+        if code == ops.WAIT:
+            runtime.wait, self.since = operation, now
+            read = (ops.READ, address, None, born, order)
+            if (old := self._access(now, read)) is MISS:
+                self._wait_for(read)
+                self.wake_at = NEVER
+            else:
+                self._served(now, read, "hit", old, sharing=False)
+        elif code == ops.WAKE:
+            runtime.wake(now, address, operand)
+            self.worker.reply = None
+            self._work(now, self._compute(now, task, 1))
+        else:
+            self._stand_still(now)
+            self.worker.reply = runtime.choose(now, code, operand)
+
+    def _resume(self, now: int, message: Resume) -> None:
+        self.runtime.resume(now, message)
+        if self.state is ASLEEP:  # and not paused for good
+            now = max(now, self.since)  # A slow core may not have finished its read.
+            self.account.spend("idle", self.since, now)
+            self._work(now, now)
 
     # Stalls.
 

@@ -8,7 +8,7 @@ from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line, users_line
 from stealtree.actors.diagnostics.races import RaceLog
 from stealtree.actors.engine.actor import NEVER
-from stealtree.memory.events import Access, Buffered, Log, Stall, Visit
+from stealtree.memory.events import Access, Buffered, Log, RuntimeCall, Stall, Visit
 from stealtree.memory.operations import COMPARE_AND_SWAP, OPCODES, Operation
 
 
@@ -76,6 +76,10 @@ class Observer:
     def stalled(self, start: int, stop: int, reason: str) -> None:
         if self._log is not None and stop > start:
             self._log.add(Stall, start, stop, self._core, reason, self._line())
+
+    def called(self, now: int, kind: str, address: int, number: int) -> None:
+        if self._log is not None:
+            self._log.add(RuntimeCall, now, self._core, kind, address, number, self._line())
 
     def entered(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
         name, exclusive, ordered = section

@@ -2,15 +2,17 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from stealtree.actors.cpu.core import HALTED, IDLE, STALLED, Core
+from stealtree.actors.cpu.core import ASLEEP, HALTED, IDLE, STALLED, Core
 from stealtree.actors.diagnostics.locations import users_line
 from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER, Actor
 from stealtree.actors.schedulers.interface import Signal
 from stealtree.actors.system import System
+from stealtree.actors.uncore.futex import FutexMessage
 from stealtree.actors.uncore.home import Block
 from stealtree.memory.protocol import CHECK_IT
 
 _MOST_NAMED = 8
+_STOPPED = (IDLE, HALTED, ASLEEP)
 
 
 def can_progress(
@@ -25,11 +27,11 @@ def can_progress(
 
 
 def _may_share_work(cores: Sequence[Core], messages: Iterable[object]) -> bool:
-    """Whether a task is on its way to a core, or a thief may yet take one from a spinning core."""
+    """Whether a task is on its way to a core, or a thief may yet take one from a waiting core."""
     signals = [message for message in messages if isinstance(message, Signal)]
     return any(signal.moves_work() for signal in signals) or (
         bool(signals)
-        and any(core.spin.loops and core.worker.offer() for core in cores)
+        and any((c.spin.loops or c.state is ASLEEP) and c.worker.offer() for c in cores)
         and any(core.worker.task is None for core in cores)
     )
 
@@ -46,16 +48,18 @@ class Watchdog:
         self._changed_at: int | None = None
         self._noticed_at = 0
 
-    def is_livelocked(self, messages: Iterable[object], *, after: int = -1) -> bool:
+    def is_livelocked(self, messages: Collection[object], *, after: int = -1) -> bool:
         """Only the tries that began `after` some tick count."""
         cores = self._cores
         if (changed_at := _last_change(cores)) is None:
             return False
-        busy = [core for core in cores if core.state not in (IDLE, HALTED)]
+        if any(isinstance(message, FutexMessage) for message in messages):
+            return False
+        busy = [core for core in cores if core.state not in _STOPPED]
         in_vain = all(core.spins_in_vain(max(changed_at, after)) for core in busy)
         return bool(busy) and in_vain and not _may_share_work(cores, messages)
 
-    def stays_livelocked(self, now: int, messages: Iterable[object]) -> bool:
+    def stays_livelocked(self, now: int, messages: Collection[object]) -> bool:
         """Whether it is so at a second look. An attempt that counts its tries gets that long."""
         changed_at = _last_change(self._cores)
         if changed_at is None or changed_at != self._changed_at:
@@ -68,7 +72,7 @@ def _last_change(cores: Sequence[Core]) -> int | None:
     """A tick after which no word has changed; None if a core may be changing one still."""
     ticks: list[int] = []
     for core in cores:
-        stopped = core.state in (IDLE, HALTED)
+        stopped = core.state in _STOPPED
         if core.buffer.writes or not (stopped or core.spin.loops):
             return None
         ticks += (core.since - 1 if stopped else core.spin.changed_at, core.buffer.drained_at)
@@ -90,6 +94,9 @@ def who_waits(system: System, actors: Mapping[int, Actor]) -> str:
 def _account(core: Core, system: System, actors: Mapping[int, Actor]) -> Iterator[str]:
     line = users_line(core.worker.task)
     yield f"core {core.number} ({line})" if line else f"core {core.number}"
+    if core.state is ASLEEP and core.runtime.wait:
+        yield f"sleeps on {system.layout.place(core.runtime.wait[1])}"
+        return
     failing = [loop for loop in core.spin.loops if loop.failed]
     if failing and core.spins_in_vain(-1) and core.state is not HALTED:
         words = ", ".join(map(system.layout.place, failing[-1].addresses[:_MOST_NAMED]))

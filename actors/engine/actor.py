@@ -12,6 +12,7 @@ NEVER: Final = 2**62
 FIRST_BLOCK: Final = 2**20
 SHARED_CACHE: Final = FIRST_BLOCK - 1
 MAIN_MEMORY: Final = FIRST_BLOCK - 2
+FUTEX: Final = FIRST_BLOCK - 3
 # Core c's cache supplies another from FIRST_CACHE + c, so that data and a scheduler's messages
 # have links of their own.
 FIRST_CACHE: Final = 2**19
@@ -22,7 +23,7 @@ Send: TypeAlias = Callable[[int, int, Any], None]
 
 def behind(address: int) -> int:
     """The actor that sends from an address."""
-    return address - FIRST_CACHE if FIRST_CACHE <= address < MAIN_MEMORY else address
+    return address - FIRST_CACHE if FIRST_CACHE <= address < FUTEX else address
 
 
 class Transport(Protocol):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stealtree.actors.engine.actor import FIRST_BLOCK, MAIN_MEMORY, behind
+from stealtree.actors.engine.actor import FIRST_BLOCK, FUTEX, MAIN_MEMORY, behind
 from stealtree.actors.machine import Machine
 from stealtree.actors.uncore.heterogeneity import Heterogeneity
 from stealtree.actors.uncore.latency import latency_of
@@ -15,7 +15,8 @@ class Network:
 
     def __init__(self, machine: Machine, heterogeneity: Heterogeneity) -> None:
         latency = latency_of(machine)
-        self.lookahead = min([latency.lookahead, *heterogeneity.latencies.values()])
+        self._to_futex = machine.wake_cost // 2
+        self.lookahead = min([latency.lookahead, self._to_futex, *heterogeneity.latencies.values()])
         self._hop = latency.hop
         self._machine = machine
         self._heterogeneity = heterogeneity
@@ -25,6 +26,10 @@ class Network:
 
     def arrival(self, sender: int, to: int, now: int, message: Any) -> int:
         """When a message sent now arrives; NEVER or later if its link is paused for good."""
+        if to == FUTEX:  # Nothing may vary this, or a wake could overtake an earlier wait.
+            return now + self._to_futex
+        if sender == FUTEX:
+            return now + self._machine.wake_cost - self._to_futex
         if not self._varies:
             return now + self._hop(sender, to)
         machine, ticks, pauses = self._machine, self._hop(sender, to), None

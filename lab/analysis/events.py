@@ -20,6 +20,7 @@ from stealtree.memory.events import (
     Message,
     Phase,
     Repeat,
+    RuntimeCall,
     Service,
     Spell,
     Spin,
@@ -111,6 +112,7 @@ class Events:
     visits = _records(Visit)
     buffered = _records(Buffered)
     stalls = _records(Stall)
+    runtime_calls = _records(RuntimeCall)
 
 
 _ON_A_STACK = re.compile(r"stack \d+\.\d+\[\d+:\d+\]")

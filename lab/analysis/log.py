@@ -12,6 +12,7 @@ from stealtree.memory.events import (
     Event,
     Message,
     Phase,
+    RuntimeCall,
     Service,
     Spell,
     Spin,
@@ -48,7 +49,10 @@ def protocol_log(
             first <= event.tick < last
             and (blocks is None or any(each in blocks for each in about))
             and (core is None or _concerns(event, core))
-            and only != ("scheduler" if about or isinstance(event, Visit | Stall) else "memory")
+            and only
+            != (
+                "scheduler" if about or isinstance(event, Visit | Stall | RuntimeCall) else "memory"
+            )
         )
 
     rows = [
@@ -68,7 +72,7 @@ def _blocks(block: int | Array | None, events: Events) -> Container[int] | None:
 def _blocks_of(event: Event, events: Events) -> list[int]:
     if isinstance(event, Spin):
         return [address // events.machine.block for address in event.addresses]
-    if isinstance(event, Buffered):
+    if isinstance(event, Buffered | RuntimeCall) and event.address >= 0:
         return [event.address // events.machine.block]
     return [block] if (block := getattr(event, "block", -1)) >= 0 else []
 
@@ -116,6 +120,13 @@ def _columns(event: Event, events: Events) -> tuple[str, str, str]:
                 f"core {event.core}",
                 "stalls",
                 f"for its buffer ({event.reason}), to {event.stop}",
+            )
+        case RuntimeCall():
+            place = events.layout.place(event.address, event.tick) if event.address >= 0 else ""
+            return (
+                f"core {event.core}",
+                event.kind,
+                event.describe(place).removeprefix(f"{event.kind} "),
             )
         case Phase():
             counts = f"thieves {event.thieves}, tasks {event.tasks}, flagged {event.flagged}"

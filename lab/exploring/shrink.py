@@ -9,6 +9,7 @@ from stealtree.exploring.strategies import Exhaustive
 from stealtree.exploring.verdict import Verdict
 from stealtree.schedules.by_accesses import turn
 from stealtree.schedules.execution import Chooser, Execution
+from stealtree.schedules.text import Turn
 
 # Counted in steps and not in seconds, so that the outcome is the same on every host.
 _BUDGET_STEPS = 60_000
@@ -32,7 +33,7 @@ def shrink(failing: Verdict, attempt: Callable[[Chooser], Verdict]) -> Verdict:
     return failing
 
 
-def reordered(failing: Verdict, attempt: Callable[[list[int]], Verdict]) -> Verdict:
+def reordered(failing: Verdict, attempt: Callable[[list[Turn]], Verdict]) -> Verdict:
     """The greedy part alone, for a run that was given as the order of its threads' steps."""
     return _rearranged(
         failing,

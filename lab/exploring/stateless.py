@@ -57,6 +57,7 @@ class _Search:
         self._is_exhaustive = isinstance(self._strategy, Exhaustive)
         self._statistics = SearchStatistics(options, kind.level)
         self._clock_reads: dict[str, None] = {}
+        self._spared: dict[str, None] = {}
         self._changes_python = False
         self._filled_a_buffer = False
         self._spun = False
@@ -75,6 +76,7 @@ class _Search:
             if statistics.failed:
                 return
             self._clock_reads |= dict.fromkeys(execution.clock_reads())
+            self._spared |= execution.spared
             self._filled_a_buffer |= execution.has(Stall, lambda stall: stall.reason == "full")
             self._spun |= execution.has(Spin)
             yield execution
@@ -103,6 +105,11 @@ class _Search:
         by_tries = self._spun and not coverage.MISSES.issuperset(statistics.reads)
         statistics.covers_counts = self._counts and not by_tries
         statistics.gaps.append(coverage.reads_the_clock(self._clock_reads))
+        if self._spared:
+            statistics.gaps.append(
+                f"the weak compare-and-swap at {', '.join(self._spared)} never failed spuriously "
+                "twice in a row; a search of states, by accesses, needs no such bound"
+            )
         if self._changes_python:
             statistics.gaps.append(coverage.CHANGED_STATE)
         if self._filled_a_buffer:

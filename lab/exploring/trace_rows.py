@@ -9,7 +9,7 @@ import attrs
 
 from stealtree.actors.untimed import SCHEDULER
 from stealtree.analysis.events import Events
-from stealtree.memory.events import Access, Buffered, Visit
+from stealtree.memory.events import Access, Buffered, RuntimeCall, Visit
 
 _MOST_ROWS = 60
 _LONGEST_TURN = 16
@@ -63,7 +63,7 @@ def conflicts(accesses: Iterable[Access]) -> dict[int, list[Access]]:
 
 
 def accesses_of(events: Events) -> list[TraceRow]:
-    """The program's own accesses, and under tso the writes that enter a buffer."""
+    """The program's own accesses, choices and futex calls, and the writes that enter a buffer."""
     place = events.layout.place
     own = [access for access in events.of(Access) if not access.in_frame]
     rivals = conflicts(own)
@@ -76,6 +76,10 @@ def accesses_of(events: Events) -> list[TraceRow]:
         TraceRow(s.tick, s.core, s.describe(place(s.address, s.tick)), s.source, s.address)
         for s in events.of(Buffered)
     ]
+    # A wake comes before the resumes of its tick.
+    for call in sorted(events.of(RuntimeCall), key=lambda call: call.kind == "resume"):
+        label = call.describe(place(call.address, call.tick) if call.address >= 0 else "")
+        rows.append(TraceRow(call.tick, call.core, label, call.source))
     return sorted(rows, key=lambda row: row.tick)
 
 

@@ -6,6 +6,7 @@ It sees what the event stream does not: the tree of tasks, and where each variab
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import Any
 
 import attrs
@@ -16,6 +17,7 @@ from stealtree.actors.diagnostics.locations import blame, current_line
 from stealtree.actors.diagnostics.misuse import NO_TRIO, plainer
 from stealtree.host.memory_limit import check_memory
 from stealtree.memory import operations as ops
+from stealtree.memory import rng
 from stealtree.memory.array import Region
 from stealtree.memory.coherence.cache import unwritten
 from stealtree.memory.errors import ProgramError
@@ -81,6 +83,7 @@ class SequentialRun:
             )
         self.allocations.append(Allocation("fork frames", stack.start, stack.start, len(stack)))
         self._computed = 0
+        self._seed, self._draws = plan.machine.seed, count()
         self._recent: Counter[int] = Counter()  # accesses by word, long after the last fork
         # No address is shown to the program twice, so each is a variable.
         self._unused = stack.stop
@@ -168,7 +171,21 @@ class SequentialRun:
             self.accesses.append((address, code, node.number))
             self.lines.append(self._spend(task, node, 1))
             return self._access(code, address, operand)
+        if code == ops.WAIT:
+            if (word := self._perform(task, node, ops.READ, address, None)) == operand:
+                raise ProgramError(
+                    "this wait would sleep until another task wakes it, which a depth-first run "
+                    "cannot start; explore it instead"
+                )
+            return word
         return _HANDLERS[code](self, task, node, operand)
+
+    def _choose(self, task: Task, node: Node, options: int) -> int:
+        """As core 0 would, if it ran alone."""
+        return rng.draw(options, self._seed, rng.CHOICE, 0, next(self._draws))
+
+    def _wake(self, task: Task, node: Node, _: int) -> None:
+        self._compute(task, node, 1)
 
     def _compute(self, task: Task, node: Node, ticks: int) -> None:
         self._computed += ticks
@@ -238,6 +255,9 @@ _HANDLERS = ops.Handlers[Callable[[SequentialRun, Task, Node, Any], object]](
         ops.ALLOCATE: SequentialRun._allocate,
         ops.RELEASE: SequentialRun._release,
         ops.DEEPEN: SequentialRun._deepen,
+        ops.CHOOSE: SequentialRun._choose,
+        ops.WAKE: SequentialRun._wake,
+        **dict.fromkeys((ops.SPURIOUS, ops.PICK), lambda *_: 0),
         # These matter only where another core could see them.
         **dict.fromkeys(
             (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN), lambda *_: None

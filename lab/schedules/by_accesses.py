@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import attrs
 
-from stealtree.actors.cpu.core import Core
+from stealtree.actors.cpu.core import ASLEEP, Core
 from stealtree.actors.diagnostics.locations import position
 from stealtree.actors.engine.actor import NEVER
 from stealtree.actors.machine import MAX_CORES
@@ -27,14 +27,14 @@ from stealtree.plan import Plan
 from stealtree.schedules.execution import Bounds, Chooser, Execution, Paused
 from stealtree.schedules.history import MOVES_A_SPIN, StepLabel, Streak
 from stealtree.schedules.steps import SchedulingPoint, leads, shape, trails
-from stealtree.schedules.text import Order
+from stealtree.schedules.text import Order, Turn
 
 
 class _NoIdleCoreError(Exception):
     """The order needs more branches under way at once than the machine has cores."""
 
 
-def in_order(plan: Plan, bounds: Bounds, order: Sequence[int]) -> "ByAccesses":
+def in_order(plan: Plan, bounds: Bounds, order: Sequence[Turn]) -> "ByAccesses":
     """Give each listed thread a step, and then go on fairly. Cores are added as they are needed."""
     while True:
         try:
@@ -51,15 +51,15 @@ def in_order(plan: Plan, bounds: Bounds, order: Sequence[int]) -> "ByAccesses":
             return execution
 
 
-def turn(move: Move) -> int:
+def turn(move: Move) -> Turn:
     """A move as an order lists it."""
-    return ~move.thread if move.sender == DRAIN else move.thread
+    return Turn(~move.thread if move.sender == DRAIN else move.thread, move.choice)
 
 
 class ByAccesses(Execution):
     level = "accesses"
 
-    def __init__(self, plan: Plan, bounds: Bounds, order: Sequence[int] | None = None) -> None:
+    def __init__(self, plan: Plan, bounds: Bounds, order: Sequence[Turn] | None = None) -> None:
         self.check_fit(plan)
         self._order = order
         self._numbers = count(1)
@@ -98,6 +98,8 @@ class ByAccesses(Execution):
             n: SchedulingPoint(call.start(), n) for n, call in self.plan.calls.items()
         }
         system.load(roots, stealing=False)
+        workers = [core.worker for core in system.cores]
+        system.futexes.thread_on = lambda core: cast(Any, workers[core].task).steps.thread
         for core in system.cores:
             core.spin.enabled = False
             if core.buffer.model.capacity:
@@ -119,15 +121,15 @@ class ByAccesses(Execution):
         order = self._order or ()
         while not self._system.is_finished():
             if self.steps < len(order):
-                thread: int | None = order[self.steps]
+                step: Turn | None = order[self.steps]
             elif not (options := self._enabled()):
                 return self._stuck()
             elif self.steps >= self.bounds.steps:
                 return self._cut()
             else:
                 index = self._choose(options, choose)
-                thread = None if index is None else turn(options[index])
-            if thread is None or not (self._drain(~thread) if thread < 0 else self._step(thread)):
+                step = None if index is None else turn(options[index])
+            if not (step and (self._drain(~step.thread) if step.thread < 0 else self._step(*step))):
                 return "dropped"
         self._system.flush(())
         return "finished"
@@ -153,7 +155,7 @@ class ByAccesses(Execution):
         ready = [n for n, pair in running.items() if not self._waits(*pair)]
         drains = [Move(DRAIN, n, n) for n, (core, _) in running.items() if core.buffer.writes]
         if self.thread in ready and (self._midway or trails(running[self.thread][1].next_step)):
-            return [Move(STEP, self.thread, self.thread)]
+            return self._steps_of(self.thread, running)
         enabled = [n for n in ready if not self._hogs(*running[n])]
         # A given order may have more cores for the asking; a search keeps to the machine's.
         idle = MAX_CORES if self._order is not None else len(self._cores) - len(running)
@@ -163,13 +165,24 @@ class ByAccesses(Execution):
         for thread in ready:
             if thread not in enabled:
                 self._hold_back(thread, running[thread][0])
-        moves = [*(Move(STEP, n, n) for n in enabled), *drains]
+        moves = [*(move for n in enabled for move in self._steps_of(n, running)), *drains]
         return sorted(moves, key=lambda move: (move.thread != self.thread, move.thread))
+
+    def _steps_of(
+        self, thread: int, running: dict[int, tuple[Core, SchedulingPoint]]
+    ) -> list[Move]:
+        move = Move(STEP, thread, thread)
+        if thread not in running:
+            return [move]
+        core, point = running[thread]
+        return self._with_choices(move, core, point.next_step)
 
     def _waits(self, core: Core, point: SchedulingPoint) -> bool:
         return self._is_stalled(core, point) or core.spins_in_vain(self._changed)
 
     def _is_stalled(self, core: Core, point: SchedulingPoint) -> bool:
+        if core.state is ASLEEP:
+            return True
         return bool(core.buffer.model.stall(point.next_step, len(core.buffer.writes)))
 
     def _hogs(self, core: Core, point: SchedulingPoint) -> bool:
@@ -194,8 +207,8 @@ class ByAccesses(Execution):
     def _would_preempt(self, thread: int) -> bool:
         if self.thread is None or thread == self.thread or self._returned:
             return False
-        _, point = self._running()[self.thread]
-        return not point.retried and not self._times(point)
+        core, point = self._running()[self.thread]
+        return core.state is not ASLEEP and not point.retried and not self._times(point)
 
     def _drain(self, thread: int) -> bool:
         """False if that thread has no write in its buffer."""
@@ -208,8 +221,8 @@ class ByAccesses(Execution):
         self._learn(~thread, core)
         return True
 
-    def _step(self, thread: int) -> bool:
-        """False if there is no such thread, or it has to wait for its buffer."""
+    def _step(self, thread: int, choice: int | None) -> bool:
+        """False if there is no such thread or choice, or it has to wait."""
         preempts = self._would_preempt(thread)
         running = self._running()
         if (
@@ -226,7 +239,15 @@ class ByAccesses(Execution):
         self.moves.append((Move(STEP, thread, thread), StepLabel()))  # Starting a branch may raise.
         core, point = running.get(thread) or self._steal(thread)
         operation = point.next_step
-        self.moves[-1] = (self.moves[-1][0], _label(operation))
+        options = core.runtime.options(operation)
+        if options > 1 and choice is None and self.steps > len(self._order or ()):
+            # A branch that has only now been started is offered again, with its choices.
+            self.steps, self._midway = self.steps - 1, True
+            return bool(self.moves.pop())
+        choice = (choice or 0) if options > 1 else None
+        if choice is not None and choice >= options:
+            return False
+        self.moves[-1] = (Move(STEP, thread, thread, choice), _label(operation))
         self._repeats[_place(point)] += 1
         self._midway = leads(operation) and (self._midway or not trails(operation))
         if operation[0] == ops.FORK:
@@ -239,7 +260,11 @@ class ByAccesses(Execution):
                 *operation[3:],
             )
         point.open = True
-        self._settle(core)
+        self._settle(core, choice=choice)
+        if operation[0] == ops.WAKE:
+            for woken in self._cores:
+                self._settle(woken)
+        self._seen[thread].append(choice)
         self._returned = operation[0] == RETURN and (self.plan.stealing or not core.worker.task)
         self._learn(thread, core)
         return True
@@ -256,9 +281,9 @@ class ByAccesses(Execution):
             self._settle(thief)
         return self._running()[thread]
 
-    def _settle(self, core: Core, first: Move | None = None) -> None:
+    def _settle(self, core: Core, first: Move | None = None, choice: int | None = None) -> None:
         """Deliver all mail, and run a core up to its next scheduling point, or until it is idle."""
-        transport, step = self._transport, Move(STEP, core.number, core.number)
+        transport, step = self._transport, Move(STEP, core.number, core.number, choice)
         try:
             if first is not None:
                 transport.make(first)

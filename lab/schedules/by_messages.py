@@ -104,9 +104,16 @@ class ByMessages(Execution):
         for move in moves:
             if move.sender == STEP and move not in options:
                 self._hold_back(move.to, self._cores[move.to])
+        options = [each for move in options for each in self._ways_of(move)]
         return sorted(
             options, key=lambda m: (m.thread != self.thread, m.thread == SCHEDULER, m.thread)
         )
+
+    def _ways_of(self, move: Move) -> list[Move]:
+        if move.sender != STEP:
+            return [move]
+        core = self._cores[move.to]
+        return self._with_choices(move, core, core.runtime.call)
 
     def _pick(self, options: list[Move], choose: Chooser) -> Move | None:
         if (index := self._choose(options, choose)) is None:

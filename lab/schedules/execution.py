@@ -21,7 +21,7 @@ from stealtree.analysis import invariants
 from stealtree.analysis.events import Events
 from stealtree.memory.errors import ProtocolError, StuckError
 from stealtree.memory.events import Access, EventList, Message, TaskEvent
-from stealtree.memory.operations import Operation, Steps
+from stealtree.memory.operations import SPURIOUS, Operation, Steps
 from stealtree.plan import Plan
 from stealtree.result import Result
 from stealtree.result.totals import add_up
@@ -69,6 +69,7 @@ class Execution(ABC):
         # If the run goes round a cycle for ever: the first tick of that, after those of the way in.
         self.cycle_from: int | None = None
         self.held_back = False  # a spinning core or scheduler was refused a move
+        self.spared: dict[str, None] = {}  # the lines that were spared a second spurious failure
         # The step at which each plain loop was first held back, by its thread and line.
         self.loops: dict[tuple[int, str], int] = {}
         self.moves: list[tuple[Move, StepLabel]] = []
@@ -188,6 +189,15 @@ class Execution(ABC):
         self.held_back = True
         if not core.spin.loops:
             self.loops.setdefault((thread, users_line(core.worker.task)), self.steps)
+
+    def _with_choices(self, move: Move, core: Core, operation: Operation | None) -> list[Move]:
+        """A step in each of the ways that it can go."""
+        if operation is None or (options := core.runtime.options(operation)) == 1:
+            return [move]
+        if operation[0] == SPURIOUS and core.runtime.failed_spuriously:  # or no retry would end
+            self.spared[users_line(core.worker.task)] = None
+            options = 1
+        return [attrs.evolve(move, choice=choice) for choice in range(options)]
 
     def _choose(self, options: Sequence[Move], choose: Chooser) -> int | None:
         """A lone option is no choice, and a schedule does not count it."""

@@ -78,6 +78,8 @@ class History:
             self._spun[SCHEDULER] += 1
         else:
             self._spun[SCHEDULER] = 0
+        if move.choice is not None:
+            self._seen[move.to].append(move.choice)
         for access in accesses:  # A write that drains may let a stalled access go on.
             self._note_access(access)
         return _label(core, move, accesses) if core else StepLabel()
@@ -131,4 +133,5 @@ def _will_sleep(core: Core, access: Access) -> bool:
 
 
 def _position(core: Core) -> Hashable:
-    return core.account.compute, core.pending is None, core.worker.task is None
+    calls = core.runtime.calls, core.runtime.call is None
+    return core.account.compute, core.pending is None, core.worker.task is None, calls

@@ -22,8 +22,8 @@ async def run_schedule(plan: Plan, text: str) -> Result:
             raise misfit()
         return result
     if isinstance(schedule, Order):
-        execution: Execution = in_order(plan, Bounds(len(schedule.threads), 0), schedule.threads)
-        followed = execution.steps == len(schedule.threads)
+        execution: Execution = in_order(plan, Bounds(len(schedule.turns), 0), schedule.turns)
+        followed = execution.steps == len(schedule.turns)
     else:
         execution = ByMessages(plan, Bounds(schedule.steps, schedule.spins))
         execution.run(following(schedule.choices))

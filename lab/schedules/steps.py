@@ -20,7 +20,7 @@ def is_step(operation: object) -> bool:
 def shape(operation: Operation) -> tuple[str, int]:
     """What a step is, whatever its values and whichever stack it is on."""
     code, address, _, _, _ = operation
-    named = is_access(code) and address < STRETCH_WORDS
+    named = (is_access(code) or code in ops.FUTEX_CALLS) and address < STRETCH_WORDS
     return OPCODES[code].name, address if named else -1
 
 

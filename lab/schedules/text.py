@@ -2,6 +2,8 @@
 
     o1.<fit>.<stretches>                   an order of accesses: 0x3.1 is thread 0 thrice, then 1;
                                            d0 lets thread 0's oldest buffered write drain
+    o2.<fit>.<stretches>                   the same, where some step has a choice: 1c2 is a step of
+                                           thread 1 with the choice 2
     i1.<fit>.<spins>.<steps>.<choices>     an interleaving of messages
     a1.<fit>.<policy>.<until>.<choices>    arbitration under real timing
 
@@ -10,30 +12,42 @@ knows that it has gone the same way. `choices` lists only the departures from th
 """
 
 import re
+from collections.abc import Iterable
 from itertools import groupby
+from typing import NamedTuple
 
 import attrs
 
 from stealtree.memory.errors import InputError
 
 _MOST_STEPS = 10**8
-_ORDER = re.compile(r"o1\.([0-9a-f]{8})((?:\.d?\d{1,9}(?:x\d{1,8})?)*)")
+_STRETCH = re.compile(r"\.(d?)(\d{1,9})(?:c(\d{1,9}))?(?:x(\d{1,8}))?")
+_ORDER = re.compile(rf"o[12]\.([0-9a-f]{{8}})((?:{_STRETCH.pattern})*)")
 _INTERLEAVING = re.compile(r"i1\.([0-9a-f]{8})\.(\d{1,9})\.(\d{1,9})((?:\.\d{1,9}-\d{1,9})*)")
 _ARBITRATION = re.compile(
     r"a1\.([0-9a-f]{8})\.([a-z0-9-]+)\.(\d{1,16})((?:\.\d{1,20}-\d{1,9}-\d{1,9})*)"
 )
 
 
+class Turn(NamedTuple):
+    """One step of an order."""
+
+    thread: int  # ~thread for a write that drains
+    choice: int | None = None  # if the step can go in several ways
+
+    def __str__(self) -> str:
+        name = f"d{~self.thread}" if self.thread < 0 else str(self.thread)
+        return name if self.choice is None else f"{name}c{self.choice}"
+
+
 @attrs.frozen
 class Order:
     fit: str
-    threads: tuple[int, ...]  # whose each step is; ~thread for a write that drains
+    turns: tuple[Turn, ...]
 
     def __str__(self) -> str:
-        names = (f"d{~thread}" if thread < 0 else str(thread) for thread in self.threads)
-        stretches = ((name, len([*steps])) for name, steps in groupby(names))
-        parts = (f"{turn}x{n}" if n > 1 else turn for turn, n in stretches)
-        return ".".join(["o1", self.fit, *parts])
+        version = 1 if all(turn.choice is None for turn in self.turns) else 2
+        return f"o{version}.{self.fit}{write_turns(self.turns)}"
 
 
 @attrs.frozen
@@ -64,23 +78,37 @@ class Arbitration:
 
 def parse(text: object) -> Order | Interleaving | Arbitration:
     line = text.strip() if isinstance(text, str) else ""
-    if match := _ORDER.fullmatch(line):
-        parts = (stretch.partition("x") for stretch in match[2].split(".")[1:])
-        stretches = [
-            (~int(name[1:]) if name[0] == "d" else int(name), int(steps or 1))
-            for name, _, steps in parts
-        ]
-        if sum(steps for _, steps in stretches) <= _MOST_STEPS:
-            return Order(match[1], tuple(t for t, steps in stretches for _ in range(steps)))
+    if (match := _ORDER.fullmatch(line)) and (turns := read_turns(match[2])) is not None:
+        return Order(match[1], turns)
     if match := _INTERLEAVING.fullmatch(line):
         choices = {choice[0]: choice[1] for choice in _numbers(match[4])}
         return Interleaving(match[1], int(match[2]), int(match[3]), choices)
     if match := _ARBITRATION.fullmatch(line):
         picks = {(block, n): pick for block, n, pick in _numbers(match[4])}
         return Arbitration(match[1], match[2], int(match[3]) or None, picks)
-    if re.match(r"[oia](?!1\.)\d+\.", line):
+    if re.match(r"(?![oia]1\.|o2\.)[oia]\d+\.", line):
         raise InputError(f"schedule {line[:20]!r} is from a later release; upgrade stealtree")
     raise InputError(f"{text!r} is not a schedule; copy the whole string that explore gave")
+
+
+def write_turns(turns: Iterable[Turn]) -> str:
+    """As stretches, each after a dot."""
+    stretches = ((turn, len([*steps])) for turn, steps in groupby(turns))
+    return "".join(f".{turn}x{n}" if n > 1 else f".{turn}" for turn, n in stretches)
+
+
+def read_turns(text: str) -> tuple[Turn, ...] | None:
+    """None if there are too many."""
+    stretches = [
+        (
+            Turn(~int(thread) if drains else int(thread), int(choice) if choice else None),
+            int(n or 1),
+        )
+        for drains, thread, choice, n in _STRETCH.findall(text)
+    ]
+    if sum(steps for _, steps in stretches) > _MOST_STEPS:
+        return None
+    return tuple(turn for turn, steps in stretches for _ in range(steps))
 
 
 def misfit() -> InputError:

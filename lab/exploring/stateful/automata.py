@@ -15,6 +15,7 @@ from typing import Any
 import attrs
 
 from stealtree.exploring.stateful.nodes import (
+    ASLEEP,
     CELL_MASK,
     CUT,
     DONE,
@@ -85,6 +86,7 @@ class Automata:
         self._cells: dict[Hashable, Cell] = {}
         self._stacks = count(2 * STRETCH_WORDS, STRETCH_WORDS)
         self._drains: dict[Thread, Node] = {}
+        self._chosen: dict[Hashable, Node] = {}
         self._known: dict[Thread, dict[Fingerprint, Node]] = defaultdict(dict)
         self._leaves: dict[Hashable, Node] = {}
         self._probed: set[Hashable] = set()
@@ -109,7 +111,7 @@ class Automata:
         return tuple(self._root(Thread(core, next(self._stacks))) for core in self._plan.calls)
 
     def grow(self, node: Node, old: int) -> Edge:
-        """Learn what follows a step, which finds the value numbered `old` if it reads a cell."""
+        """Learn what follows a step, which finds the value numbered `old`, or makes that choice."""
         new, word, cell = old, None, node.cell
         if len(node.edges) >= self._bounds.steps:  # Some loop counts its turns in this word.
             self.counters[node.line] = None
@@ -130,7 +132,11 @@ class Automata:
         answer = answer_to(node.operation, word)
         if node.code == ops.NOW and self.opaque_time:
             answer = TimeStamp(word)
-        return self._follow(node, old, answer, new)
+        if node.code in ops.CHOICES:
+            answer = old
+        edge = self._follow(node, old, answer, new)
+        sleeps = node.code == ops.WAIT and word == node.operation[2]
+        return self._add(node, old, Edge(self._asleep(node, edge), new)) if sleeps else edge
 
     def is_synchronising(self, node: Node, old: Word) -> bool:
         """A write that changes no value still changes what a later read synchronises with."""
@@ -142,6 +148,12 @@ class Automata:
             step = (DRAIN, 0, None, BEFORE_TIME, None)
             self._drains[thread] = Node(thread=thread, code=DRAIN, operation=step)
         return self._drains[thread]
+
+    def chosen(self, node: Node, choice: int, sleepers: tuple[Thread, ...] = ()) -> Node:
+        """Stands for a step that is taken with a choice. No edge leads to it."""
+        if (key := (node, choice, sleepers)) not in self._chosen:
+            self._chosen[key] = attrs.evolve(node, choice=choice, sleepers=sleepers, walk=None)
+        return self._chosen[key]
 
     def branches(self, fork: Node) -> tuple[Node, ...]:
         if not fork.branches:
@@ -233,6 +245,13 @@ class Automata:
             node.cell = self._cell(_CLOCK if code == ops.NOW else address)
             node.reads = node.cell.bit
             node.buffers = self.model.buffers(operation)
+        elif code in ops.FUTEX_CALLS:  # Two waits commute, so only a wake counts as a write.
+            node.reads = node.futex = self._cell(("futex", address)).bit
+            if code == ops.WAIT:
+                node.cell = self._cell(address)
+                node.reads |= node.cell.bit
+            else:
+                node.writes = node.futex
         elif code in (ops.ENTER, ops.LEAVE):
             if code == ops.ENTER:
                 visit: Any = answer_to(operation, None)
@@ -242,7 +261,7 @@ class Automata:
             writing = code == ops.LEAVE if visit.ordered else visit.exclusive
             node.reads, node.writes = node.marks = bit, bit if writing else 0
             node.visit = visit
-        if is_access(code):
+        if is_access(code) or code == ops.WAIT:
             self._note_order(address, is_plain=operation[4] is PLAIN)
         if code == ops.NOW:
             self.clock_reads[node.line] = None
@@ -254,6 +273,12 @@ class Automata:
         is_mixed = address in self._plain and address in self._atomic
         if (is_plain and self.mixed is None) or (is_mixed and address not in (self.mixed or ())):
             raise PlainAccessError((self.mixed or frozenset()) | (self._plain & self._atomic))
+
+    def _asleep(self, wait: Node, resumes: Edge) -> Node:
+        node = Node(thread=wait.thread, code=ASLEEP, inside=wait.inside, line=wait.line)
+        node.futex, node.resumes = wait.futex, resumes
+        self._link(node, resumes.node)
+        return node
 
     def _leaf(self, parent: Node, code: int) -> Node:
         """A thread's last leaf has its result for an answer, and is the same for the same one."""
@@ -315,7 +340,9 @@ class Automata:
             walk.places.add(node.place)
             walk.turns.clear()
         walk.turns[node.place] += 1
-        if is_access(node.code):
+        if node.code in ops.CHOICES:
+            walk.words[~node.code] = answer  # A probe goes on choosing so.
+        elif is_access(node.code) or node.code == ops.WAIT:
             address = node.operation[1]
             if node.code != ops.WRITE and not same_word(walk.words.get(address, answer), answer):
                 walk.turns.clear()  # Another core wrote it.
@@ -341,6 +368,8 @@ def _effect(node: Node, old: Any) -> Word:
     """Raises a `TypeError` where a core would raise anything."""
     if old is UNWRITTEN:
         raise TypeError
+    if node.code == ops.WAIT:
+        return old
     return old + 1 if node.code == ops.NOW else ops.effect(node.code, node.operation[2], old)
 
 

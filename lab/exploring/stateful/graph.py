@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from stealtree.exploring.stateful.automata import Automata
 from stealtree.exploring.stateful.histories import Histories
 from stealtree.exploring.stateful.nodes import (
+    ASLEEP,
     CELL_MASK,
     CUT,
     DONE,
@@ -18,11 +19,27 @@ from stealtree.exploring.stateful.nodes import (
 )
 from stealtree.exploring.stateful.races import RACE, Clocks
 from stealtree.memory.events import Visit
-from stealtree.memory.operations import DRAIN, ENTER, FENCE, FORK, RAISE, WRITE, is_access
+from stealtree.memory.futex import ways_to_wake
+from stealtree.memory.operations import (
+    CHOICES,
+    DRAIN,
+    ENTER,
+    FENCE,
+    FORK,
+    RAISE,
+    SPURIOUS,
+    WAIT,
+    WAKE,
+    WRITE,
+    is_access,
+)
+from stealtree.schedules.text import Turn
 
 # Store buffers have no bound, but a loop may write without end. So the write of one node is in a
 # buffer at most so often, and a search in which that holds one back is incomplete.
 MOST_REPEATS = 2
+
+_AT_REST = (DONE, CUT, ASLEEP)
 
 
 class BufferedWrite(NamedTuple):
@@ -66,6 +83,11 @@ class GraphMove(NamedTuple):
     closes: bool = False  # as for an edge
     back: bool = False
     fails: bool = False
+    options: int = 1  # the ways in which its step can go; it is one of them
+
+    @property
+    def is_spurious(self) -> bool:
+        return any(step.code == SPURIOUS and step.choice for step in self.steps)
 
     @property
     def drains(self) -> bool:
@@ -85,21 +107,26 @@ class StateGraph:
         self.held_back: dict[str, None] = {}  # the lines of the writes that met `MOST_REPEATS`
 
     def moves(self, state: State) -> list[GraphMove]:
-        moves = [self._move(state, task) for task in range(len(state.nodes))]
+        tasks = range(len(state.nodes))
+        moves = [move for task in tasks for move in self._moves_of(state, task)]
         if state.buffers:
-            moves += (self._drain(state, task) for task in range(len(state.nodes)))
-        return [move for move in moves if move is not None]
+            moves += filter(None, (self._drain(state, task) for task in tasks))
+        return moves
 
     def is_deadlock(self, state: State) -> bool:
         """Whether every task that has not ended only goes round in circles, changing no word."""
         for task in range(len(state.nodes)):
-            now, seen = state, set()
-            while now.nodes[task] not in seen and (move := self._move(now, task)):
-                seen.add(now.nodes[task])
-                now = move.state
-                changed = now.buffers or now.memory != state.memory
-                if changed or len(now.nodes) != len(state.nodes) or not (move.goes_on or move.back):
-                    return False
+            stack, seen = [state], {state.nodes[task]}
+            while stack:
+                for move in self._moves_of(stack.pop(), task):
+                    now = move.state
+                    changed = now.buffers or now.memory != state.memory
+                    others = _without(now.nodes, task) != _without(state.nodes, task)
+                    if changed or others or not (move.goes_on or move.back):
+                        return False
+                    if now.nodes[task] not in seen:
+                        seen.add(now.nodes[task])
+                        stack.append(now)
         return not state.buffers
 
     def persistent_set(self, state: State, moves: list[GraphMove]) -> list[GraphMove]:
@@ -127,6 +154,18 @@ class StateGraph:
     def _may_clash(self, state: State, move: GraphMove, task: int) -> bool:
         if task == move.task:  # A task and its buffer go together.
             return True
+        reads, writes = self._future(state, move, task)
+        # It answers for the sleepers that it may wake, and for those that they may.
+        asleep = [n for n, node in enumerate(state.nodes) if node.code == ASLEEP]
+        while asleep and (woken := [n for n in asleep if state.nodes[n].futex & writes]):
+            for sleeper in woken:
+                asleep.remove(sleeper)
+                its_reads, its_writes = self._future(state, move, sleeper)
+                reads, writes = reads | its_reads, writes | its_writes
+        return bool(move.writes & reads or move.reads & writes)
+
+    def _future(self, state: State, move: GraphMove, task: int) -> tuple[int, int]:
+        """The cells that a task may read and write before another's move."""
         node = state.nodes[task]
         reads, writes = node.reads, node.writes
         for write in state.buffer(node.thread) if state.buffers else ():
@@ -138,17 +177,25 @@ class StateGraph:
             for fork in ancestors(node.thread):
                 if fork not in common:
                     reads, writes = reads | fork.joined.reads, writes | fork.joined.writes
-        return bool(move.writes & reads or move.reads & writes)
+        return reads, writes
 
-    def _move(self, state: State, task: int) -> GraphMove | None:
-        """None if the task has ended, or must wait for its buffer. The hottest function."""
+    def _moves_of(self, state: State, task: int) -> list[GraphMove]:
+        if (first := self._move(state, task, 0)) is None:
+            return []
+        if first.options == 1:
+            return [first]
+        return [first, *filter(None, (self._move(state, task, n) for n in range(1, first.options)))]
+
+    def _move(self, state: State, task: int, choice: int) -> GraphMove | None:
+        """None if the task has ended, sleeps, or must wait for its buffer. The hottest function."""
         nodes, memory, buffers, history, clocks = state
         node, automata = nodes[task], self.automata
         buffer = before = state.buffer(node.thread) if buffers else ()
         steps: list[Node] = []
         reads = writes = 0
+        options = 1
         acted = closes = back = False
-        while not back and (code := node.code) not in (DONE, CUT) and (node.trails or not acted):
+        while not back and (code := node.code) not in _AT_REST and (node.trails or not acted):
             if buffer and self._must_wait(node, buffer):
                 break
             steps.append(node)
@@ -157,9 +204,23 @@ class StateGraph:
             if cell is not None and not node.buffers:
                 own = automata.model.forward(buffer, cell.address) if buffer else None
                 old = own.value if own else memory >> cell.shift & CELL_MASK
-                reads |= cell.bit
+                reads |= cell.bit | node.futex
+            elif code in CHOICES:
+                old, options = choice, node.operation[2]
+                steps[-1] = automata.chosen(node, choice)
+            elif code == WAKE:
+                reads, writes = reads | node.futex, writes | node.futex
+                asleep = [n for n, its in enumerate(nodes) if _sleeps_in(its, node.futex)]
+                ways = ways_to_wake(asleep, node.operation[2])
+                options = len(ways)
+                steps[-1] = automata.chosen(node, choice, tuple(nodes[n].thread for n in asleep))
+                for sleeper in ways[choice]:
+                    resumes = nodes[sleeper].resumes
+                    assert resumes is not None
+                    nodes = (*nodes[:sleeper], resumes.node, *nodes[sleeper + 1 :])
+                    memory, closes = automata.released(memory, resumes), closes or resumes.closes
             elif code == RAISE or (code == ENTER and _is_excluded(node, nodes, task)):
-                return _failure(task, steps)
+                return _failure(task, steps, options)
             elif code == FORK and automata.stealing:
                 nodes = (*nodes[:task], *automata.branches(node), *nodes[task + 1 :])
                 clocks = self.clocks.forked(clocks, node) if self.clocks else 0
@@ -171,7 +232,7 @@ class StateGraph:
                     buffer = (*buffer[:-1], buffer[-1]._replace(ends=(*buffer[-1].ends, node)))
                 elif node.visit.ordered:
                     history = self.histories.after(history, node)
-            if self.clocks and (code == FENCE or is_access(code)):
+            if self.clocks and (code in (FENCE, WAIT) or is_access(code)):
                 if (clocks := self.clocks.after(clocks, node, old)) == RACE:
                     return _failure(task, steps)
                 if cell and not node.buffers and automata.is_synchronising(node, cell.values[old]):
@@ -198,8 +259,10 @@ class StateGraph:
             nodes = (*nodes[:first], join.node, *nodes[first + 2 :])
             memory, back, closes = automata.released(memory, join), join.back, closes or join.closes
         after = State(nodes, memory, buffers, history, clocks)
-        goes_on = not back and node.code not in (DONE, CUT)
-        return GraphMove(after, task, (*steps,), reads, writes, goes_on, closes, back)
+        goes_on = not back and node.code not in _AT_REST
+        return GraphMove(
+            after, task, (*steps,), reads, writes, goes_on, closes, back, False, options
+        )
 
     def _must_wait(self, node: Node, buffer: Buffer) -> bool:
         repeats = sum(write.node is node for write in buffer) + buffer[-1].ends.count(node)
@@ -234,8 +297,10 @@ class StateGraph:
         return self.automata.join(fork, *pair)
 
 
-def _failure(task: int, steps: Sequence[Node]) -> GraphMove:
-    return GraphMove(State((), 0), task, (*steps,), 0, 0, goes_on=False, fails=True)
+def _failure(task: int, steps: Sequence[Node], options: int = 1) -> GraphMove:
+    return GraphMove(
+        State((), 0), task, (*steps,), 0, 0, goes_on=False, fails=True, options=options
+    )
 
 
 def is_finished(state: State) -> bool:
@@ -246,15 +311,28 @@ def is_cut(state: State) -> bool:
     return any(node.code == CUT for node in state.nodes)
 
 
-def threads_of(start: State, steps: Iterable[Node]) -> list[int]:
-    """Who takes each step, by the numbers of a real run."""
+def threads_of(start: State, steps: Iterable[Node]) -> list[Turn]:
+    """Who takes each step, and with what choice, by the numbers of a real run."""
     numbers, free, threads = {n.thread: n.thread.core for n in start.nodes}, count(1), []
     for node in steps:
         number = numbers[node.thread.owner()]
-        threads.append(~number if node.code == DRAIN else number)
+        choice = node.choice
+        if node.sleepers and choice is not None:  # There they are in order of number.
+            asleep, most = [numbers[each.owner()] for each in node.sleepers], node.operation[2]
+            woken = ways_to_wake(asleep, most)[choice]
+            choice = ways_to_wake(sorted(asleep), most).index(tuple(sorted(woken)))
+        threads.append(Turn(~number if node.code == DRAIN else number, choice))
         if node.branches:
             numbers[node.branches[1].thread] = next(free)
     return threads
+
+
+def _without(nodes: tuple[Node, ...], task: int) -> tuple[Node, ...]:
+    return nodes[:task] + nodes[task + 1 :]
+
+
+def _sleeps_in(node: Node, futex: int) -> bool:
+    return node.code == ASLEEP and node.futex == futex
 
 
 def _is_excluded(node: Node, nodes: Sequence[Node], task: int) -> bool:

@@ -2,7 +2,8 @@
 
 It takes the whole graph, since a reduction that keeps every end may lose such a cycle. Fairness is
 weak: whoever could move all the way round must do so. A strongly connected component has a fair
-cycle just if that holds for the component as a whole.
+cycle just if that holds for the component as a whole. A weak compare-and-swap cannot fail
+spuriously for ever, so such failures may lead to a cycle, but are no part of one.
 """
 
 from collections import defaultdict, deque
@@ -19,6 +20,7 @@ class _Arc(NamedTuple):
     mover: Mover
     steps: tuple[Node, ...]
     to: int
+    spurious: bool
 
 
 Arcs: TypeAlias = list[list[_Arc]]  # by state; they are numbered by their distance from the start
@@ -39,14 +41,18 @@ def fair_cycle(graph: StateGraph) -> Generator[None, None, Lasso | None]:
             if move.state not in numbers:
                 numbers[move.state] = len(states)
                 states.append(move.state)
-            arcs[-1].append(_Arc((move.thread, move.drains), move.steps, numbers[move.state]))
+            mover = (move.thread, move.drains)
+            arcs[-1].append(_Arc(mover, move.steps, numbers[move.state], move.is_spurious))
         yield None
-    component = next((each for each in _cyclic_components(arcs) if _is_fair(arcs, each)), None)
+    lasting = [[arc for arc in its if not arc.spurious] for its in arcs]
+    component = next(
+        (each for each in _cyclic_components(lasting) if _is_fair(lasting, each)), None
+    )
     if component is None:
         return None
     entry = min(component)
     way_in = _shortest(arcs, 0, None, lambda arc: arc.to == entry) if entry else []
-    return Lasso(_steps(way_in), _steps(_round(arcs, component, entry)))
+    return Lasso(_steps(way_in), _steps(_round(lasting, component, entry)))
 
 
 def _cyclic_components(arcs: Arcs) -> Iterator[set[int]]:

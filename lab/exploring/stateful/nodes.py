@@ -15,6 +15,8 @@ from stealtree.memory.words import Word
 # Two kinds of leaf, where a task takes no step.
 DONE: Final = -10
 CUT: Final = -11
+# A task that sleeps on a futex takes none either, until another's wake moves it on.
+ASLEEP: Final = -12
 
 CELL_BITS: Final = 32
 CELL_MASK: Final = 2**CELL_BITS - 1
@@ -90,6 +92,11 @@ class Node(Future):
     edges: dict[Hashable, Edge] = attrs.Factory(dict)  # by answer
     branches: "tuple[Node, ...]" = ()  # of a fork
     joined: Future = attrs.Factory(Future)  # what follows a fork's join
+    futex: int = 0  # the bit of the queue that it waits in, or wakes from
+    resumes: Edge | None = None  # what follows a sleep
+    # Only in the copy that stands for one way of taking a step: the choice, and a wake's sleepers.
+    choice: int | None = None
+    sleepers: tuple[Thread, ...] = ()
     place: Hashable = None
     line: str = ""
     grace: int = 0  # For so many more steps it is known to be in no endless loop.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Set
 from typing import Final
 
 from stealtree.exploring.stateful.nodes import Node, Thread
-from stealtree.memory.operations import FENCE, is_writing
+from stealtree.memory.operations import FENCE, READ, WAIT, is_writing
 from stealtree.memory.races import HappensBefore
 
 RACE: Final = -1
@@ -25,6 +25,8 @@ class Clocks:
             order = operation[4]
             return self._step((clocks, thread, order), lambda value: value.fence(thread, order))
         assert cell is not None
+        if node.code == WAIT:
+            operation = (READ, *operation[1:])
         word = cell.values[old]
         key = (clocks, thread, *operation[:2], operation[4], is_writing(operation, word))
         return self._step(key, lambda v: v.access(thread, operation, word, buffered=node.buffers))

@@ -27,6 +27,7 @@ from stealtree.result.watching import HISTORY
 from stealtree.schedules.by_accesses import ByAccesses, in_order
 from stealtree.schedules.execution import Execution
 from stealtree.schedules.steps import shape
+from stealtree.schedules.text import Turn
 from stealtree.text import counted
 
 # The walks take turns, counted in states so that the outcome is the same on every host. One finds
@@ -230,7 +231,7 @@ class _Search:
         """The failure with the fewest preemptions, if that is near; or else this one, tidied."""
         options = self._options
 
-        def attempt(order: list[int]) -> Verdict:
+        def attempt(order: list[Turn]) -> Verdict:
             return judge(in_order(options.plan, options.bounds, order), options.check)
 
         ends = filter(None, islice(self._fewest_first, _SHRINKING_STATES))

@@ -97,6 +97,9 @@ class Stepper:
                 continue
             if is_step(operation):
                 refused = operation[0] == ops.FORK and self._tries  # as a core would
+                refused = refused or (
+                    operation[0] in ops.CHOICES and operation[2] > ops.MOST_OPTIONS
+                )
                 return _RAISES if refused else operation
             answer = _HANDLERS[operation[0]](self, operation[2])
 
@@ -182,8 +185,10 @@ class Prober:
         turned, left, looks = bool(places), 0, 0
         for step in range(1, _LESS_PATIENCE if start in self.endless else _PATIENCE):
             code, address, operand, _, _ = operation = task.operation
-            accesses = is_access(code)
-            if is_last(operation) or (accesses and address not in memory):
+            reads = is_access(code) or code == ops.WAIT
+            if is_last(operation) or (reads and address not in memory):
+                return Probe(step)
+            if code == ops.WAIT and memory[address] == operand:  # It sleeps, and does not spin.
                 return Probe(step)
             place = task.place()
             turned |= place in places
@@ -201,8 +206,10 @@ class Prober:
                     return Probe(left, step)
                 states.add((state, repr(memory)))
             visited.add(place)
-            old = memory[address] if accesses else step
-            if accesses:
+            old = memory[address] if reads else step
+            if code in ops.CHOICES:
+                old = min(memory.get(~code, 0), operand - 1)
+            elif is_access(code):
                 with suppress(TypeError):
                     memory[address] = ops.effect(code, operand, old)
             task.advance(answer_to(operation, old))
