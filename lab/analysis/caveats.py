@@ -31,6 +31,11 @@ TIES = (
     "The unequal shares may come from ties: again and again, requests reached a block in the same "
     "tick, and core number decided their order. Add jitter to break them, and use several seeds."
 )
+TIED_ORDER = (
+    "The cores came in the same tick, queued by core number, and kept that order. It puts each "
+    "group's turns together, which flatters crossings and throughput. Add jitter, and use several "
+    "seeds."
+)
 
 
 def too_short(section: str) -> str:

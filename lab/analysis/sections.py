@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, TIES, cut_short, left_out, too_short
+from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, TIED_ORDER, TIES, cut_short, left_out, too_short
 from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit
@@ -16,6 +16,8 @@ from stealtree.text import counted, harmless, ranges, table
 
 _BY_CORE = [metric for metric in SECTION_METRICS.values() if metric.by_core]
 _UNEQUAL = 0.95  # Jain's index is below this if one core in twenty gets nothing.
+# Cores that start together tie once under any lock, and under jitter a pair ties now and then.
+_FEWEST_TIES, _COMPLETIONS_A_TIE = 5, 8
 
 
 @attrs.frozen
@@ -145,11 +147,15 @@ def sections(
     is_fixed = finished and shared and all(each.jain == 1 for each in shared)
     fixed = [FIXED_COUNTS] if is_fixed else []
 
+    is_in_turn = not any(each.overtaken for each in measured.values())
+
     def judged(section: SectionVisits) -> SectionVisits:
         section = attrs.evolve(section, held_up=_absent(held, {*section.entered}))
         caveats = [STUCK] if stuck else [*fixed, *_caveats(section, could_go_on=not finished)]
         if not stuck and _rests_on_ties(section, ties):
             caveats.append(TIES)
+        if not stuck and is_in_turn and _keeps_tied_order(section, groups, ties):
+            caveats.append(TIED_ORDER)
         return attrs.evolve(section, caveats=(*caveats,))
 
     return {name: judged(each) for name, each in measured.items()}
@@ -173,19 +179,30 @@ def _has_shares_of(section: SectionVisits, other: SectionVisits) -> bool:
 
 
 def _rests_on_ties(section: SectionVisits, ties: Mapping[tuple[int, int], int]) -> bool:
-    """Whether the shares are unequal, and the cores ahead were in ties often enough to cause that.
+    """Whether the shares are unequal, and a core that is ahead keeps tying with the same other.
 
-    A core that is behind without being overtaken is only slow. A pair's first tie does not count,
-    since cores that start together tie once under any lock.
+    A core that is behind without being overtaken is only slow.
     """
     if not section.jain or (section.jain >= _UNEQUAL and not section.starved):
         return False
     mean = section.completions / len(section.entered)
     behind = {core for core in section.entered if section.counts[core] < mean} | {*section.starved}
     ahead = {*section.entered} - behind
-    tied = sum(times - 1 for pair, times in ties.items() if ahead.intersection(pair))
+    tied = max((times for pair, times in ties.items() if ahead.intersection(pair)), default=0)
     overtaken = sum(section.cores[core].overtaken for core in behind)
-    return min(tied, overtaken) >= max(STARVING_ROUNDS, max(section.counts) / 2)
+    return min(tied, overtaken) >= max(_FEWEST_TIES, section.completions / _COMPLETIONS_A_TIE)
+
+
+def _keeps_tied_order(
+    section: SectionVisits, groups: Sequence[int], ties: Mapping[tuple[int, int], int]
+) -> bool:
+    """Whether each core tied with the next, and the rounds since have had the fewest crossings."""
+    present = len({groups[core] for core in section.entered})
+    rounds = (section.completions + section.unfinished) / len(section.entered)
+    # With one group, or next to one core in each, the order hardly changes the crossings.
+    is_order_felt = 1 < present < len(section.entered) - 1 and rounds >= 2
+    is_tied = all(pair in ties for pair in pairwise(section.entered))
+    return is_order_felt and is_tied and section.crossings <= present * (rounds + 1)
 
 
 def _cores(cores: Sequence[int]) -> str:

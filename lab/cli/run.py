@@ -44,6 +44,7 @@ def list_programs(as_json: f.AsJson = False) -> None:
     print(table(["program", "input", "computes", "default -n", "--set"], rows, "lllrl"))
     if scenarios := [(p.name, p.summary, _parameters(p)) for p in programs if not p.inputs]:
         print(f"\n{table(['scenario', 'runs', '--set'], scenarios, 'lll')}")
+        print("Cores that are `far` are far from each other too. For sockets, use --topology.")
     print("\nYour own async function runs as file.py:function.")
 
 

@@ -6,6 +6,7 @@ import attrs
 
 from stealtree.comparison import sections as measured
 from stealtree.comparison.charts import bars_chart
+from stealtree.comparison.estimates import Estimate
 from stealtree.comparison.summary import Summary
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
@@ -61,11 +62,16 @@ def _means(summary: Summary) -> list[Figure]:
     if name is not None and not summary.all_finished:
         keys = [column(name, key) for key in measured.leading(len(summary.samples))]
     return [
-        Figure(f"summary.{n}.{key}.mean", f"{run}: mean {series.first.label}", estimate.mean)
+        Figure(f"summary.{n}.{key}.mean", _with_margin(run, series.first.label, estimate), estimate.mean)
         for n, run in enumerate(summary.samples)
         for key in keys
         if (estimate := (series := summary.figures[key][n]).estimate)
     ]
+
+
+def _with_margin(run: str, figure: str, estimate: Estimate) -> str:
+    margin = "" if estimate.high is None else f", +- {estimate.high - estimate.mean:,.2f}"
+    return f"{run}: {figure}{margin}"
 
 
 def _figures(runs: dict[str, Result]) -> list[Figure]:

@@ -1,6 +1,7 @@
 """The sections of several runs: who got through, how fast, and how evenly."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from stealtree.analysis.caveats import FIXED_COUNTS
 from stealtree.analysis.section_metrics import SECTION_METRICS
@@ -86,9 +87,14 @@ def page_sections(summary: Summary, first: str) -> Iterator[Section]:
             for key, (chart, title) in _CHARTS.items()
             if column(name, key) in figures
         }
-        headings = ["run", *(summary.figures[key][0].first.label for key in keys)]
-        table = Table(headings, [[run, *(figures[k][run].shown for k in keys)] for run in having])
-        yield Section(f"Section {name}", INTERVALS if summary.seeds > 1 else "", charts, [table])
+        grid: list[Sequence[Any]] = [
+            ["run", *(summary.figures[key][0].first.label for key in keys)],
+            *([run, *(figures[key][run].shown for key in keys)] for run in having),
+        ]
+        if summary.seeds > 1:  # With their intervals, the figures are too wide for one row.
+            grid = [*zip(*grid, strict=True)]
+        text = INTERVALS if summary.seeds > 1 else ""
+        yield Section(f"Section {name}", text, charts, [Table(grid[0], grid[1:])])
 
 
 def _having(runs: Mapping[str, Result], name: str) -> dict[str, SectionVisits]:

@@ -142,7 +142,7 @@ def figures(result: Measures) -> list[Figure]:
     if result.sections:
         worst = least_fair(result.sections)
         shares = "overtaken" if FIXED_COUNTS in result.caveats else "jain"
-        keys = ("completions", "median", "maximum", shares)
+        keys = ("completions", "maximum", shares)
         middle = [section_figure(worst, key, worst.name) for key in keys]
     elif result.priorities > 1:  # It has forked.
         middle = of("work", "span", "parallelism", "cold_misses", "capacity_misses")
