@@ -8,7 +8,15 @@ from itertools import groupby, pairwise
 import attrs
 
 from stealtree.actors.machine import Machine
-from stealtree.analysis.caveats import FIXED_COUNTS, STUCK, TIED_ORDER, TIES, cut_short, left_out, too_short
+from stealtree.analysis.caveats import (
+    FIXED_COUNTS,
+    STUCK,
+    TIED_ORDER,
+    TIES,
+    cut_short,
+    left_out,
+    too_short,
+)
 from stealtree.analysis.section_metrics import SECTION_METRICS
 from stealtree.analysis.shares import STARVING_ROUNDS, jain, percentile
 from stealtree.memory.events import Visit

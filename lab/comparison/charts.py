@@ -13,7 +13,11 @@ from stealtree.text import harmless
 def bars_chart(title: str, unit: str, runs: Mapping[str, Series], most: int | None = None) -> Any:
     """Over seeds, a bar is the mean and has its interval. The axis goes no further than `most`."""
     rows = [_row(name, series) for name, series in runs.items()]
-    scale = alt.Scale(domain=[0, most], clamp=True) if most else alt.Scale(domainMin=0, nice=True, clamp=True)
+    scale = (
+        alt.Scale(domain=[0, most], clamp=True)
+        if most
+        else alt.Scale(domainMin=0, nice=True, clamp=True)
+    )
     axis = alt.Axis(labelSeparation=8)
     base = style.chart("run$ value low high", rows).encode(
         y=alt.Y("run:N", sort=[harmless(row[0]) for row in rows], title=None)

@@ -62,7 +62,11 @@ def _means(summary: Summary) -> list[Figure]:
     if name is not None and not summary.all_finished:
         keys = [column(name, key) for key in measured.leading(len(summary.samples))]
     return [
-        Figure(f"summary.{n}.{key}.mean", _with_margin(run, series.first.label, estimate), estimate.mean)
+        Figure(
+            f"summary.{n}.{key}.mean",
+            _with_margin(run, series.first.label, estimate),
+            estimate.mean,
+        )
         for n, run in enumerate(summary.samples)
         for key in keys
         if (estimate := (series := summary.figures[key][n]).estimate)

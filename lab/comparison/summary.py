@@ -14,8 +14,8 @@ from stealtree.result.measures import Measures
 from stealtree.sweeping.rows import column
 
 _UNCHANGED = (
-    "The seed changes none of the figures, so their intervals have no width and prove nothing: "
-    "the timing has no random part. Add jitter to see if a difference survives small changes in it."
+    "The seed changes none of the figures, so their intervals have no width and prove nothing. "
+    "Add jitter, to see whether a difference survives small changes in timing."
 )
 _MIXED = (
     "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; to keep to "

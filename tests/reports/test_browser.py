@@ -23,6 +23,9 @@ COMMANDS = {
     "scenario": f"run {EXAMPLES}/starvation.py:crowd --cores 4 --arbitration lifo --until 3000",
     "compare": "compare bi-to-rm-direct -n 16 --cores 6",
     "compare many": "compare sum -n 300 --cores 1,2,3,5,8",
+    "seeds": "compare sum -n 200 --cores 4 --seeds 3",
+    "seeds of locks": "compare lock --set kind=mcs,cna --topology 2x2:48:142 --jitter 20 "
+    "--until 20000 --seeds 3",
     "replay": f"replay {EXAMPLES}/two_cores.trace",
     "explore": f"explore {EXAMPLES}/peterson.py:broken --cores 2",
     "sweep": "sweep sum -n 200 --cores 1,2,4 --scheduler pws,rws --seeds 2 --jobs 1",
