@@ -42,6 +42,7 @@ bench: dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/replay.py
 	$(BIN)/python benchmarks/exploring.py
+	$(BIN)/python benchmarks/topologies.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -388,7 +388,7 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
         fix = f"did you mean {guesses[0]}?" if guesses else "see the fields of st.Machine"
         raise InputError(f"there is no setting {name!r}; {fix}")
     built = machine or Machine()
-    if settings.get("topology") and "cores" not in settings and has_default_cores(built):
+    if settings.get("topology") and "cores" not in {*settings, *unusual_settings(built)}:
         settings = {**settings, "cores": SETTINGS["cores"].default}
     built = attrs.evolve(built, **settings) if settings else built
     for name, fix in idle_settings(built, settings):
@@ -397,10 +397,13 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
     return built
 
 
-def has_default_cores(machine: Machine) -> bool:
-    """Whether it has as many as it would with `cores` left out."""
-    usual = machine.topology.cores if machine.topology else SETTINGS["cores"].default
-    return machine.cores == usual
+def unusual_settings(machine: Machine) -> dict[str, Any]:
+    """Those that it takes to make this machine. What its topology implies is not among them."""
+    usual = {name: each.default for name, each in SETTINGS.items()}
+    if machine.topology:
+        usual |= {"cores": machine.topology.cores, "tick_ns": machine.topology.tick_ns}
+    values = attrs.asdict(machine, recurse=False)
+    return {name: value for name, value in values.items() if value != usual[name]}
 
 
 def idle_settings(machine: Machine, given: Collection[str]) -> list[tuple[str, str]]:

@@ -5,7 +5,6 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, TypedDict, Unpack
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -47,7 +46,10 @@ class Scenario:
         self._adopted: list[tuple[NDArray[Any], Array]] = []
         self._calls: dict[int, Call] = {}
         self._stealing = False
-        self._heterogeneity = Heterogeneity()
+        self._paces: dict[int, int] = {}
+        self._latencies: dict[Links, int] = {}
+        self._core_pauses: list[tuple[int, int, int]] = []
+        self._link_pauses: list[tuple[Links, int, int]] = []
         self._make_core: MakeCore = Core
         self._caveats: list[str] = []
 
@@ -77,25 +79,21 @@ class Scenario:
 
     def pace(self, core: int, ticks: int) -> None:
         """Make each operation of `core` take `ticks` instead of 1."""
-        paces = {self._core(core): whole_number("pace", ticks, 1, 10**6)}
-        self._change(paces={**self._heterogeneity.paces, **paces})
+        self._paces[self._core(core)] = whole_number("pace", ticks, 1, 10**6)
 
     def latency(self, core: int, ticks: int, *, to: int | Array | None = None) -> None:
         """Make messages take `ticks` each way between `core` and a core, an array, or all."""
-        latencies = {self._links(core, to): whole_number("latency", ticks, 1, MAX_TICKS)}
-        self._change(latencies={**self._heterogeneity.latencies, **latencies})
+        self._latencies[self._links(core, to)] = whole_number("latency", ticks, 1, MAX_TICKS)
 
     def pause(self, core: int, start: int, stop: int | None = None) -> None:
         """Hold `core` still from `start` up to `stop`, or for good. Its cache still answers."""
-        pause = (self._core(core), *_interval(start, stop))
-        self._change(core_pauses=(*self._heterogeneity.core_pauses, pause))
+        self._core_pauses.append((self._core(core), *_interval(start, stop)))
 
     def pause_link(
         self, core: int, start: int, stop: int | None = None, *, to: int | Array | None = None
     ) -> None:
         """Hold still the messages between `core` and a core, an array, or all."""
-        pause = (self._links(core, to), *_interval(start, stop))
-        self._change(link_pauses=(*self._heterogeneity.link_pauses, pause))
+        self._link_pauses.append((self._links(core, to), *_interval(start, stop)))
 
     def run(self, **options: Unpack[RunOptions]) -> Result:
         """Simulate the scenario.
@@ -180,8 +178,9 @@ class Scenario:
         first, last = sorted(FIRST_BLOCK + end // self._machine.block for end in ends)
         return Links(self._core(core), range(first, last + 1))
 
-    def _change(self, **changes: Any) -> None:
-        self._heterogeneity = attrs.evolve(self._heterogeneity, **changes)
+    def _heterogeneity(self) -> Heterogeneity:
+        pauses = tuple(self._core_pauses), tuple(self._link_pauses)
+        return Heterogeneity(dict(self._paces), dict(self._latencies), *pauses)
 
 
 def plan_of(scenario: Scenario) -> Plan:
@@ -190,7 +189,7 @@ def plan_of(scenario: Scenario) -> Plan:
         raise InputError(f"expected an st.Scenario, not {scenario!r}; see Scenario.program")
     if not scenario._calls:
         raise InputError("the scenario has nothing to run; add a script() or a program()")
-    heterogeneity = scenario._heterogeneity
+    heterogeneity = scenario._heterogeneity()
     links = [*heterogeneity.latencies, *(links for links, _, _ in heterogeneity.link_pauses)]
     protocol = scenario.machine.tables
     if protocol.forwards and scenario.machine.lease and heterogeneity.latencies:

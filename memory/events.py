@@ -86,8 +86,8 @@ class Service:
     demand: str  # the last one sent, such as Invalidate; empty when no copy was in the way
     holders: tuple[int, ...]  # the other cores that held the block at `started`
     transfer: bool  # the block moved between caches: one unit of the paper's block delay
-    distance: int = 0  # the ticks that a topology added to the grant
-    sharer: int = -1  # the core from whose copy that distance was, if it was from one
+    distance: int = 0  # the ticks that a topology added to the last answer, or else to the grant
+    holder: int = -1  # the core whose distance that was; -1 if it was the trip to memory
 
 
 @attrs.frozen

@@ -1,5 +1,7 @@
 """The ways a machine may be uneven: slow cores, far cores, and pauses."""
 
+from bisect import bisect
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import attrs
@@ -18,6 +20,7 @@ class Pauses:
                 self.intervals.append((earlier, max(end, stop)))
             else:
                 self.intervals.append((start, stop))
+        self._stops = [stop for _, stop in self.intervals]
 
     def next_start(self, tick: int) -> int:
         """When the first pause that is not over at `tick` starts."""
@@ -25,9 +28,11 @@ class Pauses:
 
     def stretch(self, begin: int, end: int) -> int:
         """When work that would fill `begin` to `end` is done and the next may start."""
-        for start, stop in self.intervals:
-            if start <= end and stop > begin:
-                end += stop - max(start, begin)
+        for place in range(bisect(self._stops, begin), len(self._stops)):
+            start, stop = self.intervals[place]
+            if start > end:
+                break
+            end += stop - max(start, begin)
         return end
 
     def within(self, begin: int, end: int) -> list[tuple[int, int]]:
@@ -43,12 +48,6 @@ class Links:
     core: int
     peers: range | None = None
 
-    def include(self, one: int, other: int) -> bool:
-        return any(
-            near == self.core and (self.peers is None or far in self.peers)
-            for near, far in ((one, other), (other, one))
-        )
-
 
 @attrs.frozen
 class Heterogeneity:
@@ -62,15 +61,58 @@ class Heterogeneity:
     def pauses_of_core(self, core: int) -> Pauses:
         return Pauses((start, stop) for who, start, stop in self.core_pauses if who == core)
 
-    def pauses_of_link(self, one: int, other: int) -> Pauses:
-        return Pauses(
-            (start, stop) for links, start, stop in self.link_pauses if links.include(one, other)
-        )
 
-    def latency(self, one: int, other: int, usual: int) -> int:
+@attrs.frozen
+class Link:
+    """What was set for the link between two hosts, or a host and a block."""
+
+    named: int  # the slowest latency of those that name the peer, or 0
+    of_cores: tuple[int, ...]  # for each core at an end: the latency of all its links, or 0
+    pauses: Pauses | None
+
+    def latency(self, usual: int) -> int:
         """A setting that names the peer comes first; then the slower of the cores at the ends."""
-        named = [
-            t for links, t in self.latencies.items() if links.peers and links.include(one, other)
-        ]
-        cores = (end for end in (one, other) if end < FIRST_BLOCK)
-        return max(named or [self.latencies.get(Links(core), usual) for core in cores])
+        return self.named or max(self.of_cores[0] or usual, self.of_cores[-1] or usual)
+
+
+class LinkTable:
+    """Finds a link's settings in a time that does not grow with the number of links."""
+
+    def __init__(self, heterogeneity: Heterogeneity) -> None:
+        self._latencies = heterogeneity.latencies
+        self._pauses: dict[Links, list[tuple[int, int]]] = defaultdict(list)
+        for links, start, stop in heterogeneity.link_pauses:
+            self._pauses[links].append((start, stop))
+        self._arrays: dict[int, list[range]] = defaultdict(list)  # by core
+        for links in {*self._latencies, *self._pauses}:
+            if links.peers and links.peers.start >= FIRST_BLOCK:
+                self._arrays[links.core].append(links.peers)
+        # The blocks from one of a core's edges up to the next share a `Link`.
+        self._edges = {
+            core: sorted({FIRST_BLOCK, *(edge for r in ranges for edge in (r.start, r.stop))})
+            for core, ranges in self._arrays.items()
+        }
+        self._found: dict[tuple[int, int], Link] = {}
+
+    def between(self, one: int, other: int) -> Link:
+        core, peer = (one, other) if one < other else (other, one)
+        if peer >= FIRST_BLOCK:
+            edges = self._edges.get(core)
+            peer = edges[bisect(edges, peer) - 1] if edges else FIRST_BLOCK
+        if (link := self._found.get((core, peer))) is None:
+            link = self._found[core, peer] = self._link(core, peer)
+        return link
+
+    def _link(self, core: int, peer: int) -> Link:
+        if peer >= FIRST_BLOCK:
+            whole = [Links(core)]
+            named = [Links(core, blocks) for blocks in self._arrays[core] if peer in blocks]
+        else:
+            whole = [Links(core), Links(peer)]
+            named = [Links(core, range(peer, peer + 1)), Links(peer, range(core, core + 1))]
+        pauses = [pause for links in (*whole, *named) for pause in self._pauses.get(links, ())]
+        return Link(
+            max((self._latencies.get(links, 0) for links in named), default=0),
+            tuple(self._latencies.get(links, 0) for links in whole),
+            Pauses(pauses) if pauses else None,
+        )

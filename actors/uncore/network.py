@@ -4,7 +4,7 @@ from typing import Any
 
 from stealtree.actors.engine.actor import FIRST_BLOCK, MAIN_MEMORY, behind
 from stealtree.actors.machine import Machine
-from stealtree.actors.uncore.heterogeneity import Heterogeneity
+from stealtree.actors.uncore.heterogeneity import Heterogeneity, LinkTable
 from stealtree.actors.uncore.latency import latency_of
 from stealtree.memory import rng
 from stealtree.memory.protocol import BlockMessage
@@ -18,7 +18,7 @@ class Network:
         self.lookahead = min([latency.lookahead, *heterogeneity.latencies.values()])
         self._hop = latency.hop
         self._machine = machine
-        self._heterogeneity = heterogeneity
+        self._links = LinkTable(heterogeneity)
         self._uneven = bool(heterogeneity.latencies or heterogeneity.link_pauses)
         self._varies = bool(machine.jitter or machine.topology) or self._uneven
         self._latest: dict[tuple[int, int], int] = {}
@@ -29,9 +29,8 @@ class Network:
             return now + self._hop(sender, to)
         machine, ticks, pauses = self._machine, self._hop(sender, to), None
         if self._uneven and min(sender, to) < MAIN_MEMORY:  # Only a core's links may be.
-            ends = (self._host(sender), self._host(to))
-            ticks = self._heterogeneity.latency(*ends, usual=ticks)
-            pauses = self._heterogeneity.pauses_of_link(*ends)
+            link = self._links.between(self._host(sender), self._host(to))
+            ticks, pauses = link.latency(ticks), link.pauses
         if type(message) is BlockMessage:
             ticks += message.distance
         if machine.jitter:
@@ -40,10 +39,10 @@ class Network:
         if pauses:
             # A message stands still while its link is paused, unless it arrives as that starts.
             arrival = pauses.stretch(now, arrival - 1) + 1
-        link = sender, to
-        if arrival < (latest := self._latest.get(link, 0)):
+        ends = sender, to
+        if arrival < (latest := self._latest.get(ends, 0)):
             return latest
-        self._latest[link] = arrival
+        self._latest[ends] = arrival
         return arrival
 
     def forget(self, now: int) -> None:

@@ -1,6 +1,7 @@
 """How far apart the cores are: a matrix of hand-over times, and what can be told from it."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +17,8 @@ LEAST_ENTRY = 3  # two messages and an operation, of a tick each
 
 # Two measurements of one pair of cores may differ by this fraction of the greater.
 _ASYMMETRY = 0.1
+
+_NO_MATRIX = "a topology takes a square matrix of numbers; for a file, use st.Topology.read"
 
 
 class LatencyMatrix:
@@ -92,10 +95,11 @@ class LatencyMatrix:
     def select(self, cores: Iterable[int]) -> Self:
         """The topology of some of its cores, which are numbered from 0 in the order given."""
         kept = _distinct_cores(cores, self.cores)
-        groups = None
-        if self._given is not None:
-            groups = [[n for n, core in enumerate(kept) if core in g] for g in self._given]
-            groups = [group for group in groups if group]
+        members = defaultdict(list)
+        for number, core in enumerate(kept):
+            members[self._group_of[core]].append(number)
+        # A few cores of two sockets may not show them, and one socket may have groups of its own.
+        groups = members.values() if len(members) > 1 or self._given else None
         matrix = self._matrix[np.ix_(kept, kept)]
         return type(self)(matrix, groups=groups, tick_ns=self.tick_ns, name=self._name)
 
@@ -177,6 +181,8 @@ def _checked(matrix: ArrayLike) -> NDArray[np.int64]:
 
 
 def _square(matrix: Any) -> NDArray[np.float64]:
+    if isinstance(matrix, str):
+        raise InputError(_NO_MATRIX)
     try:
         widths = [len(row) for row in matrix]
         for row, width in enumerate(widths):
@@ -191,9 +197,7 @@ def _square(matrix: Any) -> NDArray[np.float64]:
     except (TypeError, ValueError):
         entries = np.empty(0)
     if entries.ndim != 2:
-        raise InputError(
-            "a topology takes a square matrix of numbers; for a file, use st.Topology.read"
-        )
+        raise InputError(_NO_MATRIX)
     whole_number("the number of a topology's cores", len(entries), 2, MAX_CORES)
     return entries
 

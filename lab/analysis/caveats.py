@@ -19,6 +19,11 @@ SORTED_AND_SHUFFLED = (
     "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; "
     "to keep to shuffled input, list seeds from 1."
 )
+SIBLINGS = (
+    "Some of the topology's cores seem to be hardware threads of one core. Each gets a pipeline "
+    "and a cache of its own here, and their short hand-over shortens every hop; to leave them "
+    "out, give --topology FILE:no-siblings, or use topology.without_siblings()."
+)
 UNRECORDED = (
     "The row is older than the caveats column, so it cannot say if its run was stuck or too "
     "short; delete it to have it run again."

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 
-from stealtree.actors.engine.actor import NEVER
+from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.uncore.latency import TopologyLatency
 from stealtree.analysis.events import Events
 from stealtree.analysis.waits import Wait
 from stealtree.memory.coherence.actions import FORWARDS
@@ -165,25 +166,70 @@ def _folded(events: Events, tick: int) -> list[Access]:
 
 
 def _parts(wait: Wait, rivals: Sequence[Wait], events: Events) -> Iterator[Part]:
+    latency = TopologyLatency(events.machine) if events.machine.topology else None
     if not wait.asked:
-        yield _frozen(wait, rivals)
+        yield from _from_afar(_frozen(wait, rivals), wait, latency)
         return
-    end = wait.access.tick
+    end, earlier = wait.access.tick, rivals[: rivals.index(wait)]
     stages = (wait.arrived, wait.started, wait.found, wait.granted)
     arrived, started, found, granted = (min(tick, end) for tick in stages)
+    if latency and _follows_its_answer(wait, earlier):
+        arrived = min(arrived, wait.access.start + latency.hop(wait.core, FIRST_BLOCK))
     yield Part("request", arrived - wait.access.start, (), "the request travelled to the block")
-    yield from _queueing(rivals[: rivals.index(wait)], arrived, started, events.machine.service)
+    yield from _queueing(earlier, arrived, started, events.machine.service)
     in_memory = min(wait.from_memory, end) - min(wait.to_memory, end)
     yield Part("shared_cache", found - started - in_memory, (), "a lookup in the shared cache")
     yield Part("memory", in_memory, (), "the shared cache missed, and went to memory")
     supplied = wait.reply is not None and wait.reply.kind == "Supply"
+    of_answer, of_grant = _distances(wait) if not supplied else (None, None)
     if granted > found:
-        yield _snooping(wait, granted - found, supplied=supplied)
+        yield from _apart(_snooping(wait, granted - found, supplied=supplied), of_answer)
     if supplied:
         owner = tuple(snoop.core for snoop in wait.snoops if snoop.kind in FORWARDS)[-1:]
-        yield Part("supply", end - granted, owner, f"the block travelled from {name_cores(owner)}")
+        text = f"the block travelled from {name_cores(owner)}"
+        yield from _from_afar(Part("supply", end - granted, owner, text), wait, latency)
     else:
-        yield Part("grant", end - granted, (), "the grant travelled back")
+        grant = Part("grant", end - granted, (), "the grant travelled back")
+        yield from reversed(_apart(grant, of_grant))
+
+
+def _distance(ticks: int, core: int) -> Part:
+    return Part("distance", ticks, (core,), f"the distance from core {core}")
+
+
+def _distances(wait: Wait) -> tuple[Part | None, Part | None]:
+    """What a topology added to the last answer, and to the grant. It is never to both."""
+    service = wait.service
+    if service is None or not service.distance:
+        return None, None
+    if service.holder < 0:
+        return None, Part("memory", service.distance, (), "the trip to memory")
+    distance = _distance(service.distance, service.holder)
+    return (distance, None) if service.demand else (None, distance)
+
+
+def _from_afar(part: Part, wait: Wait, latency: TopologyLatency | None) -> list[Part]:
+    """A part that ends with data from the core that it names, and that core's distance."""
+    if latency is None or not part.cores:
+        return [part]
+    return _apart(part, _distance(latency.between(wait.core, part.cores[0]), part.cores[0]))
+
+
+def _apart(whole: Part, inner: Part | None) -> list[Part]:
+    """`whole` less `inner`, and then `inner`. The end of the run may have cut both short."""
+    if inner is None:
+        return [whole]
+    ticks = min(inner.ticks, whole.ticks)
+    return [attrs.evolve(whole, ticks=whole.ticks - ticks), attrs.evolve(inner, ticks=ticks)]
+
+
+def _follows_its_answer(wait: Wait, earlier: Sequence[Wait]) -> bool:
+    """Whether the block awaited this core's answer for another, which a request cannot overtake."""
+    return any(
+        rival.started <= wait.access.start and wait.arrived <= rival.freed
+        for rival in earlier
+        if any(snoop.core == wait.core for snoop in rival.snoops)
+    )
 
 
 def _snooping(wait: Wait, ticks: int, *, supplied: bool) -> Part:
@@ -206,6 +252,12 @@ def _frozen(wait: Wait, rivals: Sequence[Wait]) -> Part:
     return Part("update", wait.ticks, writer, f"awaiting the update{source}")
 
 
+def _sent(wait: Wait) -> int:
+    """When its grant had come its distance, and any lease began; 0 if it had none to come."""
+    service = wait.service
+    return service.tick + service.distance if service and not service.demand else 0
+
+
 def _queueing(earlier: Sequence[Wait], arrived: int, started: int, service: int) -> Iterator[Part]:
     """A block with a queue awaits another's answers, its service time, or a lease's end."""
     served = [rival for rival in earlier if rival.started < NEVER]
@@ -219,7 +271,9 @@ def _queueing(earlier: Sequence[Wait], arrived: int, started: int, service: int)
         charge(busy, rival.core, rival.started, rival.freed)
         free = max(rival.freed, rival.started + service)
         charge(serving, rival.core, rival.freed, free)
-        charge(leased, rival.core, free, following)
+        sent = max(free, min(_sent(rival), following))
+        charge(busy, rival.core, free, sent)
+        charge(leased, rival.core, sent, following)
     for cause, text, account in (
         ("queue", "queued behind", busy),
         ("service", "queued during the service time of", serving),

@@ -198,6 +198,9 @@ def _labels(specs: Sequence[RunSpec], typed: Sequence[Any], varied: str) -> list
         labels = [text if is_own(text) else used for used, text in zip(labels, typed, strict=True)]
     if len(set(labels)) < len(labels):
         raise InputError(f"{as_typed(varied)} lists one value twice; drop one")
+    if varied == "topology":  # A file's name says more than a digest, unless two have the same.
+        names = [spec.machine.topology.name if spec.machine.topology else "none" for spec in specs]
+        return [*names] if len(set(names)) == len(names) else labels
     return labels
 
 

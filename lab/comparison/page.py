@@ -10,6 +10,7 @@ from stealtree.comparison.estimates import Estimate
 from stealtree.comparison.summary import Summary
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
+from stealtree.reports.topologies import topologies_section
 from stealtree.result import Result
 from stealtree.result.charts import misses_chart, steals_chart, time_chart
 from stealtree.result.metrics import METRICS
@@ -49,6 +50,8 @@ def _of_one_seed(runs: dict[str, Result]) -> list[Section]:
     if any(run.steals for run in runs.values()):
         text = "PWS steals at most p − 1 tasks of one priority. RWS has no such bound."
         sections.append(Section("Steals", text, {"steals": steals_chart(runs)}))
+    if any(run.machine.topology for run in runs.values()):
+        sections.append(topologies_section(run.machine for run in runs.values()))
     worst = max(runs, key=lambda name: runs[name].block_wait)
     if runs[worst].sharing:
         contended = contended_blocks(runs[worst], most=2)

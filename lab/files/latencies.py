@@ -40,7 +40,8 @@ _CORE_LABEL = re.compile(r"(?:cpu|core|c)?[ _]?\d+", re.IGNORECASE)
 
 class _Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[str]  # up to the last that is not empty
+    width: int = 0  # with the empty ones
 
 
 def read_latencies(path: Path) -> NDArray[np.float64]:
@@ -101,26 +102,27 @@ def _delimited_rows(path: Path, lines: list[tuple[int, str]]) -> list[_Row]:
             raise bad_line(path, number, f"it is not CSV ({error}); check its quotes") from None
         cells = [cell.strip() for cell in cells]
         cells = ["" if cell.lower() in _GAPS else cell for cell in cells]
+        width = len(cells) if delimiter != " " else 0
         while cells and not cells[-1]:
             cells.pop()
         if cells and (rows or any(map(is_data, cells))):  # Titles and headings are words.
-            rows.append(_Row(number, cells))
+            rows.append(_Row(number, cells, width))
     return rows
 
 
 def _without_labels(rows: list[_Row]) -> list[_Row]:
     """A heading counts the cores from 0, and a first column does so or names them."""
-    if rows and _counts_cores(rows[0].cells[1 - len(rows) :], len(rows) - 1):
+    if rows and (_counts_cores(rows[0].cells) or _counts_cores(rows[0].cells[1:])):
         rows = rows[1:]
     firsts = [row.cells[0] for row in rows]
     are_names = all(_CORE_LABEL.fullmatch(cell) and not cell.isdigit() for cell in firsts)
-    if are_names or _counts_cores(firsts, len(rows)):
-        return [_Row(row.line, row.cells[1:]) for row in rows]
+    if are_names or _counts_cores(firsts):
+        return [_Row(row.line, row.cells[1:], row.width - 1) for row in rows]
     return rows
 
 
-def _counts_cores(cells: list[str], count: int) -> bool:
-    return count > 1 and cells == [str(core) for core in range(count)]
+def _counts_cores(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells == [str(core) for core in range(len(cells))]
 
 
 def _one_for_each_core(path: Path, rows: list[_Row]) -> list[_Row]:
@@ -140,8 +142,13 @@ def _entries(path: Path, rows: list[_Row]) -> NDArray[np.float64]:
         raise InputError(
             f"{path} has {counted(count, 'row')}; give one for each of 2 or more cores"
         )
+    if (width := rows[-1].width) > count > len(rows[-1].cells):  # A shorter triangle is one too.
+        raise InputError(
+            f"the rows of {path} have room for {width} cores, but it ends after {count}; give the "
+            "whole file, or drop its empty columns"
+        )
     entries = np.zeros((count, count))
-    for core, (line, cells) in enumerate(rows):
+    for core, (line, cells, _) in enumerate(rows):
         if len(cells) > count:
             problem = f"it has {len(cells)} entries, but the matrix only {count} rows"
             raise bad_line(path, line, f"{problem}; give a row and a column for each core")

@@ -68,7 +68,7 @@ def topology_from(given: object, tick_ns: object) -> object:
     file, _, choice = text.rpartition(":")
     if file and not Path(text).exists() and Path(file).is_file():
         chosen = _chosen(Topology.read(file, tick_ns=tick), choice)
-        return Topology(chosen.matrix, tick_ns=tick, name=Path(text).name)
+        return Topology(**chosen.to_dict(), name=Path(text).name)
     if not Path(text).exists():
         raise InputError(
             f"the topology {text!r} is neither a file nor a formula; check the path, or write "

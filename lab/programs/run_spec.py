@@ -6,7 +6,7 @@ from typing import Any, Unpack, cast
 import attrs
 import numpy as np
 
-from stealtree.actors.machine import Machine
+from stealtree.actors.machine import Machine, unusual_settings
 from stealtree.actors.spelling import COLUMN, as_typed, typed_with
 from stealtree.analysis.caveats import SORTED
 from stealtree.memory.errors import InputError
@@ -82,10 +82,8 @@ class RunSpec:
         if not isinstance(parameters, Mapping | None):
             raise InputError('parameters takes values by name, as in {"grain": 8}')
         built = load_machine(machine, settings)
-        usual = Machine().to_dict()
-        changed = [name for name, value in built.to_dict().items() if value != usual[name]]
         program = self.program.set(parameters or {})
-        return RunSpec(program, self.inputs, n, built, (*settings, *changed))
+        return RunSpec(program, self.inputs, n, built, (*settings, *unusual_settings(built)))
 
     def check_keywords(self, settings: Iterable[str], n: object) -> None:
         """Refuse an idle `n`, and a parameter of the program that was taken for a keyword."""

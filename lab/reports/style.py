@@ -91,14 +91,18 @@ def legend() -> alt.Legend:
     return alt.Legend(columns=alt.ExprRef("floor(((containerSize()[0] || 540) - 60) / 84)"))
 
 
-def core_axis(field: str, cores: int, below: str = "") -> alt.Y:
-    """Core n's row runs from n - 0.5 to n + 0.5, downwards. `below` names a further, wider row."""
+def core_axis(field: str, cores: int, below: str = "", order: Sequence[int] = ()) -> alt.Y:
+    """Row n runs from n - 0.5 to n + 0.5, downwards. `below` names a further, wider row.
+
+    It is core n's, unless `order` has another core in that place.
+    """
     extra = bottom_row(cores)
     scale = alt.Scale(domain=[extra[1] if below else cores - 0.5, -0.5], nice=False, zero=False)
     values: list[float] = [*range(0, cores, -(-cores // 16))]
     if below:
         values.append(sum(extra) / 2)
-    label = f"datum.value > {cores - 1} ? '{below}' : datum.value"
+    core = "datum.value" if [*order] == sorted(order) else f"{[*order]}[datum.value]"
+    label = f"datum.value > {cores - 1} ? '{below}' : {core}"
     axis = alt.Axis(values=values, labelExpr=label, grid=False, labelOverlap=False, minExtent=36)
     return alt.Y(f"{field}:Q", title="core", scale=scale, axis=axis)
 

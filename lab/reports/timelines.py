@@ -1,6 +1,7 @@
 """The chart of what each core did, tick by tick."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import altair as alt
@@ -9,6 +10,7 @@ from stealtree.analysis.events import Events
 from stealtree.analysis.timeline import USES, binned, rounds, timeline
 from stealtree.memory.events import Spell, Spin, TaskEvent, Visit
 from stealtree.reports import style
+from stealtree.reports.topologies import core_groups
 
 _MOST_SPELLS = 12_000
 _MOST_BINS = 400
@@ -33,10 +35,13 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
         )
     pws = rounds(events)
     x = style.tick_axis("start", 0, end)
-    y = style.core_axis("top", len(cores), "PWS" if pws else "")
+    groups = core_groups(events.machine)
+    order = [core for group in groups for core in group]
+    row_of = {core: row for row, core in enumerate(order)}
+    y = style.core_axis("top", len(cores), "PWS" if pws else "", order)
     visits = events.of(Visit)
     depth = _ROW - _LANES if visits else _ROW
-    rows = (row for spells in cores for row in _bars(spells, width, events.end, depth))
+    rows = (row for spells in cores for row in _bars(spells, row_of, width, events.end, depth))
     palette = style.use_colours(spinning=bool(events.of(Spin)))
     bars = (
         style.chart("core start stop use$ ticks top bottom", rows)
@@ -53,22 +58,26 @@ def timeline_chart(events: Events, title: str, end: int, one_of: int = 1) -> tup
     height = style.rows_height(len(cores) + 1 if pws else len(cores))
     layers = [bars]
     if marks:
-        layers.append(_marks(marks[:_MOST_MARKS], x, y, min(height / len(cores), 16) ** 2 / 5))
+        size = min(height / len(cores), 16) ** 2 / 5
+        layers.append(_marks(marks[:_MOST_MARKS], row_of, x, y, size))
     if visits:
-        layers.append(_visits(visits[:_MOST_VISITS], x, y, height / len(cores)))
+        layers.append(_visits(visits[:_MOST_VISITS], row_of, x, y, height / len(cores)))
         if len(visits) > _MOST_VISITS:
             notes.append(f"Of {len(visits):,} visits, the first {_MOST_VISITS:,} are underlined.")
+    if len(groups) > 1:
+        layers.append(_borders(groups, y))
     if pws:
         layers += _rounds(pws, len(cores), x, y)
     return style.finish(layers, title, style.FULL, height), notes
 
 
 def _bars(
-    spells: Sequence[Spell], width: int, end: int, depth: float
+    spells: Sequence[Spell], row_of: Mapping[int, int], width: int, end: int, depth: float
 ) -> Iterator[tuple[object, ...]]:
     def bar(start: int, stop: int, use: str, ticks: int, above: int) -> tuple[object, ...]:
         core = spells[0].core
-        edges = (core - _ROW / 2 + depth * t / (stop - start) for t in (above, above + ticks))
+        top = row_of[core] - _ROW / 2
+        edges = (top + depth * t / (stop - start) for t in (above, above + ticks))
         return core, start, stop, use.replace("_", " "), ticks, *(round(e, 3) for e in edges)
 
     if not width:
@@ -80,8 +89,10 @@ def _bars(
                 yield bar(start, stop, use, ticks[n], sum(ticks[:n]))
 
 
-def _marks(marks: Sequence[TaskEvent], x: alt.X, y: alt.Y, size: float) -> Any:
-    rows = [(m.tick, m.core, _MARKS[m.kind][0], m.depth, m.other) for m in marks]
+def _marks(
+    marks: Sequence[TaskEvent], row_of: Mapping[int, int], x: alt.X, y: alt.Y, size: float
+) -> Any:
+    rows = [(m.tick, row_of[m.core], _MARKS[m.kind][0], m.depth, m.other) for m in marks]
     names, shapes = zip(*_MARKS.values(), strict=True)
     scale, key = alt.Scale(domain=names, range=shapes), alt.Legend(orient="bottom")
     return (
@@ -92,13 +103,16 @@ def _marks(marks: Sequence[TaskEvent], x: alt.X, y: alt.Y, size: float) -> Any:
     )
 
 
-def _visits(visits: Sequence[Visit], x: alt.X, y: alt.Y, row_pixels: float) -> Any:
+def _visits(
+    visits: Sequence[Visit], row_of: Mapping[int, int], x: alt.X, y: alt.Y, row_pixels: float
+) -> Any:
     """A line along each visit. Each section has a lane of its own under the row's bar."""
     names = [*dict.fromkeys(visit.section for visit in visits)]
     step = _LANES / len(names)
     lanes = {name: _ROW / 2 - step * (n + 0.5) for n, name in enumerate(names)}
     rows = [
-        (v.core, v.section, v.tick, v.stop, round(v.core + lanes[v.section], 3)) for v in visits
+        (v.core, v.section, v.tick, v.stop, round(row_of[v.core] + lanes[v.section], 3))
+        for v in visits
     ]
     scale = style.by_name(names, _SECTION_COLOURS)
     return (
@@ -112,6 +126,14 @@ def _visits(visits: Sequence[Visit], x: alt.X, y: alt.Y, row_pixels: float) -> A
         )
         .encode(stroke=alt.Stroke("section:N", scale=scale, legend=alt.Legend(orient="bottom")))
     )
+
+
+def _borders(groups: Sequence[Sequence[int]], y: alt.Y) -> Any:
+    """A line between each two groups of cores."""
+    rows = [(above - 0.5,) for above in accumulate(map(len, groups[:-1]))]
+    # Dashed, and reaching into the margin, so as not to be taken for a section's line.
+    rule = style.chart("top", rows).mark_rule(color=style.INK, strokeWidth=1.5, strokeDash=[5, 3])
+    return rule.encode(y=y, x=alt.value(-24), x2=alt.value("width"))
 
 
 def _rounds(pws: Sequence[tuple[int, ...]], cores: int, x: alt.X, y: alt.Y) -> list[Any]:

@@ -40,6 +40,8 @@ class Result(Measures, Reportable):
         document = {**HEADER, **attrs.asdict(self, filter=lambda field, _: bool(field.eq))}
         document |= {key: each.value(self) for key, each in METRICS.items() if not each.path}
         document["machine"] = self.machine.to_dict()
+        if topology := self.machine.topology:
+            document["topology"] = {**topology.to_dict(), "name": topology.name}
         document["value"] = None if isinstance(self.value, np.ndarray) else self.value
         remarks = {"notes": self.notes, "caveats": self.caveats, "stuck": self.stuck}
         document |= {key: remark for key, remark in remarks.items() if remark}

@@ -10,6 +10,7 @@ from stealtree.memory.events import Access, Message, Transition
 from stealtree.reports import blocks, sequence
 from stealtree.reports.page import Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
+from stealtree.reports.topologies import core_groups, topology_section
 from stealtree.result.charts import completions_chart, durations_chart, steals_chart, waits_chart
 from stealtree.result.measures import Measures
 from stealtree.result.summary import (
@@ -42,6 +43,8 @@ def run_sections(result: Measures) -> Iterator[Section]:
     if result.notes:
         yield Section("How the input was taken", warnings=result.notes)
     yield _timeline(result)
+    if result.machine.topology:
+        yield topology_section(result.machine)
     for n, visits in enumerate(result.sections.values(), 1):
         charts = {
             f"visits-{n}": completions_chart(visits),
@@ -67,6 +70,8 @@ def _timeline(result: Measures) -> Section:
         text += " The bottom row has PWS's rounds, by depth."
     if result.sections:
         text += " A line under a row is a visit to a section."
+    if len(core_groups(result.machine)) > 1:
+        text += " Cores are shown group by group, with a dashed line between two groups."
     if has_spun(result):
         text += f" {SPINNING_IS}"
     return Section("Timeline", text, {"timeline": chart}, [time_table(result)], notes)

@@ -7,7 +7,7 @@ from typing import Any
 from stealtree.actors.cpu.core import Core
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
-from stealtree.analysis.caveats import STUCK
+from stealtree.analysis.caveats import SIBLINGS, STUCK
 from stealtree.analysis.events import Events
 from stealtree.analysis.sections import groups_of, sections
 from stealtree.memory.array import Array
@@ -78,6 +78,8 @@ def add_up(
         ties=system.ties,
     )
     found = [STUCK] if stuck else []
+    if machine.topology and machine.topology.siblings:
+        found.append(SIBLINGS)
     found += [caveat for section in measured.values() for caveat in section.caveats]
     return Result(
         program=program,

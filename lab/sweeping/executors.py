@@ -83,6 +83,8 @@ def _run(grid: Grid, settings: dict[str, Any], places: dict[str, str]) -> Row:
     for name, load in LOADERS.items():
         if settings.get(name) in files:
             settings[name] = load(files[settings[name]])
+    if settings.get("topology"):
+        settings["topology"] = grid.topologies[settings["topology"]]
     machine = Machine(**settings)
     program = _program(grid, places, own)
     inputs = grid.inputs and shaped(program, grid.inputs)

@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stealtree.actors.machine import MAX_TICKS, Machine, setting, stored_setting
-from stealtree.actors.spelling import COLUMN
+from stealtree.actors.spelling import COLUMN, as_typed
+from stealtree.actors.uncore.topology import LatencyMatrix
+from stealtree.files.topology import topology_from
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.memory.named_arrays import checked_array
 from stealtree.memory.protocol import Protocol
@@ -76,6 +78,7 @@ class Grid:
     version: str
     every: tuple[str, ...] = ()  # the axes that were given `Every` name
     defaults: Row = attrs.Factory(dict)  # of the program's parameters that have no axis
+    topologies: dict[str, LatencyMatrix] = attrs.Factory(dict)  # by the values of their axis
 
     def __len__(self) -> int:
         return self.shape.points
@@ -99,7 +102,10 @@ class Grid:
 
     def row(self, point: int, cells: Mapping[str, Any]) -> Row:
         """A point's row: what was asked for, and then the `cells` that came of it."""
-        return whole_row({**self._common, "point": point, **self.settings(point), **cells})
+        settings = self.settings(point)
+        if topology := self.topologies.get(settings.get("topology", "")):
+            settings = {"cores": topology.cores, "tick_ns": topology.tick_ns, **settings}
+        return whole_row({**self._common, "point": point, **settings, **cells})
 
     def describe(self, point: int) -> str:
         settings = " ".join(f"{name}={value}" for name, value in self.settings(point).items())
@@ -177,13 +183,17 @@ def make_grid(
     if unknown := min(settings.keys() - SETTINGS, default=None):
         raise InputError(f"there is no setting {unknown!r}; choose from {', '.join(SETTINGS)}")
     sized = {"n": program.default_size, **settings} if spec.generates else settings
+    topologies = _topologies(settings)
+    if topologies:
+        sized = {**sized, "topology": topologies}
+    by_content = {str(topology): topology for topology in topologies if topology}
     axes = {key: _axis(key, sized[key], packed) for key in SETTINGS if key in sized}
     axes |= _parameter_axes(program, {} if parameters is None else parameters)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"this grid has over {MAX_POINTS:,} points; split it into several sweeps")
     if "seed" in axes:
         axes["seed"] = axes.pop("seed")
-    _check_some_machine_exists(axes)
+    _check_some_machine_exists(axes, by_content)
     own = [value for key in LOADERS for value in axes.get(key, ()) if is_own(value)]
     own += [v for key in axes if key.startswith(COLUMN) for v in axes[key] if names_a_file(v)]
     if isinstance(program.source, str):
@@ -195,7 +205,32 @@ def make_grid(
     sources = {target: Source.pack(target) for target in own if target not in packed} | packed
     defaults = {COLUMN + p.name: p.default for p in program.parameters if p.default is not None}
     unset = {column: value for column, value in defaults.items() if column not in axes}
-    return Grid(program.name, axes, spec.inputs, ticks, sources, VERSION, (*every,), unset)
+    return Grid(
+        program.name, axes, spec.inputs, ticks, sources, VERSION, (*every,), unset, by_content
+    )
+
+
+def _listed(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _topologies(settings: Mapping[str, object]) -> list[Any]:
+    """Read here and once, so that no point needs a file, nor sees one change."""
+    if "topology" not in settings:
+        return []
+    ticks = [*_listed(settings.get("tick_ns"))] or [None]
+    given = _listed(settings["topology"])
+    topologies: list[Any] = [setting("topology", topology_from(each, ticks[0])) for each in given]
+    if len(ticks) > 1 and any(topology and topology.tick_ns for topology in topologies):
+        raise InputError(f"a measured topology has one tick; give {as_typed('tick_ns')} one value")
+    return topologies
+
+
+def named_topologies(grid: Grid) -> Iterator[str]:
+    """A note for each that the rows know only by its content."""
+    for content, topology in grid.topologies.items():
+        if topology.name != content:
+            yield f"The topology {content} is {topology.name}."
 
 
 def _loads(axis: str) -> bool:
@@ -246,9 +281,8 @@ def _axis(name: str, given: object, packed: dict[str, Source]) -> Sequence[Any]:
         _value(name, given[0])
         _value(name, given[: MAX_POINTS + 1][-1])
         return given[: MAX_POINTS + 1]
-    several = isinstance(given, Iterable) and not isinstance(given, str)
     values: dict[Any, None] = {}
-    for value in given if several else [given]:  # type: ignore[attr-defined]
+    for value in _listed(given):
         if (value := _packed(name, value, packed) or _value(name, value)) in values:
             raise InputError(f"{name} has the value {value} twice; give each value once")
         values[value] = None
@@ -279,13 +313,17 @@ def _value(name: str, value: object) -> object:
     return stored_setting(name, value)
 
 
-def _check_some_machine_exists(axes: Mapping[str, Sequence[Any]]) -> None:
+def _check_some_machine_exists(
+    axes: Mapping[str, Sequence[Any]], topologies: Mapping[str, LatencyMatrix]
+) -> None:
     """Settings that clash at some points only fail those points."""
     fields = {
         name: values
         for name, values in axes.items()
         if name not in ("n", "seed") and not _loads(name)
     }
+    if topologies:
+        fields["topology"] = [*map(topologies.get, fields["topology"])]
     for values in product(*fields.values()):
         try:
             Machine(**dict(zip(fields, values, strict=True)))

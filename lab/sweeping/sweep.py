@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Never
 
-import attrs
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import Machine, idle_settings, machine_with
+from stealtree.actors.machine import Machine, idle_settings, machine_with, unusual_settings
 from stealtree.host.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.sizes import refuse_misplaced
@@ -17,7 +16,7 @@ from stealtree.programs.library import ProgramLike
 from stealtree.programs.memory_estimate import check_room, tick_limit
 from stealtree.programs.program import Program
 from stealtree.programs.run_spec import RunSpec
-from stealtree.sweeping.grid import Grid, flattened, make_grid, swept_program
+from stealtree.sweeping.grid import Grid, flattened, make_grid, named_topologies, swept_program
 from stealtree.sweeping.outcome import Sweep
 from stealtree.sweeping.rows import FORMAT, RETRIED, Row
 from stealtree.sweeping.storage.csv_file import (
@@ -74,8 +73,10 @@ def sweep(
     from stealtree.sweeping.executors import run_here, run_on_dask
 
     refuse_misplaced("sweep", misplaced)
-    base, usual = (attrs.asdict(m, recurse=False) for m in (machine_with(machine, {}), Machine()))
-    changed = {name: base[name] for name in base if base[name] != usual[name]}
+    base = machine_with(machine, {})
+    changed = unusual_settings(base)
+    if base.tick_ns and "topology" in settings:  # Its other times are in those ticks.
+        changed["tick_ns"] = base.tick_ns
     if seeds is not None:
         if "seed" in settings:
             raise InputError("seeds sets the seed itself; give only one of seed and seeds")
@@ -105,6 +106,7 @@ def sweep(
         if path and stored.unchecked:
             restore_digests(path, stored, grid, run)
         rows, remarks = stored.rows, [*kept_choices(asked, grid), *flattened(grid)]
+        remarks += named_topologies(grid)
         idle = idle_settings(machine or Machine(), settings)
         remarks += [f"{name} matters only with {fix}, which was not given." for name, fix in idle]
         crashed = [row["point"] for row in rows if row["status"] in RETRIED]

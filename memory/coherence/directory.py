@@ -59,6 +59,7 @@ class Directory:
         self._lookup = 0  # the ticks that it spent on its own way to a shared cache
         self._rivals: tuple[int, ...] = ()
         self._demanded = ""
+        self._answer: BlockMessage | None = None  # the latest
         self._had_copy = False
         self._replied = False
         self._permitted = False  # to own the block, which another cache is to supply
@@ -81,6 +82,7 @@ class Directory:
             event = "Owner" + event
         if core in self.awaited:
             self.awaited.remove(core)
+            self._answer = message
             if self._permitted:  # A lease runs from when the block was sent.
                 self.leased_until = message.sent + message.distance + self._rules.lease
             if core == self.owner and message.kind != "Kept":
@@ -163,7 +165,7 @@ class Directory:
                 self._last = -1
 
     def _end_service(self, now: int, request: Request) -> None:
-        self.serving, self._replied, self._permitted = None, False, False
+        self.serving, self._answer, self._replied, self._permitted = None, None, False, False
         self.awaited.clear()
 
     def _served(self) -> Request:
@@ -219,15 +221,17 @@ class Directory:
         self._last = core
         reply = BlockMessage(kind, core, self.block, contents, bool(rivals))
         reply.held = self._held(now, request)
-        sharer = -1
+        distance, holder = 0, -1
         if self._copies:
-            distance, sharer = self._source(now, core, self._copies)
+            distance, holder = self._source(now, core, self._copies)
             reply.distance = self._copies.send(now, core, distance)
+            if self._answer:
+                distance, holder = self._answer.distance, self._answer.core
         self._send(now, reply)
         if self._log is not None and not self._replied:
             times = (now, request.arrived, self._started)
             moved = bool(rivals) and not self._had_copy
-            what = (self._demanded, rivals, moved, reply.distance, sharer)
+            what = (self._demanded, rivals, moved, distance, holder)
             self._log.add(Service, *times, core, self.block, *what)
         self._replied = True
         return reply
