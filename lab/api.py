@@ -6,6 +6,7 @@
 from stealtree.actors.machine import Machine
 from stealtree.actors.schedulers.own import Scheduler
 from stealtree.algorithms.forking import fork, parallel_for
+from stealtree.calibration import calibrate
 from stealtree.claims.checking import check_claims
 from stealtree.comparison import Comparison, compare
 from stealtree.exploring.asynchronous import explore_async
@@ -42,6 +43,7 @@ __all__ = [
     "StuckError",
     "Sweep",
     "Topology",
+    "calibrate",
     "check_claims",
     "check_protocol",
     "compare",

@@ -43,6 +43,13 @@ TIED_ORDER = (
 )
 
 
+def unlike_ticks(lengths: Iterable[float | None]) -> list[str]:
+    """A caveat, unless all the runs that have a `tick_ns` have the same."""
+    if len({*lengths} - {None}) < 2:
+        return []
+    return ["The runs' ticks differ in length, so only their figures in real time compare."]
+
+
 def too_short(section: str) -> str:
     return (
         f"There are under {STARVING_ROUNDS} completions of {section} for each core. With so few, a "

@@ -22,3 +22,8 @@ OPERATIONS = Unit("operations", "operations")
 MISSES = Unit("misses")
 MESSAGES = Unit("messages")
 TIMES = Unit("times")
+
+
+def in_real_time(unit: Unit, value: float, tick_ns: float) -> float:
+    """`TICKS` as nanoseconds, or `PER_TICK` as so many a microsecond."""
+    return value * tick_ns if unit is TICKS else 1000 * value / tick_ns

@@ -12,7 +12,7 @@ import typer
 
 from stealtree.actors.machine import SETTINGS
 from stealtree.actors.spelling import flag_name
-from stealtree.cli.flags import keyword, machine_option, option, reading_option
+from stealtree.cli.flags import calibrated_flags, keyword, machine_option, option, reading_option
 from stealtree.cli.output import Reporter
 from stealtree.cli.terminal import BAD_INPUT, complain, unprinted
 from stealtree.files.tables import Reading
@@ -35,11 +35,22 @@ _REPORT = Annotated[
     ),
 ]
 
+_MACHINE = Annotated[
+    str | None,
+    option(
+        "--machine",
+        metavar="SPEC",
+        help="Take times from a real processor: skylake, graviton2, epyc-milan, or the nanoseconds "
+        "of a hand-over, an atomic add and a contended one, as in 47/5.3/8.5. Other flags win.",
+        panel="Machine",
+    ),
+]
+
 # The options that each of these parameters stands for.
 _OPTIONS = {
     "report": [keyword("report", _REPORT, None), keyword("context", typer.Context)],
     "reading": [*map(reading_option, attrs.fields(Reading))],
-    "flags": [*map(machine_option, SETTINGS)],
+    "flags": [keyword("machine", _MACHINE, None), *map(machine_option, SETTINGS)],
 }
 
 
@@ -57,7 +68,8 @@ def command(function: Callable[..., int]) -> Callable[..., int]:
             arguments["reading"] = Reading(**{name: arguments.pop(name) for name in fields})
         if "flags" in declared:
             typed = {name: arguments.pop(name) for name in SETTINGS}
-            arguments["flags"] = {k: v for k, v in typed.items() if v not in (None, False)}
+            given = {k: v for k, v in typed.items() if v not in (None, False)}
+            arguments["flags"] = calibrated_flags(arguments.pop("machine")) | given
         with keeping_files_apart():
             _check_paths(arguments)
             report = Reporter(arguments.pop("report"), shlex.join(["stealtree", *context.obj]))

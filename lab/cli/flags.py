@@ -106,6 +106,26 @@ def number_if_any(text: Any) -> Any:
     return int(text) if isinstance(text, str) and re.fullmatch(r"\s*-?\d{1,30}\s*", text) else text
 
 
+def calibrated_flags(spec: str | None) -> dict[str, str]:
+    """The flags that `--machine` stands for."""
+    if spec is None:
+        return {}
+    from stealtree.calibration import PROCESSORS, calibrate
+
+    if spec.lower() in PROCESSORS:
+        machine = calibrate(spec)
+    elif spec.count("/") == 2 and "," not in spec:
+        figures: list[Any] = spec.split("/")
+        machine = calibrate(handover_ns=figures[0], atomic_ns=figures[1], contended_ns=figures[2])
+    else:
+        raise InputError(
+            f"--machine takes one of {', '.join(PROCESSORS)}, or three times in nanoseconds as "
+            f"HANDOVER/ATOMIC/CONTENDED, not {spec!r}"
+        )
+    settings = machine.to_dict().items()
+    return {name: str(value) for name, value in settings if value != SETTINGS[name].default}
+
+
 def settings_from(flags: Flags) -> dict[str, Any]:
     """As Python's keywords. They are checked now, so that a mistake waits for no long file."""
     machine = load_machine(None, {name: number_if_any(value) for name, value in flags.items()})

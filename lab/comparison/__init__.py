@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from stealtree.actors.machine import Machine
+from stealtree.comparison.causes import on_causes
 from stealtree.comparison.columns import ComparisonPlan, sameness, unlike_inputs
 from stealtree.comparison.seeds import Seeds
 from stealtree.comparison.summary import Summary
@@ -87,7 +88,8 @@ class Comparison(Reportable):
     @property
     def caveats(self) -> list[str]:
         """How its figures could mislead, and in which runs."""
-        return [*unlike_inputs([*self.runs.values()]), *self._summary.caveats]
+        results = [*self.runs.values()]
+        return [*unlike_inputs(results), *on_causes(results), *self._summary.caveats]
 
     def __str__(self) -> str:
         return with_notes(summarise(self), self.notes)

@@ -8,6 +8,7 @@ from stealtree.analysis.section_metrics import COMPARED
 from stealtree.comparison.estimates import Estimate
 from stealtree.result.measures import Measures
 from stealtree.result.metrics import Topic, shown_for
+from stealtree.result.real_time import real_figures
 from stealtree.result.summary import has_spun, time_rows
 from stealtree.sweeping.rows import column
 
@@ -53,11 +54,13 @@ class Sample:
 
     result: Measures
     waits: tuple[Cell, ...] = ()  # which need the events, and those stay in the run's process
+    real: tuple[Cell, ...] = ()  # in real time, which needs the machine; that stays there too
 
     @classmethod
     def of(cls, result: Measures, *, waits: bool) -> "Sample":
+        real = tuple(Cell(f.key, f.label, f.value, section=f.section) for f in real_figures(result))
         if not waits:
-            return cls(result)
+            return cls(result, real=real)
         fairness = result.fairness
         coverage = fairness.coverage if fairness.contest else None
         cells = (
@@ -65,7 +68,7 @@ class Sample:
             Cell("fairness.coverage", "part of the run it rests on", coverage, ".0%"),
             Cell("fairness.starved", "starved requests", len(fairness.starved)),
         )
-        return cls(result, cells)
+        return cls(result, cells, real)
 
 
 @attrs.frozen
@@ -110,6 +113,7 @@ def by_figure(columns: Sequence[Sequence[Sample]]) -> dict[str, list[Series]]:
     metrics = [metric for topic in Topic for metric in shown_for(results, topic)]
     spun = any(map(has_spun, results))
     grouped = any(visits.groups > 1 for result in results for visits in result.sections.values())
+    real = {cell.key: cell for samples in columns for each in samples for cell in each.real}
 
     def cells(sample: Sample, first: Sample) -> Iterator[Cell]:
         result = sample.result
@@ -125,6 +129,8 @@ def by_figure(columns: Sequence[Sequence[Sample]]) -> dict[str, list[Series]]:
             yield attrs.evolve(cell, label=f"blocks: {cell.label}") if names else cell
         for metric in metrics:
             yield Cell(metric.key, metric.heading, metric.value(result))
+        its = {cell.key: cell.value for cell in sample.real}
+        yield from (attrs.evolve(cell, value=its.get(key)) for key, cell in real.items())
         for use, share in time_rows(result, spun=spun).items():
             yield Cell(f"time.{use.replace(' ', '_')}", f"time: {use}", share, ".1%")
 

@@ -13,6 +13,7 @@ from stealtree.reports.page import Page, Reportable
 from stealtree.reports.perfetto import write_perfetto
 from stealtree.result.measures import CoreCounts, Measures, Misses, SharedCounts, Ticks
 from stealtree.result.metrics import METRICS
+from stealtree.result.real_time import real_figures
 from stealtree.result.summary import notebook_summary, summarise
 from stealtree.text import with_notes
 
@@ -26,6 +27,11 @@ class Result(Measures, Reportable):
 
     `events`, and the analyses and files made from it, need a recorded run.
     """
+
+    @property
+    def real_time(self) -> dict[str, float | None]:
+        """Times in nanoseconds and rates a microsecond. Empty unless the machine has `tick_ns`."""
+        return {figure.key: figure.value for figure in real_figures(self)}
 
     def export_accesses(self, path: str | PathLike[str]) -> None:
         """Write the accesses in the order they took effect, as a trace that `replay` reads."""
@@ -44,6 +50,8 @@ class Result(Measures, Reportable):
             document["topology"] = {**topology.to_dict(), "name": topology.name}
         document["value"] = None if isinstance(self.value, np.ndarray) else self.value
         remarks = {"notes": self.notes, "caveats": self.caveats, "stuck": self.stuck}
+        if real_time := self.real_time:
+            document["real_time"] = real_time
         document |= {key: remark for key, remark in remarks.items() if remark}
         if self.recorded:
             document["fairness"] = {"jain": self.fairness.jain, **attrs.asdict(self.fairness)}

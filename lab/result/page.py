@@ -18,6 +18,7 @@ from stealtree.result.summary import (
     figures,
     has_spun,
     largest_cost,
+    real_time_tables,
     time_table,
     under_protocol,
 )
@@ -42,6 +43,8 @@ def run_page(result: Measures) -> Page:
 def run_sections(result: Measures) -> Iterator[Section]:
     if result.notes:
         yield Section("How the input was taken", warnings=result.notes)
+    if tables := real_time_tables(result):
+        yield Section("Real time", f"A tick is {result.machine.tick_ns:g} ns.", tables=tables)
     yield _timeline(result)
     if result.machine.topology:
         yield topology_section(result.machine)

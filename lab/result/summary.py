@@ -12,6 +12,7 @@ from stealtree.analysis.sections import SectionVisits, least_fair
 from stealtree.reports.page import Figure, Table, render
 from stealtree.result.measures import Measures
 from stealtree.result.metrics import METRICS, Topic, shown_for
+from stealtree.result.real_time import real_figures
 from stealtree.text import harmless, table
 
 _DEPTHS_A_ROW = 16
@@ -55,6 +56,7 @@ def summarise(result: Measures) -> str:
         for topic in Topic
         if (metrics := shown_for([result], topic))
     ]
+    parts += map(str, real_time_tables(result))
     if result.steals:
         parts.append(_steals_by_priority(result))
     parts.append(f"Where each core's time went (ticks)\n{time_table(result)}")
@@ -67,6 +69,12 @@ def summarise(result: Measures) -> str:
     if not result.timed:
         parts.insert(0, "This run followed a schedule: its ticks count steps, not time.")
     return "\n\n".join(parts)
+
+
+def real_time_tables(result: Measures) -> list[Table]:
+    """One, or none if a tick has no length."""
+    rows = [(figure.heading, figure.value) for figure in real_figures(result)]
+    return [Table(["Real time", ""], rows)] if rows else []
 
 
 def accesses_by_core(result: Measures) -> str:
@@ -151,6 +159,7 @@ def figures(result: Measures) -> list[Figure]:
     steps = Figure("makespan", "makespan (steps)", result.makespan)
     return [
         *(of("makespan") if result.timed else [steps]),
+        *(Figure(f"real_time.{f.key}", f.label, f.value) for f in real_figures(result)[:1]),
         *middle,
         *of("updates" if _only_updates(result) else "block_misses"),
         *of("steals" if result.steal_attempts else "upgrades"),

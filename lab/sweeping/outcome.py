@@ -10,7 +10,15 @@ from typing import Any
 import attrs
 
 from stealtree.actors.spelling import COLUMN
-from stealtree.analysis.caveats import FIXED_COUNTS, SORTED, SORTED_AND_SHUFFLED, STUCK, gathered
+from stealtree.analysis.caveats import (
+    FIXED_COUNTS,
+    SORTED,
+    SORTED_AND_SHUFFLED,
+    STUCK,
+    gathered,
+    unlike_ticks,
+)
+from stealtree.analysis.ownership import PER_OWNERSHIP
 from stealtree.files.documents import HEADER, plain
 from stealtree.memory.errors import InputError
 from stealtree.programs.library import library
@@ -36,6 +44,7 @@ from stealtree.sweeping.summary import (
     SPEED_UP,
     Group,
     Spread,
+    on_ownership,
     summarise,
     with_speed_ups,
     work_changes,
@@ -111,7 +120,12 @@ class Sweep(Reportable):
         is_unsaid = not any(FIXED_COUNTS in caveat for caveat in found)
         if is_unsaid and self._shares_are_scripted():
             found.append(FIXED_COUNTS)
-        return found + self._on_order()
+        found += unlike_ticks(row["tick_ns"] for row in self._rows)
+        return found + self._on_ownership + self._on_order()
+
+    @cached_property
+    def _on_ownership(self) -> list[str]:
+        return on_ownership(self.summary, self.varied)
 
     def _on_order(self) -> list[str]:
         """Told from the seeds, since a mean mixes them, and old rows have no caveats."""
@@ -132,7 +146,8 @@ class Sweep(Reportable):
             )
         if self._has(SPEED_UP) and work_changes(self._rows, self.varied):
             notes.append("The work changes with the cores, so speed-up may compare unlike jobs.")
-        if patchy := self._summarised[1]:
+        # A run with no contended block lacks nothing.
+        if patchy := [name for name in self._summarised[1] if name != PER_OWNERSHIP]:
             notes.append(f"Some runs have no {', '.join(patchy)}; the figures cover the rest.")
         return notes
 
@@ -316,10 +331,19 @@ class Sweep(Reportable):
             for g in groups
         ]
         headings = [name.replace("_", " ") for name in (*self._headings, *counts, *shown)]
-        if self._has(SPEED_UP):
-            headings.append("speed-up")
-            for row, group in zip(rows, groups, strict=True):
-                row.append((spread := group.measures.get(SPEED_UP)) and spread.text(2))
+        fractions = {"makespan_ns": "makespan (ns)", "accesses_per_us": "accesses per microsecond"}
+        if self._on_ownership:
+            fractions[PER_OWNERSHIP] = "accesses per ownership"
+        return self._with_fractions(headings, rows, fractions | {SPEED_UP: "speed-up"})
+
+    def _with_fractions(
+        self, headings: list[str], rows: list[list[object]], more: dict[str, str]
+    ) -> tuple[list[str], list[list[object]]]:
+        """A table with a column for each of these measures that some group has, by its heading."""
+        for name in filter(self._has, more):
+            headings.append(more[name])
+            for row, group in zip(rows, self.summary, strict=True):
+                row.append((spread := group.measures.get(name)) and spread.text(2))
         return headings, rows
 
     def _is_summarised(self, metric: Metric) -> bool:
@@ -340,7 +364,9 @@ class Sweep(Reportable):
 
         headings = [heading.replace("_", " ") for heading in self._headings]
         rows = [[*_setting_cells(group), *cells(group)] for group in self.summary]
-        return [*headings, *(metric.heading for metric in metrics)], rows
+        headings += [metric.heading for metric in metrics]
+        real = {"throughput_per_us": "per microsecond", "maximum_ns": "max (ns)"}
+        return self._with_fractions(headings, rows, {column(name, k): v for k, v in real.items()})
 
     def _describe(self, row: Row) -> str:
         values = zip((*self._headings, "seed"), map(row.get, (*self.varied, "seed")), strict=True)

@@ -64,6 +64,7 @@ def measured(result: Result) -> Row:
             for metric in SECTION_FIGURES
             if metric.applies_to(visits)
         },
+        **result.real_time,
     }
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import attrs
 
+from stealtree.actors.machine import SETTINGS
+from stealtree.analysis.ownership import DELIBERATE, ownership_caveats
 from stealtree.sweeping.rows import Row
 
 SPEED_UP = "speed_up"
@@ -87,6 +89,16 @@ def summarise(
         found[key].add(row, measures)
     patchy = {n for g in found.values() for n, seen in g.values.items() if seen.total() < g.runs}
     return [g.group(measures) for g in found.values()], [n for n in measures if n in patchy]
+
+
+def on_ownership(groups: Sequence[Group], varied: Sequence[str]) -> list[str]:
+    """From the means of groups that differ in one setting of the machine, and in nothing else."""
+    return ownership_caveats(
+        (group.settings | {name: "any"}, {key: each.mean for key, each in group.measures.items()})
+        for name in varied
+        if name in SETTINGS and name not in DELIBERATE
+        for group in groups
+    )
 
 
 def with_speed_ups(rows: Sequence[Row], varied: Sequence[str]) -> Iterator[Row]:
