@@ -77,7 +77,7 @@ def _means(summary: Summary) -> list[Figure]:
 
 
 def _with_margin(run: str, figure: str, estimate: Estimate) -> str:
-    margin = "" if estimate.high is None else f", +- {estimate.high - estimate.mean:,.2f}"
+    margin = "" if estimate.high is None else f", +-{estimate.high - estimate.mean:,.2f}"
     return f"{run}: {figure}{margin}"
 
 
