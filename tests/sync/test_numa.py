@@ -151,3 +151,11 @@ def test_the_headline_is_the_section_in_which_cores_wait():
     assert acquire.longest in run._page().lead
     labels = [row[0] for row in st.Comparison({"a": run}).rows()]
     assert labels[2:4] == ["acquire: Jain's index", "acquire: longest (ticks)"]
+
+
+def test_a_sweep_has_crossings_where_there_are_groups():
+    swept = st.sweep("lock", topology=TWO, cores=[4, 8], parameters={"rounds": 2}, jobs=1)
+    # The cores go round twice in the order of their numbers.
+    assert [row["sections.critical.crossings"] for row in swept.rows] == [None, 3]
+    assert "crossings" in str(swept)
+    assert "section-2-crossings" in swept.charts()
