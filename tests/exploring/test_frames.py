@@ -1,5 +1,6 @@
 """Reading a task's state from its frames: what is merged, what is kept apart, what is unread."""
 
+import functools
 import itertools
 import sys
 import threading
@@ -114,6 +115,22 @@ def test_equal_lists_differ_from_one_list_held_twice():
     assert fingerprint([one, one]) != fingerprint([[], []])
 
 
+def test_a_global_that_is_looked_up_at_run_time_cannot_be_read():
+    async def script(a):
+        return await a.read(len(globals()) * 0)
+
+    assert "whatever script gets from globals()" in st.explore(scripts([0], script)).limits[0]
+
+
+def test_to_fill_a_cache_of_numbers_is_no_change():
+    double = functools.lru_cache(lambda n: 2 * n)
+
+    async def script(a):
+        await a.write(0, double(await a.fetch_add(0, 1)))
+
+    st.explore(scripts([0], script, script)).assert_complete()
+
+
 def test_what_cannot_be_read_is_named():
     guard = threading.Lock()
 
@@ -126,15 +143,19 @@ def test_what_cannot_be_read_is_named():
     assert found.limits[0].startswith("the tasks can reach guard (of type lock), whose state")
 
 
-@pytest.mark.parametrize("how", ["item", "attribute", "import"])
+@pytest.mark.parametrize("how", ["item", "attribute", "import", "getattr", "cache"])
 def test_state_in_another_module_of_the_users_is_seen(how, monkeypatch, tmp_path):
     other = types.ModuleType("other")
     other.__file__, other.freed, other.flag = str(tmp_path / "other.py"), [False] * 5000, False
+    other.box = functools.cache(lambda: [False])
+    other.box()
     monkeypatch.setitem(sys.modules, "other", other)
     mark, look = {
         "item": ("other.freed[1] = value", "return other.freed[1]"),
         "attribute": ("other.flag = value", "return other.flag"),
         "import": ("import other; other.flag = value", "import other; return other.flag"),
+        "getattr": ("setattr(other, 'fl' + 'ag', value)", "return getattr(other, 'flag')"),
+        "cache": ("other.box()[0] = value", "return other.box()[0]"),
     }[how]
     names = {"__name__": "mine"} | ({} if how == "import" else {"other": other})
     exec(compile(f"def mark(value): {mark}\ndef look(): {look}", "mine.py", "exec"), names)

@@ -2,8 +2,8 @@
 
 A fingerprint is a pickle that is never loaded. Pickling reads an object in full or refuses it, and
 what it refuses is named in `unread`, so nothing is silently taken for unchanging. Functions,
-classes, modules and suspended coroutines, which pickle does not open, are opened here. The globals
-of Python's own library and of installed packages count as constants.
+classes, modules and suspended coroutines, which pickle does not open, are opened here. What the
+functions of Python's library and of installed packages keep in their globals counts as constant.
 """
 
 import functools
@@ -14,10 +14,12 @@ import itertools
 import pickle
 import sys
 import types
-from collections.abc import Generator, Hashable, Iterable, Mapping
+from collections import deque
+from collections.abc import Collection, Generator, Hashable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from stealtree.actors.diagnostics.locations import is_users
 from stealtree.exploring.stateful.live_variables import dead_variables
@@ -36,6 +38,10 @@ _WRAPPED = {
     property: ("fget", "fset", "fdel"),
     functools.cached_property: ("func",),
 }
+
+# By these, code can reach a global without naming it.
+_NAMES_AT_RUN_TIME = frozenset({"globals", "eval", "exec", "__import__", "import_module"})
+_CONTAINERS = (list, dict, set, bytearray, deque, np.ndarray)
 
 Opened = tuple[Hashable, list[object]]  # what shows of an object itself, and what it holds
 
@@ -144,7 +150,7 @@ class _Reader(pickle.Pickler):
             self.unread[f"{name} ({of_kind})" if name else f"an object {of_kind}"] = None
             return "unread", []
         if isinstance(reduced, str):  # a global's name, as for a built-in or a cached function
-            return id(thing), [getattr(thing, "__wrapped__", None)]
+            return id(thing), _cached_by(thing) if hasattr(thing, "cache_info") else []
         items = [[*(each or ())] for each in reduced[3:5]]
         # A class of the user's may keep some of its attributes out of its pickle.
         own = getattr(thing, "__dict__", {}) if is_users_class(kind) else {}
@@ -159,6 +165,8 @@ class _Reader(pickle.Pickler):
         parts.append(vars(function))
         if is_users(function.__module__ or "", code.co_filename):
             parts += self._named(_globals_of(function))
+            for call in _NAMES_AT_RUN_TIME.intersection(code.co_names):
+                self.unread[f"whatever {function.__name__} gets from {call}()"] = None
         return "function", parts
 
     def _open_frame(self, steps: object, frame: types.FrameType | None) -> Opened:
@@ -210,6 +218,18 @@ def _frames_show_temporaries() -> bool:
     return 1001**2 in held and any(isinstance(part, type(iter([]))) for part in held)
 
 
+def _cached_by(function: Any) -> list[object]:
+    """What it wraps, and those of its results that can change. It is free to gain others."""
+    held = [part for part in gc.get_referents(function) if part is not vars(function)]
+    results = [each for part in held for each in (part.values() if type(part) is dict else [part])]
+    changing = (
+        each
+        for each in results
+        if isinstance(each, _CONTAINERS) or is_users_module(type(each).__module__)
+    )
+    return [function.__wrapped__, *changing]
+
+
 def _globals_of(function: types.FunctionType) -> dict[str, object]:
     """Those that it names. Of a module, only the attributes that it names too."""
     names = names_in(function.__code__)
@@ -223,30 +243,38 @@ def _globals_of(function: types.FunctionType) -> dict[str, object]:
     return used
 
 
-def _attributes_of(module: types.ModuleType, names: Iterable[str]) -> dict[str, object]:
-    """A library's state shows only where it exports an object's methods, as `random` does."""
+def _attributes_of(module: types.ModuleType, names: Collection[str]) -> dict[str, object]:
+    """A library's state shows only in containers, and in an object's methods such as `random`'s."""
     found, modules = {}, [module]
     for each in modules:  # It grows meanwhile.
         attributes, is_own = vars(each), is_users_module(each.__name__)
-        for name in names:
+        for name in [*attributes] if is_own and {"getattr", "vars"} & {*names} else names:
             value = attributes.get(name)
             if isinstance(value, types.ModuleType):
                 if value not in modules:
                     modules.append(value)
-            elif value is not None and not name.startswith("__") and (is_own or _is_method(value)):
+            elif (
+                value is not None
+                and not name.startswith("__")
+                and (is_own or _has_state(each, value))
+            ):
                 found[name if each is module else f"{each.__name__}.{name}"] = value
     return found
 
 
-def _is_method(value: object) -> bool:
+def _has_state(library: types.ModuleType, value: object) -> bool:
+    if isinstance(value, _CONTAINERS):
+        return library is not sys
     owner = getattr(value, "__self__", None) if inspect.isroutine(value) else None
     return not isinstance(owner, types.ModuleType | None)
 
 
 @functools.lru_cache(maxsize=1024)
 def names_in(code: types.CodeType) -> tuple[str, ...]:
+    """Its strings too, since those may be names to `getattr`."""
+    strings = (part for part in code.co_consts if isinstance(part, str) and part.isidentifier())
     inner = (names_in(part) for part in code.co_consts if isinstance(part, types.CodeType))
-    return tuple(dict.fromkeys(itertools.chain(code.co_names, *inner)))
+    return tuple(dict.fromkeys(itertools.chain(code.co_names, strings, *inner)))
 
 
 def _members(cls: type) -> dict[str, object]:
