@@ -15,6 +15,19 @@ first. Each thread keeps a list of what it has seen.
     ("section", exclusive, body)
     ("span", label, body)    note when the body begins and ends
 
+These are only for `state_graph.py`. A body in brackets starts with nothing seen.
+
+    ("forget",)  ("assert", v)    forget all that was seen; fail if the last thing seen is v
+    ("bump", a)              swap the last thing seen for one more, and see it, or -1 if that fails
+    ("times", body)          repeat the body as often as the last thing seen, modulo 3
+    ("repeat", how, v, [body])    repeat the body until it ends on something but v, and see that
+    ("hold", how, [body])    forget all, run the body, and see again the thing last seen before it
+    ("in turn", [left], [right])  a fork inside a script; see what each ends on
+    ("call", name, i, value, [body])   an operation on object i; see what it ends on, its result
+    ("timed", ticks, body)   see 1 or 0, as the body took longer or not, which may be either
+    ("pulse", how, body)     have a flag of Python's up during the body
+    ("peek", how, thread)    see that thread's flag
+
 With a `capacity`, each thread's writes pass through a queue of that length, as in Owens, Sarkar and
 Sewell's x86-TSO. Atomic instructions, fences, forks and a thread's end wait until it is empty.
 """
@@ -35,9 +48,9 @@ def enumerate_outcomes(program, capacity=0):
         threads, words, ended, order = state = stack.pop()
         inside = [i[1] for thread in threads for i in thread.code if i[0] == "leave"]
         exclusion |= len(inside) > 1 and any(inside)
-        if all(map(_done, threads)):
+        if all(map(done, threads)):
             ends.append(state)
-        for _, moved, after, (mark, label) in _moves(threads, words, capacity):
+        for _, moved, after, (mark, label) in moves(threads, words, capacity):
             new = {(earlier, label) for earlier in ended if mark == "begin"}
             following = (moved, after, ended | {label} if mark == "end" else ended, order | new)
             if following not in came_from:
@@ -65,11 +78,11 @@ def fewest_preemptions(program, capacity=0, free_landings=True):
         if (threads, words, running) in seen:
             continue
         seen.add((threads, words, running))
-        if all(map(_done, threads)):
+        if all(map(done, threads)):
             fewest.setdefault((tuple(thread.seen for thread in threads), words), spent)
-        if running and _done(_at(threads, running)):
+        if running and done(at(threads, running)):
             running = None
-        for who, moved, after, (mark, _) in _moves(threads, words, capacity):
+        for who, moved, after, (mark, _) in moves(threads, words, capacity):
             if mark == "land" and free_landings:
                 queue.appendleft((spent, moved, after, running))
                 continue
@@ -81,15 +94,15 @@ def fewest_preemptions(program, capacity=0, free_landings=True):
     return fewest
 
 
-def _at(threads, path):
-    return _at(threads[path[0]].children, path[1:]) if path[1:] else threads[path[0]]
+def at(threads, path):
+    return at(threads[path[0]].children, path[1:]) if path[1:] else threads[path[0]]
 
 
-def _done(thread):
+def done(thread):
     return not thread.code and thread.children is None and not thread.queue
 
 
-def _moves(threads, words, capacity):
+def moves(threads, words, capacity):
     """Each starts with who moves: a thread's number, and then a 0 or a 1 for each fork."""
     for n, thread in enumerate(threads):
         for branch, moved, after, mark in _moves_of(thread, words, capacity):
@@ -103,11 +116,11 @@ def _moves_of(thread, words, capacity):
             yield from (((), *move) for move in _buffered_moves(thread, words, capacity))
         elif code:
             yield (), *_step(code[0], code[1:], seen, words)
-    elif all(map(_done, children)):
+    elif all(map(done, children)):
         saw = tuple(hash(child.seen) for child in children)
         yield (), Thread(code, (*seen, saw)), words, (None, None)
     else:
-        for branch, moved, after, mark in _moves(children, words, capacity):
+        for branch, moved, after, mark in moves(children, words, capacity):
             yield branch, Thread(code, seen, moved, queue), after, mark
 
 
@@ -119,7 +132,7 @@ def _buffered_moves(thread, words, capacity):
         return
     kind = code[0][0]
     moved, after, mark = _step(code[0], code[1:], seen, _written(words, queue))
-    if kind in ("swap", "add", "cas", "lock", "fence", "fork"):
+    if kind in ("swap", "add", "cas", "bump", "lock", "fence", "fork"):
         if not queue:
             yield moved, after, mark
     elif kind not in ("write", "copy"):
@@ -132,8 +145,12 @@ def _written(words, writes):
     return tuple(dict(writes).get(address, word) for address, word in enumerate(words))
 
 
+def _last(seen):
+    return seen[-1] if seen and isinstance(seen[-1], int) else 0
+
+
 def _step(instruction, rest, seen, words):
-    last = seen[-1] if seen and isinstance(seen[-1], int) else 0
+    last = _last(seen)
     first, saw, after, mark, children = (), (), [*words], (None, None), None
     match instruction:
         case "read", a:
@@ -174,6 +191,53 @@ def _step(instruction, rest, seen, words):
             first, mark = (*body, ("end", label)), ("begin", label)
         case "end", label:
             mark = ("end", label)
+        case "bump", a if words[a] == last:
+            saw, after[a] = (last,), last + 1
+        case "bump", _:
+            saw = (-1,)
         case _:
-            assert instruction[0] in ("leave", "fence"), instruction
+            first, seen, mark = _control(instruction, seen)
     return Thread((*first, *rest), seen + saw, children), tuple(after), mark
+
+
+def _control(instruction, seen):
+    """For one that touches no word: what comes next, what has then been seen, and a mark."""
+    last, first, mark = _last(seen), (), (None, None)
+    match instruction:
+        case ("forget",):
+            seen = ()
+        case "assert", v if last == v:
+            mark = ("exception", None)
+        case "times", body:
+            first = body * (last % 3)
+        case "repeat", _, _, body:
+            first, seen = (*body, ("again", instruction, seen)), ()
+        case "again", loop, before if last == loop[2]:
+            first, seen, mark = (loop,), before, ("retry", None)
+        case ("again", _, before) | ("resume", before):
+            seen = (*before, last)
+        case "hold", _, body:
+            first, seen = (*body, ("see", last)), ()
+        case "see", value:
+            seen = (*seen, value)
+        case "in turn", left, right:
+            first = (("fence",), ("scope", left), ("fence",), ("scope", right), ("fence",))
+        case "scope", body:
+            first, seen = (*body, ("resume", seen)), ()
+        case "call", name, i, value, body:
+            first, seen, mark = (
+                (*body, ("return",), ("resume", seen)),
+                (),
+                ("call", (name, i, value)),
+            )
+        case ("return",):
+            mark = ("return", last)
+        case "timed", _, body:
+            first = (*body, ("late",))
+        case "pulse", _, body:
+            first = (*body, ("lower",))
+        case ("late",) | ("peek", _, _):
+            mark = (instruction[0], instruction[-1])
+        case _:
+            assert instruction[0] in ("leave", "fence", "assert", "lower"), instruction
+    return first, seen, mark
