@@ -51,7 +51,8 @@ class TopologyLatency(Latency):
         super().__init__(machine)
         topology = machine.topology
         assert topology is not None
-        self._entry, self._nearest = topology.matrix.item, topology.nearest
+        self._matrix, self._nearest = topology.matrix, topology.nearest
+        self._distances: dict[int, list[int]] = {}
         self._cores = machine.cores
         # Less a tick, so that even the nearest core's next request is in before the block is free.
         self._to_block = self._to_core = (topology.nearest - 1) // 2
@@ -62,11 +63,15 @@ class TopologyLatency(Latency):
 
     def hop(self, sender: int, to: int) -> int:
         if sender < FIRST_CACHE and to < FIRST_CACHE:  # A scheduler's message, from host to host.
-            return _one_way(self._entry(sender % self._cores, to % self._cores) or self._nearest)
+            entry = self._matrix.item(sender % self._cores, to % self._cores)
+            return _one_way(entry or self._nearest)
         return self._between_levels(sender, to) if self._has_shared_cache else self._to_block
 
-    def between(self, one: int, other: int) -> int:
-        return self._entry(one, other) - self._round_trip if one != other else 0
+    def from_cores(self, core: int) -> list[int]:
+        if core not in self._distances:
+            entries = self._matrix[core, : self._cores]
+            self._distances[core] = (entries - self._round_trip).clip(0).tolist()
+        return self._distances[core]
 
     def to_memory(self) -> int:
         return self._to_memory

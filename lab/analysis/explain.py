@@ -212,7 +212,7 @@ def _from_afar(part: Part, wait: Wait, latency: TopologyLatency | None) -> list[
     """A part that ends with data from the core that it names, and that core's distance."""
     if latency is None or not part.cores:
         return [part]
-    return _apart(part, _distance(latency.between(wait.core, part.cores[0]), part.cores[0]))
+    return _apart(part, _distance(latency.from_cores(wait.core)[part.cores[0]], part.cores[0]))
 
 
 def _apart(whole: Part, inner: Part | None) -> list[Part]:

@@ -185,7 +185,7 @@ class Directory:
                 self.awaited.add(core)
                 snoop = BlockMessage(kind, core, self.block)
                 if self._copies:
-                    snoop.distance_back = self._copies.distances.between(core, requester)
+                    snoop.distance_back = self._copies.distances.from_cores(requester)[core]
                 self._send(now, snoop)
 
     def _forward(self, now: int, kind: str) -> None:
@@ -203,7 +203,7 @@ class Directory:
             held=self._held(now, request),
         )
         if self._copies:
-            forward.distance_back = self._copies.distances.between(self.owner, request.core)
+            forward.distance_back = self._copies.distances.from_cores(request.core)[self.owner]
         self._send(now, forward)
 
     def _source(self, now: int, core: int, copies: Copies) -> tuple[int, int]:
@@ -289,7 +289,7 @@ class Directory:
         for core in sorted(self.holders - {message.core}):
             update = BlockMessage("Update", core, self.block, message.contents, True)
             if self._copies:
-                distance = self._copies.distances.between(core, message.core)
+                distance = self._copies.distances.from_cores(message.core)[core]
                 update.distance = self._copies.send(now, core, distance)
             self._send(now, update)
 

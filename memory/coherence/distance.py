@@ -1,14 +1,14 @@
 """What a topology adds to the messages about one block."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Protocol
 
 
 class Distances(Protocol):
     """The ticks that the source of a block's data adds to the hops that fetch it."""
 
-    def between(self, one: int, other: int) -> int:
-        """If it is another core's cache."""
+    def from_cores(self, core: int) -> Sequence[int]:
+        """If it is another core's cache, by that core's number."""
 
     def to_memory(self) -> int:
         """If it is main memory."""
@@ -26,13 +26,12 @@ class Copies:
         self._sent[core] = max(now + distance, self._sent.get(core, 0))
         return self._sent[core] - now
 
-    def nearest(self, now: int, core: int, sharers: Iterable[int]) -> tuple[int, int]:
+    def nearest(self, now: int, core: int, sharers: Sequence[int]) -> tuple[int, int]:
         """The distance of the copy that can reach `core` first, and whose that is.
 
         A sharer cannot pass on a copy that is still on its way to it.
         """
-        between, sent = self.distances.between, self._sent
-        return min(
-            (max(sent.get(sharer, 0) - now, 0) + between(core, sharer), sharer)
-            for sharer in sharers
-        )
+        distances, sent = self.distances.from_cores(core), self._sent
+        ticks = [distances[each] + (sent[each] if sent[each] > now else now) for each in sharers]
+        soonest = min(ticks)
+        return soonest - now, sharers[ticks.index(soonest)]
