@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER
+from stealtree.actors.engine.actor import FIRST_BLOCK, NEVER, behind
 
 
 class Pauses:
@@ -66,19 +66,16 @@ class Heterogeneity:
 class Link:
     """What was set for the link between two hosts, or a host and a block."""
 
-    named: int  # the slowest latency of those that name the peer, or 0
-    of_cores: tuple[int, ...]  # for each core at an end: the latency of all its links, or 0
+    latency: int  # 0 if none was
+    replaces_hop: bool  # If not, a core at one end has the usual hop, and the slower counts.
     pauses: Pauses | None
-
-    def latency(self, usual: int) -> int:
-        """A setting that names the peer comes first; then the slower of the cores at the ends."""
-        return self.named or max(self.of_cores[0] or usual, self.of_cores[-1] or usual)
 
 
 class LinkTable:
     """Finds a link's settings in a time that does not grow with the number of links."""
 
-    def __init__(self, heterogeneity: Heterogeneity) -> None:
+    def __init__(self, heterogeneity: Heterogeneity, cores: int) -> None:
+        self._cores = cores
         self._latencies = heterogeneity.latencies
         self._pauses: dict[Links, list[tuple[int, int]]] = defaultdict(list)
         for links, start, stop in heterogeneity.link_pauses:
@@ -94,14 +91,17 @@ class LinkTable:
         }
         self._found: dict[tuple[int, int], Link] = {}
 
-    def between(self, one: int, other: int) -> Link:
-        core, peer = (one, other) if one < other else (other, one)
+    def between(self, sender: int, to: int) -> Link:
+        core, peer = sorted((self._host(sender), self._host(to)))
         if peer >= FIRST_BLOCK:
             edges = self._edges.get(core)
             peer = edges[bisect(edges, peer) - 1] if edges else FIRST_BLOCK
         if (link := self._found.get((core, peer))) is None:
             link = self._found[core, peer] = self._link(core, peer)
         return link
+
+    def _host(self, address: int) -> int:
+        return address if address >= FIRST_BLOCK else behind(address) % self._cores
 
     def _link(self, core: int, peer: int) -> Link:
         if peer >= FIRST_BLOCK:
@@ -111,8 +111,7 @@ class LinkTable:
             whole = [Links(core), Links(peer)]
             named = [Links(core, range(peer, peer + 1)), Links(peer, range(core, core + 1))]
         pauses = [pause for links in (*whole, *named) for pause in self._pauses.get(links, ())]
-        return Link(
-            max((self._latencies.get(links, 0) for links in named), default=0),
-            tuple(self._latencies.get(links, 0) for links in whole),
-            Pauses(pauses) if pauses else None,
-        )
+        # A setting that names the peer comes first; then the slower of the cores at the ends.
+        ticks = [self._latencies[links] for links in named if links in self._latencies]
+        ticks = ticks or [self._latencies.get(links, 0) for links in whole]
+        return Link(max(ticks), all(ticks), Pauses(pauses) if pauses else None)

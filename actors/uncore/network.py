@@ -1,13 +1,16 @@
 """When a message arrives."""
 
+from functools import lru_cache
 from typing import Any
 
-from stealtree.actors.engine.actor import FIRST_BLOCK, MAIN_MEMORY, behind
+from stealtree.actors.engine.actor import MAIN_MEMORY
 from stealtree.actors.machine import Machine
 from stealtree.actors.uncore.heterogeneity import Heterogeneity, LinkTable
 from stealtree.actors.uncore.latency import latency_of
 from stealtree.memory import rng
 from stealtree.memory.protocol import BlockMessage
+
+_MOST_LINKS = 2**16  # whose settings are kept at hand
 
 
 class Network:
@@ -18,7 +21,7 @@ class Network:
         self.lookahead = min([latency.lookahead, *heterogeneity.latencies.values()])
         self._hop = latency.hop
         self._machine = machine
-        self._links = LinkTable(heterogeneity)
+        self._link = lru_cache(_MOST_LINKS)(LinkTable(heterogeneity, machine.cores).between)
         self._uneven = bool(heterogeneity.latencies or heterogeneity.link_pauses)
         self._varies = bool(machine.jitter or machine.topology) or self._uneven
         self._latest: dict[tuple[int, int], int] = {}
@@ -29,8 +32,10 @@ class Network:
             return now + self._hop(sender, to)
         machine, ticks, pauses = self._machine, self._hop(sender, to), None
         if self._uneven and min(sender, to) < MAIN_MEMORY:  # Only a core's links may be.
-            link = self._links.between(self._host(sender), self._host(to))
-            ticks, pauses = link.latency(ticks), link.pauses
+            link = self._link(sender, to)
+            pauses = link.pauses
+            if link.replaces_hop or link.latency > ticks:
+                ticks = link.latency
         if type(message) is BlockMessage:
             ticks += message.distance
         if machine.jitter:
@@ -48,6 +53,3 @@ class Network:
     def forget(self, now: int) -> None:
         """Drop the links that have nothing in flight, so that memory follows the traffic."""
         self._latest = {link: tick for link, tick in self._latest.items() if tick >= now}
-
-    def _host(self, address: int) -> int:
-        return address if address >= FIRST_BLOCK else behind(address) % self._machine.cores

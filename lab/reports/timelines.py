@@ -131,9 +131,9 @@ def _visits(
 def _borders(groups: Sequence[Sequence[int]], y: alt.Y) -> Any:
     """A line between each two groups of cores."""
     rows = [(above - 0.5,) for above in accumulate(map(len, groups[:-1]))]
-    # Dashed, and reaching into the margin, so as not to be taken for a section's line.
+    # Dashed, so as not to be taken for a section's line.
     rule = style.chart("top", rows).mark_rule(color=style.INK, strokeWidth=1.5, strokeDash=[5, 3])
-    return rule.encode(y=y, x=alt.value(-24), x2=alt.value("width"))
+    return rule.encode(y=y)
 
 
 def _rounds(pws: Sequence[tuple[int, ...]], cores: int, x: alt.X, y: alt.Y) -> list[Any]:
