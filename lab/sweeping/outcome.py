@@ -120,7 +120,7 @@ class Sweep(Reportable):
         is_unsaid = not any(FIXED_COUNTS in caveat for caveat in found)
         if is_unsaid and self._shares_are_scripted():
             found.append(FIXED_COUNTS)
-        found += unlike_ticks(row["tick_ns"] for row in self._rows)
+        found += unlike_ticks(row.get("tick_ns") for row in self._rows)
         return found + self._on_ownership + self._on_order()
 
     @cached_property
