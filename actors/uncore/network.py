@@ -1,13 +1,16 @@
 """When a message arrives."""
 
+from functools import lru_cache
 from typing import Any
 
-from stealtree.actors.engine.actor import FIRST_BLOCK, FUTEX, MAIN_MEMORY, behind
+from stealtree.actors.engine.actor import FUTEX, MAIN_MEMORY
 from stealtree.actors.machine import Machine
-from stealtree.actors.uncore.heterogeneity import Heterogeneity
+from stealtree.actors.uncore.heterogeneity import Heterogeneity, LinkTable
 from stealtree.actors.uncore.latency import latency_of
 from stealtree.memory import rng
 from stealtree.memory.protocol import BlockMessage
+
+_MOST_LINKS = 2**16  # whose settings are kept at hand
 
 
 class Network:
@@ -19,7 +22,7 @@ class Network:
         self.lookahead = min([latency.lookahead, self._to_futex, *heterogeneity.latencies.values()])
         self._hop = latency.hop
         self._machine = machine
-        self._heterogeneity = heterogeneity
+        self._link = lru_cache(_MOST_LINKS)(LinkTable(heterogeneity, machine.cores).between)
         self._uneven = bool(heterogeneity.latencies or heterogeneity.link_pauses)
         self._varies = bool(machine.jitter or machine.topology) or self._uneven
         self._latest: dict[tuple[int, int], int] = {}
@@ -34,9 +37,10 @@ class Network:
             return now + self._hop(sender, to)
         machine, ticks, pauses = self._machine, self._hop(sender, to), None
         if self._uneven and min(sender, to) < MAIN_MEMORY:  # Only a core's links may be.
-            ends = (self._host(sender), self._host(to))
-            ticks = self._heterogeneity.latency(*ends, usual=ticks)
-            pauses = self._heterogeneity.pauses_of_link(*ends)
+            link = self._link(sender, to)
+            pauses = link.pauses
+            if link.replaces_hop or link.latency > ticks:
+                ticks = link.latency
         if type(message) is BlockMessage:
             ticks += message.distance
         if machine.jitter:
@@ -45,15 +49,12 @@ class Network:
         if pauses:
             # A message stands still while its link is paused, unless it arrives as that starts.
             arrival = pauses.stretch(now, arrival - 1) + 1
-        link = sender, to
-        if arrival < (latest := self._latest.get(link, 0)):
+        ends = sender, to
+        if arrival < (latest := self._latest.get(ends, 0)):
             return latest
-        self._latest[link] = arrival
+        self._latest[ends] = arrival
         return arrival
 
     def forget(self, now: int) -> None:
         """Drop the links that have nothing in flight, so that memory follows the traffic."""
         self._latest = {link: tick for link, tick in self._latest.items() if tick >= now}
-
-    def _host(self, address: int) -> int:
-        return address if address >= FIRST_BLOCK else behind(address) % self._machine.cores

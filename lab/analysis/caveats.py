@@ -19,6 +19,11 @@ SORTED_AND_SHUFFLED = (
     "Seed 0 gives sorted input and the others shuffled, and the figures mix the two; "
     "to keep to shuffled input, list seeds from 1."
 )
+SIBLINGS = (
+    "Some of the topology's cores seem to be hardware threads of one core. Each gets a pipeline "
+    "and a cache of its own here, and their short hand-over shortens every hop; to leave them "
+    "out, give --topology FILE:no-siblings, or use topology.without_siblings()."
+)
 UNRECORDED = (
     "The row is older than the caveats column, so it cannot say if its run was stuck or too "
     "short; delete it to have it run again."
@@ -31,6 +36,18 @@ TIES = (
     "The unequal shares may come from ties: again and again, requests reached a block in the same "
     "tick, and core number decided their order. Add jitter to break them, and use several seeds."
 )
+TIED_ORDER = (
+    "The cores came in the same tick, queued by core number, and kept that order. It puts each "
+    "group's turns together, which flatters crossings and throughput. Add jitter, and use several "
+    "seeds."
+)
+
+
+def unlike_ticks(lengths: Iterable[float | None]) -> list[str]:
+    """A caveat, unless all the runs that have a `tick_ns` have the same."""
+    if len({*lengths} - {None}) < 2:
+        return []
+    return ["The runs' ticks differ in length, so only their figures in real time compare."]
 
 
 def too_short(section: str) -> str:

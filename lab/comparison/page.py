@@ -6,9 +6,11 @@ import attrs
 
 from stealtree.comparison import sections as measured
 from stealtree.comparison.charts import bars_chart
+from stealtree.comparison.estimates import Estimate
 from stealtree.comparison.summary import Summary
 from stealtree.reports.page import Figure, Page, Section, Table
 from stealtree.reports.timelines import timeline_chart
+from stealtree.reports.topologies import topologies_section
 from stealtree.result import Result
 from stealtree.result.charts import misses_chart, steals_chart, time_chart
 from stealtree.result.metrics import METRICS
@@ -48,6 +50,8 @@ def _of_one_seed(runs: dict[str, Result]) -> list[Section]:
     if any(run.steals for run in runs.values()):
         text = "PWS steals at most p − 1 tasks of one priority. RWS has no such bound."
         sections.append(Section("Steals", text, {"steals": steals_chart(runs)}))
+    if any(run.machine.topology for run in runs.values()):
+        sections.append(topologies_section(run.machine for run in runs.values()))
     worst = max(runs, key=lambda name: runs[name].block_wait)
     if runs[worst].sharing:
         contended = contended_blocks(runs[worst], most=2)
@@ -61,11 +65,20 @@ def _means(summary: Summary) -> list[Figure]:
     if name is not None and not summary.all_finished:
         keys = [column(name, key) for key in measured.leading(len(summary.samples))]
     return [
-        Figure(f"summary.{n}.{key}.mean", f"{run}: mean {series.first.label}", estimate.mean)
+        Figure(
+            f"summary.{n}.{key}.mean",
+            _with_margin(run, series.first.label, estimate),
+            estimate.mean,
+        )
         for n, run in enumerate(summary.samples)
         for key in keys
         if (estimate := (series := summary.figures[key][n]).estimate)
     ]
+
+
+def _with_margin(run: str, figure: str, estimate: Estimate) -> str:
+    margin = "" if estimate.high is None else f", +-{estimate.high - estimate.mean:,.2f}"
+    return f"{run}: {figure}{margin}"
 
 
 def _figures(runs: dict[str, Result]) -> list[Figure]:
