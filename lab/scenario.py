@@ -19,8 +19,9 @@ from stealtree.actors.uncore.heterogeneity import Heterogeneity, Links
 from stealtree.algorithms.row_order import warn_of_rows
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError, whole_number
+from stealtree.memory.heap import Heap, new_heap
 from stealtree.memory.layout import Layout
-from stealtree.memory.named_arrays import Arrays
+from stealtree.memory.named_arrays import Arrays, as_words, warn_of_tuples
 from stealtree.memory.orders import default_order
 from stealtree.plan import Call, Plan, name_of
 from stealtree.result import Result
@@ -56,15 +57,27 @@ class Scenario:
     def machine(self) -> Machine:
         return self._machine
 
-    def array(self, name: str, values: ArrayLike, *, order: str | None = None) -> Array:
+    def array(
+        self, name: str, values: ArrayLike, *, order: str | None = None, tuples: bool = False
+    ) -> Array:
         """Copy `values` into simulated memory, in blocks of their own.
 
-        `order` is the memory order of the accesses that name none, such as "plain" for data.
+        `order` is the memory order of the accesses that name none, such as "plain" for data. With
+        `tuples`, a tuple among the values is one word, such as a tagged pointer, and not a row.
         """
         default = default_order(order)
-        array = self._arrays.add(name, values)
+        array = self._arrays.add(name, as_words(name, values) if tuples else values)
+        if not tuples:
+            warn_of_tuples(name, values)
         array.region.order = default
         return array
+
+    def heap(self, name: str, *, count: int, words: int, order: str | None = None) -> Heap:
+        """Make `count` nodes of so many `words`, each in blocks of its own, to alloc and free."""
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a heap's name must be a non-empty string, not {name!r}")
+        sizes = whole_number("count", count, 1, 2**14), whole_number("words", words, 1, 2**10)
+        return new_heap(name, *sizes, partial(self.array, order=order, tuples=True))
 
     def script(self, core: int, function: Callable[..., Awaitable[object]], *args: object) -> None:
         """Have `core` run `function(*args)` from tick 0. Nothing it forks is stolen."""

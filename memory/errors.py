@@ -27,6 +27,14 @@ class RaceError(ProgramError, AssertionError):
     """Two accesses conflict, one of them is plain, and neither happens before the other."""
 
 
+class UseAfterFreeError(ProgramError):
+    """A node of a heap was used while it was free."""
+
+
+class DoubleFreeError(ProgramError):
+    """A node of a heap was freed while it was free."""
+
+
 class StuckError(StealtreeError):
     """A run cannot finish, or did not finish within its tick limit."""
 

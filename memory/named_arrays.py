@@ -1,6 +1,7 @@
 """A scenario's named arrays: from NumPy into simulated memory, and back."""
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from stealtree.memory.errors import InputError, ProgramError
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import BEFORE_TIME
 from stealtree.memory.store import Store
-from stealtree.memory.words import Word, as_word, to_numpy
+from stealtree.memory.words import MAX_FIELDS, Word, as_word, to_numpy
 
 MAX_WORDS = 2**26
 
@@ -72,6 +73,26 @@ def _words(values: NDArray[Any]) -> list[Word]:
     return words if values.dtype.kind in "biufc" else [as_word(word) for word in words]
 
 
+def as_words(name: str, values: Any) -> NDArray[Any]:
+    """Each item is one word, even if it is a tuple."""
+    try:
+        return np.fromiter(values, object)
+    except TypeError:
+        raise InputError(f"array {name!r} needs a list of words, not {values!r}") from None
+
+
+def warn_of_tuples(name: str, values: object) -> None:
+    """NumPy takes tuples for the rows of a matrix, where the program may have meant words."""
+    if not isinstance(values, list | tuple) or not values:
+        return
+    if all(isinstance(row, tuple) and len(row) <= MAX_FIELDS for row in values):
+        warnings.warn(
+            f"array {name!r} takes each tuple for a row, with a word for each number; add "
+            "tuples=True to make each one word, or give lists or a NumPy array for a matrix",
+            stacklevel=3,
+        )
+
+
 def checked_array(name: str, values: ArrayLike) -> NDArray[Any]:
     try:
         if "numpy.ma" in sys.modules and np.ma.is_masked(values):  # It is slow to import.
@@ -84,5 +105,7 @@ def checked_array(name: str, values: ArrayLike) -> NDArray[Any]:
         if copy.dtype.kind in "OV":
             _words(copy)
     except (ValueError, ProgramError) as error:
-        raise InputError(f"array {name!r} cannot be simulated: {error}") from None
+        ragged = isinstance(values, list) and any(isinstance(item, tuple) for item in values)
+        fix = "; add tuples=True if each tuple is one word" if ragged else ""
+        raise InputError(f"array {name!r} cannot be simulated: {error}{fix}") from None
     return copy

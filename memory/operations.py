@@ -19,6 +19,7 @@ from typing import Any, Final, TypeAlias, TypeVar
 import attrs
 
 from stealtree.memory.errors import ProgramError
+from stealtree.memory.free_list import with_node, without_node
 from stealtree.memory.orders import BARRIER, Order
 
 T = TypeVar("T")
@@ -70,6 +71,11 @@ FETCH_ADD: Final = _access("fetch_add", operator.add)
 FETCH_OR: Final = _access("fetch_or", operator.or_)
 FETCH_AND: Final = _access("fetch_and", operator.and_)
 COMPARE_AND_SWAP: Final = _access("compare_and_swap", _compare_and_swap)
+# A heap's: the two on its free list, and those on each word of a node as it is allocated and freed.
+TAKE_NODE: Final = _access("take_node", without_node)
+RETURN_NODE: Final = _access("return_node", with_node)
+CLEAR: Final = _access("clear", lambda _, new: new)
+FREE: Final = _access("free", lambda _, new: new)
 
 # Takes `operand` ticks.
 COMPUTE: Final = _other("compute", is_step=True)
@@ -86,6 +92,8 @@ FENCE: Final = _other("fence", is_step=True, drains=True)
 # Answered with the tick: for the program itself to see, or for a time stamp that it never will.
 NOW: Final = _other("now", is_step=True)
 STAMP: Final = _other("stamp")
+# Answered with the line of the user's code that the task is at.
+LINE: Final = _other("line")
 # Answered with a number below `operand`, and in a search with every one. A timed run answers the
 # program's own choice by the seed, and the others with 0: whether a weak compare-and-swap fails
 # spuriously, and which free node a heap gives out.

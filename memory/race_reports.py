@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import attrs
 
-from stealtree.memory.errors import RaceError
+from stealtree.memory.errors import DoubleFreeError, ProgramError, RaceError, UseAfterFreeError
 from stealtree.memory.orders import Order
 
 
@@ -26,14 +26,29 @@ class Step:
         return f"core {self.core}'s {self.order.name} {self.name} of {self.place} at {self.line}"
 
 
-def race_error(first: Step, second: Step) -> RaceError:
+def race_error(first: Step, second: Step) -> ProgramError:
+    """A race with a free is named for what it does, unless only some memory order is too weak."""
+    if first.name == second.name == "free":
+        return DoubleFreeError(f"double free: {_heap_step(first)}, and {_heap_step(second)}")
+    if first.name == "free" and second.name != "clear":
+        return UseAfterFreeError(
+            f"use after free: {_heap_step(second)} follows {_heap_step(first)}"
+        )
     stretches = _way_between(first, second)
+    if second.name == "free" and not stretches:
+        return UseAfterFreeError(
+            f"use after free: nothing keeps {_heap_step(first)} from following {_heap_step(second)}"
+        )
     if not stretches:
         why = "nothing that the second's thread read was written after the first"
         why += ", so guard both with a lock or a flag, or make both atomic"
     else:
         why = "; ".join(_weak_links(stretches)) or "the accesses between them do not synchronise"
     return RaceError(f"data race between {first} and {second}: {why}")
+
+
+def _heap_step(step: Step) -> str:
+    return f"core {step.core}'s {step.name} of {step.place} at {step.line}"
 
 
 def _way_between(first: Step, second: Step) -> list[list[Step]]:

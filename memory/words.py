@@ -17,6 +17,21 @@ MAX_FIELDS = 8
 NUMBERS = frozenset({int, float, complex, bool})
 
 
+class Freed(int):
+    """A word of a heap's node that is not in use. It is a number, so any access can find it."""
+
+    line: str  # of the free; empty if the node was never allocated
+
+    @classmethod
+    def at(cls, line: str) -> "Freed":
+        word = cls(-1)
+        word.line = line
+        return word
+
+    def __repr__(self) -> str:
+        return f"<freed at {self.line}>" if self.line else "<unused>"
+
+
 def as_word(value: object, also: tuple[type, ...] = ()) -> Word:
     """Return `value` as one word, which may hold numbers and instances of the types in `also`."""
     if type(value) in NUMBERS or type(value) in also:

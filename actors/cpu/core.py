@@ -16,7 +16,7 @@ from stealtree.actors.cpu.runtime import Runtime
 from stealtree.actors.cpu.spin import SpinElision
 from stealtree.actors.cpu.store_buffer import StoreBuffer
 from stealtree.actors.cpu.task import Task
-from stealtree.actors.diagnostics.locations import blame
+from stealtree.actors.diagnostics.locations import blame, users_line
 from stealtree.actors.diagnostics.misuse import NO_TRIO, let_trio_cancel, plainer
 from stealtree.actors.diagnostics.races import UnwatchedError
 from stealtree.actors.engine.actor import FIRST_BLOCK, FIRST_CACHE, NEVER, Actor, Send, Transport
@@ -109,6 +109,7 @@ class Core(Actor):
                 ops.FENCE: self._fence,
                 ops.NOW: self._read_clock,
                 ops.STAMP: self._tell_time,
+                ops.LINE: lambda now, task, _: users_line(task),
                 ops.ENTER: self._enter,
                 ops.LEAVE: self._leave,
                 ops.ALLOCATE: worker.declare,

@@ -16,7 +16,9 @@ from stealtree.actors.engine.actor import NEVER
 from stealtree.memory.coherence.cache import MISS, Cache, unwritten
 from stealtree.memory.consistency import MemoryModel
 from stealtree.memory.events import Buffered, Visit
+from stealtree.memory.heap import use_after_free
 from stealtree.memory.operations import FENCE, READ, Operation
+from stealtree.memory.words import Freed
 
 
 @attrs.define
@@ -100,6 +102,9 @@ class StoreBuffer:
         for visit in write.visits:
             visit.landed = now + 1
         self._observer.drained(now, write.asked, write.record, outcome, old)
+        if type(old) is Freed:
+            source = f" from {write.record.source}" if write.record.source else ""
+            raise use_after_free(f"a buffered write{source} became visible", old)
 
     def prolong(self, visit: Visit) -> None:
         """A visit that has ended lasts, for linearizability, until its writes are visible."""

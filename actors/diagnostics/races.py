@@ -9,7 +9,7 @@ import attrs
 
 from stealtree.actors.cpu.task import Task
 from stealtree.actors.diagnostics.locations import current_line
-from stealtree.memory.errors import RaceError
+from stealtree.memory.errors import ProgramError
 from stealtree.memory.layout import Layout
 from stealtree.memory.operations import OPCODES, READ, WRITE, Operation, is_writing
 from stealtree.memory.orders import SEQ_CST, Order
@@ -31,7 +31,7 @@ class Thread:
 
 
 # The tick, what to do with it, and the rest of that call's arguments.
-Entry: TypeAlias = tuple[int, Callable[..., RaceError | None], tuple[Any, ...]]
+Entry: TypeAlias = tuple[int, Callable[..., ProgramError | None], tuple[Any, ...]]
 
 
 class RaceLog:
@@ -96,7 +96,7 @@ class RaceMonitor:
         *_, root = task.lineage()
         return self._roots.setdefault(root, Thread())
 
-    def first_race(self, before: int) -> tuple[int, RaceError] | None:
+    def first_race(self, before: int) -> tuple[int, ProgramError] | None:
         """With its tick. All cores must have come as far, or at least to the tick `before`."""
         if not self.has_plain:  # Until then there can be none, and the logs may as well wait.
             return None
@@ -117,7 +117,7 @@ class RaceMonitor:
         operation: Operation,
         old: Any,
         buffered: bool,
-    ) -> RaceError | None:
+    ) -> ProgramError | None:
         code, address, _, _, written = operation
         order, writes = written or SEQ_CST, is_writing(operation, old)
         own = [step for word, step in thread.buffered if word == address]

@@ -5,11 +5,13 @@ import attrs
 from stealtree.actors.untimed import STEP
 from stealtree.exploring.oracle import Check, likely_mistake, passes
 from stealtree.memory.errors import (
+    DoubleFreeError,
     ExclusionError,
     ProgramError,
     ProtocolError,
     RaceError,
     StuckError,
+    UseAfterFreeError,
 )
 from stealtree.plan import name_of
 from stealtree.result import Result
@@ -47,6 +49,8 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
             ExclusionError: "exclusion",
             ProtocolError: "invariant",
             RaceError: "race",
+            UseAfterFreeError: "use-after-free",
+            DoubleFreeError: "double-free",
         }
         return Verdict(execution, kinds.get(type(error), "exception"), error)
     if execution.ending == "finished" and check is not None:

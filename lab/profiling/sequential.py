@@ -13,7 +13,7 @@ import attrs
 
 from stealtree.actors.cpu.forkjoin import MAX_NESTING
 from stealtree.actors.cpu.task import Task
-from stealtree.actors.diagnostics.locations import blame, current_line
+from stealtree.actors.diagnostics.locations import blame, current_line, users_line
 from stealtree.actors.diagnostics.misuse import NO_TRIO, plainer
 from stealtree.host.memory_limit import check_memory
 from stealtree.memory import operations as ops
@@ -213,8 +213,8 @@ class SequentialRun:
         check_memory()
         self._watch_for_spinning(address)
         if code == ops.WRITE:
-            self.words[address] = operand
-            return None
+            old, self.words[address] = self.words.get(address), operand
+            return old
         if address not in self.words:
             raise unwritten()
         old = self.words[address]
@@ -255,6 +255,7 @@ _HANDLERS = ops.Handlers[Callable[[SequentialRun, Task, Node, Any], object]](
         ops.ALLOCATE: SequentialRun._allocate,
         ops.RELEASE: SequentialRun._release,
         ops.DEEPEN: SequentialRun._deepen,
+        ops.LINE: lambda run, task, *_: users_line(task),
         ops.CHOOSE: SequentialRun._choose,
         ops.WAKE: SequentialRun._wake,
         **dict.fromkeys((ops.SPURIOUS, ops.PICK), lambda *_: 0),

@@ -53,6 +53,17 @@ async def spins(a):
     return await st.spin(attempt)
 
 
+async def knows_its_line(a):
+    return (await ops.ask(ops.LINE)).startswith("test_operations_table.py:")
+
+
+async def uses_a_free_list(a):
+    await a.write(0, (1,))
+    await ops.perform((ops.TAKE_NODE, 0, (0, 4), -1, None))
+    await ops.perform((ops.RETURN_NODE, 0, 1, -1, None))
+    return await a.swap(0, 5)
+
+
 # By code: a program that uses it on the words [5, 6], what that returns, and the words afterwards.
 CASES = {
     ops.READ: (lambda a: a.read(1), 6, [5, 6]),
@@ -68,6 +79,10 @@ CASES = {
     ops.CHOOSE: (lambda a: st.choose(1), 0, [5, 6]),
     ops.SPURIOUS: (lambda a: a.compare_exchange_weak(0, 4, 9), (False, 5), [5, 6]),
     ops.PICK: (lambda a: ops.ask(ops.PICK, 1), 0, [5, 6]),
+    ops.LINE: (knows_its_line, True, [5, 6]),
+    ops.CLEAR: (lambda a: ops.perform((ops.CLEAR, 0, 0, -1, None)), 5, [0, 6]),
+    ops.FREE: (lambda a: ops.perform((ops.FREE, 1, -1, -1, None)), 6, [5, -1]),
+    **dict.fromkeys((ops.TAKE_NODE, ops.RETURN_NODE), (uses_a_free_list, (2, 1), [5, 6])),
     ops.FORK: (forks, (5, 6), [5, 6]),
     ops.FENCE: (fences, None, [5, 6]),
     ops.NOW: (tells_the_time, True, [5, 6]),

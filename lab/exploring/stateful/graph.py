@@ -205,6 +205,8 @@ class StateGraph:
                 own = automata.model.forward(buffer, cell.address) if buffer else None
                 old = own.value if own else memory >> cell.shift & CELL_MASK
                 reads |= cell.bit | node.futex
+                if code == WRITE and cell.is_freed(old):  # Any other access sees that for itself.
+                    return _failure(task, steps)
             elif code in CHOICES:
                 old, options = choice, node.operation[2]
                 steps[-1] = automata.chosen(node, choice)
@@ -277,7 +279,10 @@ class StateGraph:
         if (oldest := self.automata.model.drainable(buffer)) is None:
             return None
         _, cell, new, ends = oldest
-        change = (state.memory >> cell.shift & CELL_MASK) ^ new
+        old, steps = state.memory >> cell.shift & CELL_MASK, (self.automata.drain(thread),)
+        if cell.is_freed(old):
+            return _failure(task, steps)
+        change = old ^ new
         for node in ends:
             history = self.histories.after(history, node)
         memory = state.memory ^ change << cell.shift
@@ -285,7 +290,6 @@ class StateGraph:
         after = State(state.nodes, memory, state.buffers_with(thread, buffer[1:]), history, clocks)
         order = self.automata.order if ends else 0
         writes = cell.bit | order if change or self.clocks else order
-        steps = (self.automata.drain(thread),)
         return GraphMove(after, task, steps, cell.bit | order, writes, goes_on=False)
 
     def _join(self, nodes: tuple[Node, ...], task: int) -> Edge | None:

@@ -10,7 +10,7 @@ from stealtree.exploring.stateful.python_state import Fingerprint
 from stealtree.exploring.stateful.stepper import Stepper
 from stealtree.memory.events import Visit
 from stealtree.memory.operations import BEFORE_TIME, Operation
-from stealtree.memory.words import Word
+from stealtree.memory.words import Freed, Word
 
 # Two kinds of leaf, where a task takes no step.
 DONE: Final = -10
@@ -33,6 +33,9 @@ class Cell:
         self.shift = number * CELL_BITS
         self.values = [first]
         self._numbers = {repr(first): 0}  # by repr, since 1 == True and NaN equals nothing
+
+    def is_freed(self, number: int) -> bool:
+        return type(self.values[number]) is Freed
 
     def number(self, value: Word) -> int:
         number = self._numbers.setdefault(repr(value), len(self.values))

@@ -22,6 +22,7 @@ import attrs
 from stealtree.actors.diagnostics.locations import is_users
 from stealtree.exploring.stateful.live_variables import dead_variables
 from stealtree.memory.array import Array
+from stealtree.memory.heap import Node
 from stealtree.plan import Plan
 from stealtree.scenario import Scenario
 
@@ -110,7 +111,7 @@ class _Reader(pickle.Pickler):
 
     def _open(self, thing: Any) -> Opened:
         kind = type(thing)
-        if kind is Array:
+        if kind in (Array, Node):
             words = thing.addresses
             return (words.start, words.stop, words.step), []
         if kind in _FRAMES:

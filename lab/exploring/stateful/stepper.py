@@ -128,6 +128,7 @@ class Stepper:
 _HANDLERS = ops.Handlers[Callable[[Stepper, Any], object]](
     {
         ops.STAMP: lambda *_: 0,
+        ops.LINE: lambda stepper, _: stepper.line(),
         ops.ALLOCATE: Stepper._allocate,
         ops.RELEASE: Stepper._release,
         ops.DEEPEN: lambda *_: None,
