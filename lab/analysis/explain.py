@@ -11,7 +11,7 @@ from stealtree.analysis.events import Events
 from stealtree.analysis.waits import Wait
 from stealtree.memory.coherence.actions import FORWARDS
 from stealtree.memory.errors import InputError, whole_number
-from stealtree.memory.events import Access, Stall
+from stealtree.memory.events import Access, RuntimeCall, Stall
 from stealtree.text import Printed, harmless, name_cores, table
 
 # For each snoop, its part's cause and text.
@@ -62,10 +62,13 @@ class Explanation(Printed):
     wait: int
     parts: tuple[Part, ...]
     stall: Stall | None = None
+    slept: bool = False  # The access is a futex wait's read, and the wait is the sleep after it.
 
     def __str__(self) -> str:
         access, stall = self.access, self.stall
-        if stall is None:
+        if self.slept:
+            what, how = f"wait on {self.place} at tick {access.tick:,}", "a futex"
+        elif stall is None:
             place = f"{self.place} in a fork's frame" if access.in_frame else self.place
             what = f"{access.operation} of {place} at tick {access.start:,}"
             how = _OUTCOMES[access.outcome]
@@ -82,6 +85,50 @@ class Explanation(Printed):
 
 
 def explain(
+    events: Events, by_block: Mapping[int, list[Wait]], core: int | None, tick: int | None
+) -> Explanation:
+    sleep = _longest_sleep(events, core, tick)
+    if sleep and tick is not None:
+        return sleep
+    awake = _while_awake(events, by_block, core, tick)
+    return sleep if sleep and sleep.wait > awake.wait else awake
+
+
+def _longest_sleep(events: Events, core: int | None, tick: int | None) -> Explanation | None:
+    calls = events.of(RuntimeCall)
+    sleeps: list[tuple[RuntimeCall, RuntimeCall | None]] = []
+    resumes: dict[int, RuntimeCall] = {}  # each core's next
+    for call in reversed(calls):
+        if call.kind == "resume":
+            resumes[call.core] = call
+        elif call.kind == "sleep" and core in (None, call.core):
+            sleeps.append((call, resumes.pop(call.core, None)))
+
+    def ticks(pair: tuple[RuntimeCall, RuntimeCall | None]) -> range:
+        return range(pair[0].tick, pair[1].tick if pair[1] else events.end)
+
+    fitting = [pair for pair in reversed(sleeps) if tick is None or tick in ticks(pair)]
+    if not fitting:
+        return None
+    sleep, resume = longest = max(fitting, key=lambda pair: len(ticks(pair)))
+    wait = len(ticks(longest))
+    parts: tuple[Part, ...] = (Part("asleep", wait, (), "asleep, and no wake has reached it"),)
+    if resume is not None:
+        # A controlled run has no wake_cost, and wakes in the very tick.
+        wakes = (c for c in calls if (c.kind, c.core) == ("wake", resume.number))
+        ages = {resume.tick - wake.tick: wake for wake in wakes if wake.address == sleep.address}
+        cost = events.machine.wake_cost if events.machine.wake_cost in ages else 0
+        waker = f"core {resume.number}'s wake ({ages[cost].source})"
+        parts = (
+            Part("asleep", wait - cost, (resume.number,), f"asleep until {waker}"),
+            Part("wake", cost, (), "the wake-up, which takes wake_cost"),
+        )
+    read = _find(events, sleep.core, sleep.tick)
+    place = events.layout.place(sleep.address, sleep.tick)
+    return Explanation(read, place, wait, tuple(p for p in parts if p.ticks), slept=True)
+
+
+def _while_awake(
     events: Events, by_block: Mapping[int, list[Wait]], core: int | None, tick: int | None
 ) -> Explanation:
     access, stall = _find(events, core, tick), _find_stall(events, core, tick)

@@ -45,14 +45,13 @@ def protocol_log(
 
     def wanted(event: Event) -> bool:
         about = _blocks_of(event, events)
+        of_a_futex = isinstance(event, Message) and "futex" in (event.sender, event.receiver)
+        of_memory = about or of_a_futex or isinstance(event, Visit | Stall | RuntimeCall)
         return (
             first <= event.tick < last
             and (blocks is None or any(each in blocks for each in about))
             and (core is None or _concerns(event, core))
-            and only
-            != (
-                "scheduler" if about or isinstance(event, Visit | Stall | RuntimeCall) else "memory"
-            )
+            and only != ("scheduler" if of_memory else "memory")
         )
 
     rows = [

@@ -5,6 +5,7 @@ fence: they rely only on a core's stores being seen in order, and before its nex
 """
 
 from stealtree.sync.barriers import BARRIERS, Barrier, CentralBarrier, TreeBarrier
+from stealtree.sync.blocking import Condition, Mutex
 from stealtree.sync.locks import CLH, LOCKS, MCS, TAS, TTAS, Backoff, Lock, Ticket
 from stealtree.sync.numa import CNA, Cohort
 from stealtree.sync.reader_writer import ReaderPreference, ReaderWriterLock, WriterPreference
@@ -22,7 +23,9 @@ __all__ = [
     "Barrier",
     "CentralBarrier",
     "Cohort",
+    "Condition",
     "Lock",
+    "Mutex",
     "ReaderPreference",
     "ReaderWriterLock",
     "Ticket",

@@ -138,6 +138,21 @@ def test_treiber_stack(lines):
     assert wrong_answer(lines) == "pop() on core 0 gave 2, where Model gives None"
 
 
+def test_futex_mutex(lines):
+    # The sleeper's line is the wait.
+    assert re.fullmatch(
+        r"the run is stuck: core \d \(futex_mutex.py:22\) sleeps on word\[0\]", lines[1]
+    )
+    assert lines[-1].startswith("Passed in every interleaving")
+
+
+@pytest.mark.slow
+def test_hazard_pointers(lines):
+    # The use is the read of the node below, and the free is the other core's.
+    assert re.fullmatch(r"hazard_pointers.py:44, .*use after free.*hazard_pointers.py:36", lines[1])
+    assert lines[-1].startswith("Passed in every interleaving")
+
+
 def test_michael_scott_queue(lines):
     # A value is lost, so a core that has enqueued one finds the queue empty.
     assert re.match(r"dequeue\(\) on core \d gave None, where", wrong_answer(lines))

@@ -46,7 +46,7 @@ def lock(kind, until, **machine):
 def test_a_lock_that_is_never_released_is_stuck_and_runs_to_its_end(kind):
     run = lock(never_released(kind), 200_000)
     assert (run.makespan, run.finished, run.caveats[0]) == (200_000, False, STUCK)
-    assert run.stuck.count("spins on") == 3
+    assert run.stuck.count("sleeps on" if kind == "mutex" else "spins on") == 3
     assert run.to_dict()["stuck"] == run.stuck
     assert STUCK in str(run.sections["acquire"])
     assert "run longer" not in str(run)

@@ -6,7 +6,7 @@ import pytest
 
 import stealtree as st
 from stealtree.memory.events import Access, Visit
-from stealtree.sync import CLH, LOCKS, MCS, Backoff, lock_scenario
+from stealtree.sync import CLH, LOCKS, MCS, Backoff, Mutex, lock_scenario
 
 every_lock = pytest.mark.parametrize("kind", LOCKS.values(), ids=LOCKS)
 
@@ -48,9 +48,9 @@ def test_a_lock_that_is_never_released_is_stuck(kind, waiters):
     lock = kind(scenario)
     for core in range(1 + waiters):
         scenario.script(core, lock.acquire, core)
-    with pytest.raises(st.StuckError, match=r"spins on lock\.") as caught:
+    with pytest.raises(st.StuckError, match=r"(spins|sleeps) on lock\.") as caught:
         scenario.run(record=False, max_ticks=10**7)
-    assert str(caught.value).count("spins on") == waiters
+    assert str(caught.value).count("sleeps on" if kind is Mutex else "spins on") == waiters
 
 
 async def stamp(lock, core, start=0, hold=0, rounds=1):
@@ -72,6 +72,7 @@ async def stamp(lock, core, start=0, hold=0, rounds=1):
         ("tas", 1, 1, 1),
         ("ttas", 1, 2, 1),
         ("backoff", 1, 1, 1),
+        ("mutex", 1, 1, 1),
         ("ticket", 2, 2, 2),
         ("mcs", 2, 2, 2),
         ("clh", 4, 5, 4),
@@ -178,7 +179,7 @@ def test_a_lock_is_exactly_its_plain_loops(kind, request):
     plain = scenario.run(record=False)
     assert (plain.digest, plain.sections) == (declared.digest, declared.sections)
     assert not any(core.spinning for core in plain.cores)
-    assert any(core.spinning for core in declared.cores)
+    assert any(core.spinning for core in declared.cores) == (kind is not Mutex)  # It declares none.
 
 
 @pytest.mark.parametrize("kind", [MCS, CLH])
