@@ -20,7 +20,7 @@ from stealtree.actors.limits import nanoseconds
 from stealtree.actors.schedulers import SCHEDULERS
 from stealtree.actors.schedulers.interface import Installer
 from stealtree.actors.schedulers.own import Scheduler
-from stealtree.actors.spelling import as_typed, either, typed_with
+from stealtree.actors.spelling import as_typed, either, typed_option, typed_with
 from stealtree.actors.uncore.topology import LatencyMatrix
 from stealtree.memory.coherence.arbitration import POLICIES, Policy
 from stealtree.memory.errors import InputError, whole_number
@@ -243,7 +243,13 @@ class Machine:
         headline=True,
         to_json=lambda protocol: getattr(protocol, "name", protocol),
     )
-    memory: str = _choice("sc", ("sc", "tso"), "Sequential consistency, or x86's store buffers.")
+    memory: str = _field(
+        "sc",
+        partial(_named, names=("sc", "tso", "c11"), or_own=False),
+        "NAME",
+        "Sequential consistency, or x86's store buffers. For exploring, there is also c11.",
+        choices=("sc", "tso"),
+    )
     store_buffer: int = _number(
         8, 1, 2**20, "Writes that a core may have waiting under tso.", needs=("memory", '"tso"')
     )
@@ -375,6 +381,15 @@ SETTINGS: dict[str, Setting] = {f.name: f.metadata[Setting] for f in attrs.field
 Machine.__doc__ = f"{Machine.__doc__}\n\nAttributes:\n" + "\n".join(
     f"    {name}: {each.described(as_flag=False)}" for name, each in SETTINGS.items()
 )
+
+
+def check_timed(memory: str) -> None:
+    """Refuse a memory model for which there is no machine to time."""
+    if memory == "c11":
+        raise InputError(
+            "c11 is a language's memory model, which has no ticks and can only be explored; "
+            f"to time a weak one, use {typed_option('memory', 'tso')}"
+        )
 
 
 def settings_in(scope: Scope) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from stealtree.actors.engine.actor import (
     Actor,
     Transport,
 )
-from stealtree.actors.machine import Machine
+from stealtree.actors.machine import Machine, check_timed
 from stealtree.actors.schedulers import installer
 from stealtree.actors.schedulers.interface import Settings
 from stealtree.actors.uncore.futex import ControlledFutexes, FutexActor
@@ -54,6 +54,8 @@ class System:
         transport: Transport,
         make_core: MakeCore = Core,
     ) -> None:
+        if transport.timed:
+            check_timed(machine.memory)
         self.machine = machine
         self.layout = layout
         self.store = store

@@ -2,6 +2,9 @@
 
 No: it must be even too. An odd version means that a write is under way, and a reader that fits
 wholly inside that write sees no change, and half of each pair.
+
+Under C11 it needs two fences as well. A release holds back only what comes before it, so the words
+may be written ahead of the odd version; and they may be read after the second look at it.
 """
 
 import stealtree as st
@@ -60,8 +63,44 @@ def broken(machine):
     return seqlock(machine, wants_even=False)
 
 
+async def publish(version, words, fenced):
+    for number in (1, 2):
+        await version.write(0, 2 * number - 1, order="relaxed")
+        if fenced:
+            await st.fence(order="release")
+        await words.write(0, number)
+        await words.write(1, number)
+        await version.write(0, 2 * number, order="release")
+
+
+async def snapshot(version, words, fenced):
+    while True:
+        before = await version.wait_until(0, lambda word: word % 2 == 0, order="acquire")
+        x, y = await words.read(0), await words.read(1)
+        if fenced:
+            await st.fence(order="acquire")
+        if await version.read(0, order="relaxed") == before:
+            assert x == y, "the pair is torn"
+            return
+
+
+def with_orders(machine, fenced=True):
+    scenario = st.Scenario(machine)
+    version = scenario.array("version", [0])
+    words = scenario.array("words", [0, 0], order="relaxed")
+    scenario.script(0, publish, version, words, fenced)
+    scenario.script(1, snapshot, version, words, fenced)
+    return scenario
+
+
+def unfenced(machine):
+    return with_orders(machine, fenced=False)
+
+
 check = st.linearizable(Model)
 
 if __name__ == "__main__":
     for build in (broken, seqlock):
         print(st.explore(build(st.Machine(cores=3)), check))
+    for build in (unfenced, with_orders):
+        print(st.explore(build(st.Machine(cores=2, memory="c11"))))

@@ -53,6 +53,7 @@ class Plan:
     make_core: MakeCore
     title: str = ""
     caveats: tuple[str, ...] = ()
+    races: bool = True  # A race fails an explored run.
 
     @property
     def name(self) -> str:

@@ -54,6 +54,7 @@ class Scenario:
         self._link_pauses: list[tuple[Links, int, int]] = []
         self._make_core: MakeCore = Core
         self._caveats: list[str] = []
+        self._races = True
 
     @property
     def machine(self) -> Machine:
@@ -232,12 +233,18 @@ def plan_of(scenario: Scenario) -> Plan:
         scenario._stealing,
         scenario._make_core,
         caveats=(*scenario._caveats,),
+        races=scenario._races,
     )
 
 
 def add_caveat(scenario: Scenario, caveat: str) -> None:
     """For a part of the library that makes some figure mislead, in any run that uses it."""
     scenario._caveats.append(caveat)
+
+
+def ignore_races(scenario: Scenario) -> None:
+    """Have a search go on past races, as the verdict of a litmus test does."""
+    scenario._races = False
 
 
 def _owner(values: NDArray[Any]) -> object:

@@ -1,7 +1,7 @@
 """A failed run, and its counterexample trace: what each core did, in order."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -21,6 +21,7 @@ from stealtree.exploring.verdict import Verdict
 from stealtree.files.documents import plain
 from stealtree.memory.errors import in_one_line
 from stealtree.memory.events import Access, Buffered
+from stealtree.schedules.execution import Placing
 from stealtree.text import Printed, harmless, table
 
 _MOST_DETAILS = 40
@@ -41,6 +42,8 @@ class Failure(Printed):
     # For each preemption: the last step before it, and the core.
     preempted: tuple[tuple[int, int], ...] = attrs.field(default=(), repr=False)
     cycle_from: int | None = None  # the first step of a livelock's cycle
+    # Under c11, by the step of each access: the write that it read, and whether that was stale.
+    placings: Mapping[int, Placing] = attrs.field(factory=dict, repr=False, eq=False)
 
     @classmethod
     def of(cls, verdict: Verdict) -> "Failure":
@@ -59,12 +62,13 @@ class Failure(Printed):
             stores,
             tuple(execution.preempted),
             execution.cycle_from,
+            execution.placings,
         )
 
     def __str__(self) -> str:
         shared = {access.address for access in self.accesses} | {s.address for s in self.stores}
         lines = [*map(harmless, [self.headline, *self.details])]
-        for title, rows in self.parts(accesses_of(self.events)):
+        for title, rows in self.parts(accesses_of(self.events, self.placings)):
             shown, lacking = abridged(rows, shared)
             if self.cycle_from is not None:
                 lines.append(f"{title}:" if shown else f"{title}: no access.")
@@ -89,7 +93,7 @@ class Failure(Printed):
 
     def story(self) -> list[tuple[object, str, str]]:
         """Every access as a row of core, label and line, with repeats folded."""
-        return [row.cells() for row in folded(accesses_of(self.events))]
+        return [row.cells() for row in folded(accesses_of(self.events, self.placings))]
 
     def parts(self, rows: Sequence[TraceRow]) -> Iterator[tuple[str, list[TraceRow]]]:
         """Rows of this run with its preemptions, under a title; for a livelock, in two parts."""
@@ -119,6 +123,7 @@ class Failure(Printed):
                 "operands": access.operands and [*map(plain, access.operands)],
                 "failed": access.failed,
                 "conflicts_with": [rival.tick for rival in rivals[id(access)]],
+                **_placed(access, self.placings.get(access.tick)),
             }
 
         way_in = cycle = None
@@ -144,6 +149,14 @@ class Failure(Printed):
             "way_in": way_in,
             "cycle": cycle,
         }
+
+
+def _placed(access: Access, placing: Placing | None) -> dict[str, object]:
+    if placing is None:
+        return {}
+    if access.operation == "write":
+        return {"goes_before": placing.before and placing.before.tick}
+    return {"reads_from": placing.after and placing.after.tick, "stale": bool(placing.before)}
 
 
 def _those_that_matter(

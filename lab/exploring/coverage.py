@@ -5,8 +5,9 @@ Only what is listed here is covered. A figure that a result gains later is not, 
 
 from collections.abc import Collection, Iterable
 
-from stealtree.actors.spelling import typed_option
+from stealtree.actors.spelling import as_typed, typed_option
 from stealtree.result.watching import HISTORY
+from stealtree.text import counted
 
 OUTCOME = frozenset({"value", "values", "arrays", HISTORY})
 _CONSTANT = frozenset(
@@ -33,10 +34,12 @@ def beyond_outcomes(names: Iterable[str]) -> list[str]:
     return [name for name in names if name not in OUTCOME | _CONSTANT]
 
 
-def check_reads(names: Collection[str], level: str) -> str:
+def check_reads(names: Collection[str], level: str, memory: str) -> str:
     if not names:
         return ""
-    if COUNTS.issuperset(names) and level == "accesses":
+    if memory == "c11":
+        fix = "under c11 only values and arrays are"
+    elif COUNTS.issuperset(names) and level == "accesses":
         fix = f"{typed_option('level', 'messages')} covers counts"
     elif COUNTS.issuperset(names):
         fix = "they depend on how often a spin tries"
@@ -60,6 +63,13 @@ def reads_the_clock(lines: Collection[str]) -> str:
     return (
         f"a task may depend on the time from st.now() at {_listed(lines)}, and ticks are not "
         "explored; count tries instead, or use st.operation for the order of calls"
+    )
+
+
+def writing_loop(lines: Collection[str], spins: int) -> str:
+    return (
+        f"a loop that writes or sleeps at {_listed(lines)} was held to "
+        f"{counted(spins, 'repeat')}; have it wait by reading alone, or raise {as_typed('spins')}"
     )
 
 

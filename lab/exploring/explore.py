@@ -89,7 +89,8 @@ def explore(
     """
     _refuse_run_options(settings, objective)
     if liveness:
-        _check_liveness(strategy, level, preemptions, objective)
+        others = _other_searches(strategy, level, preemptions, objective)
+        _refuse_beside(as_typed("liveness"), "needs every order of the accesses", others)
         level = "accesses"
     if not isinstance(scenario, Scenario):
         spec = RunSpec.of(scenario, inputs, n=n, parameters=parameters)
@@ -110,6 +111,10 @@ def explore(
     strategy = "exhaustive" if strategy is None else strategy
     if strategy not in STRATEGIES:
         raise InputError(f"strategy must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
+    if plan.machine.memory == "c11":
+        others = {"liveness": liveness, **_other_searches(strategy, level, preemptions, objective)}
+        _refuse_beside(typed_option("memory", "c11"), "has one search, of every execution", others)
+        level = "accesses"
     if check is not None:
         vet(check)
     spins = whole_number("spins", spins, 0, 10**6)
@@ -141,11 +146,11 @@ def explore(
             plan, Bounds(steps, spins), check, *search, shown, liveness=bool(liveness)
         )
         found = _search(options, level)
-        return _beside_sc(found, options, level) if plan.machine.buffers else found
+        return _beside_sc(found, options, level) if plan.machine.memory != "sc" else found
 
 
 def _beside_sc(found: Exploration, options: SearchOptions, level: str | None) -> Exploration:
-    """Say whether the store buffers are to blame for a failure, and if so, where fences belong."""
+    """Say whether the memory model is to blame for a failure, and under tso where fences belong."""
     failure = found.failure or found.unfinished
     if failure is None:
         return found
@@ -178,7 +183,7 @@ def _search(options: SearchOptions, level: str | None) -> Exploration:
 def _search_accesses(options: SearchOptions, level: str | None, unread: str) -> SearchStatistics:
     """By its states if that will do, and otherwise by whole runs."""
     options = attrs.evolve(options, undo=checkpoint(options.plan))
-    gaps = [unread]
+    gaps, under_c11 = [unread], options.plan.machine.memory == "c11"
     try:
         statistics = search_orders(options, insist=level is not None)
     except NeedsMessagesError as error:
@@ -188,12 +193,17 @@ def _search_accesses(options: SearchOptions, level: str | None, unread: str) -> 
         )
     except SharedStateError as reason:
         options.undo()
+        if under_c11:
+            raise InputError(
+                f"a search under c11 runs each task alone, but {reason}; keep what the tasks "
+                "share in simulated arrays"
+            ) from None
         note = f"Every run was a whole one, which is slow, because {reason}."
         if options.liveness:
             gaps.append(f"livelocks were not looked for, because {reason}")
     else:
         statistics.gaps += gaps
-        if not (statistics.is_cut_short() or options.plan.stealing):
+        if not (statistics.is_cut_short() or options.plan.stealing or under_c11):
             cross_examine(options, statistics)
         return statistics
     statistics = search_runs(options, LEVELS[level or "messages"])
@@ -202,19 +212,21 @@ def _search_accesses(options: SearchOptions, level: str | None, unread: str) -> 
     return statistics
 
 
-def _check_liveness(
+def _other_searches(
     strategy: str | None, level: str | None, preemptions: int | None, objective: str | None
-) -> None:
-    others = {
+) -> dict[str, bool]:
+    """For each option, whether it asks for less, or other, than all orders of the accesses."""
+    return {
         "strategy": strategy not in (None, "exhaustive"),
         "level": level not in (None, "accesses"),
         "preemptions": preemptions is not None,
         "objective": objective is not None,
     }
+
+
+def _refuse_beside(option: str, reason: str, others: Mapping[str, bool]) -> None:
     for name in filter(others.get, others):
-        raise InputError(
-            f"{as_typed('liveness')} needs every order of the accesses; leave {as_typed(name)} out"
-        )
+        raise InputError(f"{option} {reason}; leave {as_typed(name)} out")
 
 
 def _refuse_run_options(settings: Mapping[str, object], objective: str | None) -> None:

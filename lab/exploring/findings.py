@@ -20,10 +20,17 @@ from stealtree.reports.sequence import Caption, sequence_chart
 from stealtree.text import Printed, counted, harmless
 
 _MOST_DRAWN = 200  # messages and rows together
+_CONFLICTS = (
+    "An access conflicts with another core's to the same word if either writes it, and no write "
+    "comes between."
+)
+_STALE = "A read is stale if a later write to its word had been made already."
 _LIVE = "Every run ends, as long as each core and store buffer keeps moving."
 
 
-def _safety_alone() -> str:
+def _safety_alone(machine: Machine) -> str:
+    if machine.memory == "c11":
+        return "That is safety alone, in every execution that RC11 allows."
     flag = typed_option("liveness", True)
     return f"That is safety alone; {flag} also looks for starvation and livelock."
 
@@ -32,17 +39,16 @@ def counterexample(failure: Failure) -> Iterator[Section]:
     if failure.details:
         yield Section("What the check said", lines=failure.details)
     rows: list[TraceRow] = []
-    text = (
-        f"Every read and write, in order. Preemptions: {failure.preemptions}. An access conflicts "
-        "with another core's to the same word if either writes it, and no write comes between."
-    )
-    for title, part in failure.parts(with_sections(failure.events)):
+    key = _STALE if failure.placings else _CONFLICTS
+    text = f"Every read and write, in order. Preemptions: {failure.preemptions}. {key}"
+    for title, part in failure.parts(with_sections(failure.events, failure.placings)):
         shown = folded(part)
         tables = [Table(*tabulated(shown))] if shown else []
         yield Section(title, text if shown else "It has no access.", tables=tables)
         rows += shown
         text = "After its last row, the run is back at its first."
-    if messages := _messages(failure, rows):
+    # Under c11 it is not the messages that decide what a read sees.
+    if not failure.placings and (messages := _messages(failure, rows)):
         yield _diagram(failure, rows, messages)
 
 
@@ -139,7 +145,7 @@ class Exploration(Printed, Reportable):
         found = "Passed in every interleaving" if self.complete else found
         headline = f"{found} ({self._counts()})."
         if self.complete:
-            headline += f" {_LIVE if self.liveness else _safety_alone()}"
+            headline += f" {_LIVE if self.liveness else _safety_alone(self.machine)}"
         return headline if self.checked else f"{headline} {unchecked()}"
 
     def _counts(self) -> str:

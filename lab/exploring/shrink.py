@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
+import attrs
+
 from stealtree.actors.untimed import Move
 from stealtree.exploring.strategies import Exhaustive
 from stealtree.exploring.verdict import Verdict
@@ -64,8 +66,9 @@ def _rearranged(
     return failing
 
 
-def _size(execution: Execution) -> tuple[int, int, int]:
-    return execution.preemptions, sum(map(bool, execution.choices)), execution.steps
+def _size(execution: Execution) -> tuple[int, int, int, int]:
+    stale = sum(placing.before is not None for placing in execution.placings.values())
+    return stale, execution.preemptions, sum(map(bool, execution.choices)), execution.steps
 
 
 def _guided_by(guide: Sequence[Move]) -> Chooser:
@@ -89,6 +92,8 @@ def _simpler(moves: Sequence[Move]) -> Iterator[list[Move]]:
     def joined(parts: Sequence[list[Move]]) -> list[Move]:
         return [move for part in parts for move in part]
 
+    for n in (n for n, move in enumerate(moves) if move.choice):
+        yield [*moves[:n], attrs.evolve(moves[n], choice=None), *moves[n + 1 :]]
     width = len(stretches)
     while width:
         for start in reversed(range(0, len(stretches), width)):

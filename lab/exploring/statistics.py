@@ -107,7 +107,8 @@ class SearchStatistics:
 
     def all_gaps(self) -> list[str]:
         uncovered = [n for n in self.reads if not (self.covers_counts and n in coverage.COUNTS)]
-        return [*filter(None, [coverage.check_reads(uncovered, self.level), *self.gaps])]
+        reads = coverage.check_reads(uncovered, self.level, self._options.plan.machine.memory)
+        return [*filter(None, [reads, *self.gaps])]
 
     def is_cut_short(self) -> bool:
         return bool(self.failed or self.left_out or self.stopped or self._cuts())

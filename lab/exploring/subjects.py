@@ -15,7 +15,8 @@ PROGRAM_STEPS = 100_000  # the default max_steps
 
 def usual_strategy(prepared: PreparedRun, level: str | None) -> str:
     """Among polling thieves, an exhaustive search hardly leaves the program's first steps."""
-    return "pct" if plan_of(prepared.scenario).stealing and level != "accesses" else "exhaustive"
+    by_accesses = level == "accesses" or prepared.scenario.machine.memory == "c11"
+    return "pct" if plan_of(prepared.scenario).stealing and not by_accesses else "exhaustive"
 
 
 def usual_check(prepared: PreparedRun) -> Check | None:
@@ -30,7 +31,7 @@ def usual_check(prepared: PreparedRun) -> Check | None:
                 raise AssertionError("the output differs from the reference")
 
         return against_reference
-    machine = attrs.evolve(prepared.scenario.machine, cores=1)
+    machine = attrs.evolve(prepared.scenario.machine, cores=1, memory="sc")
     alone = job.scenario(machine).run(record=False, max_ticks=10**7)
 
     def against_one_core(result: Result) -> None:

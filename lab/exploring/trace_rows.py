@@ -1,7 +1,7 @@
 """The rows of a counterexample trace: accesses, their conflicts, preemptions and sections."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from math import prod
 from numbers import Number
 
@@ -10,6 +10,7 @@ import attrs
 from stealtree.actors.untimed import SCHEDULER
 from stealtree.analysis.events import Events
 from stealtree.memory.events import Access, Buffered, RuntimeCall, Visit
+from stealtree.schedules.execution import Placing
 
 _MOST_ROWS = 60
 _LONGEST_TURN = 16
@@ -28,6 +29,7 @@ class TraceRow:
     turn: int = 1
     until: int = attrs.field(default=-1, eq=False)  # the last tick of those repeats
     rivals: frozenset[int] = attrs.field(default=frozenset(), eq=False)  # cores it conflicts with
+    saw: str = ""  # under c11, the write that it read
 
     @property
     def repeats(self) -> str:
@@ -62,16 +64,22 @@ def conflicts(accesses: Iterable[Access]) -> dict[int, list[Access]]:
     return rivals
 
 
-def accesses_of(events: Events) -> list[TraceRow]:
-    """The program's own accesses, choices and futex calls, and the writes that enter a buffer."""
+def accesses_of(events: Events, placings: Mapping[int, Placing]) -> list[TraceRow]:
+    """The program's own accesses, choices and futex calls, and the writes that enter a buffer.
+
+    Under c11 an access has a placing, by its tick, which says more than its conflicts would.
+    """
     place = events.layout.place
     own = [access for access in events.of(Access) if not access.in_frame]
     rivals = conflicts(own)
     rows = []
     for a in own:
         label = a.describe(place(a.address, a.start))
-        cores = frozenset(rival.core for rival in rivals[id(a)])
-        rows.append(TraceRow(a.tick, a.core, label, a.source, a.address, rivals=cores))
+        row = TraceRow(a.tick, a.core, label, a.source, a.address)
+        if a.tick in placings:
+            rows.append(attrs.evolve(row, saw=placings[a.tick].describe(a)))
+        else:
+            rows.append(attrs.evolve(row, rivals=frozenset(rival.core for rival in rivals[id(a)])))
     rows += [
         TraceRow(s.tick, s.core, s.describe(place(s.address, s.tick)), s.source, s.address)
         for s in events.of(Buffered)
@@ -83,10 +91,10 @@ def accesses_of(events: Events) -> list[TraceRow]:
     return sorted(rows, key=lambda row: row.tick)
 
 
-def with_sections(events: Events) -> list[TraceRow]:
+def with_sections(events: Events, placings: Mapping[int, Placing]) -> list[TraceRow]:
     """The accesses, between rows for where each operation or other section begins and ends."""
     # In one tick, sections end from the inside out, others begin, and then comes the access.
-    ranked = [((row.tick, 2, n), row) for n, row in enumerate(accesses_of(events))]
+    ranked = [((row.tick, 2, n), row) for n, row in enumerate(accesses_of(events, placings))]
     for n, visit in enumerate(events.of(Visit)):
         name, core, source = _name(visit), visit.core, visit.source
         ranked.append(((visit.tick, 1, n), TraceRow(visit.tick, core, f"▼ {name} begins", source)))
@@ -111,6 +119,8 @@ def with_preemptions(
 def tabulated(rows: Sequence[TraceRow]) -> tuple[list[str], list[tuple[object, ...]], str]:
     """A table's headings, cells and alignment. It has a column for conflicts if there are any."""
     headings = ["core", "access", "at"]
+    if any(row.saw for row in rows):
+        return [*headings, "saw the write of"], [(*row.cells(), row.saw) for row in rows], "rlll"
     if not any(row.rivals for row in rows):
         return headings, [row.cells() for row in rows], "rll"
     cells: list[tuple[object, ...]] = [

@@ -7,6 +7,7 @@ from stealtree.exploring.oracle import Check, likely_mistake, passes
 from stealtree.memory.errors import (
     DoubleFreeError,
     ExclusionError,
+    InputError,
     ProgramError,
     ProtocolError,
     RaceError,
@@ -62,6 +63,12 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
             raise
         except BaseException as raised:  # pytest.fail raises no Exception
             return Verdict(execution, "check", raised)
+        finally:
+            if reads.checks and execution.plan.machine.memory == "c11":
+                raise InputError(
+                    "st.linearizable needs an order in time, which c11 does not have; check the "
+                    "values that the scripts return, or explore under sc or tso"
+                )
         if not passes(returned):
             # It was surely meant as a failure, and must not pass for want of an assert.
             return Verdict(execution, "check", AssertionError(f"the check returned {returned}"))

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import Machine, machine_with
+from stealtree.actors.machine import Machine, check_timed, machine_with
 from stealtree.actors.spelling import as_typed, typed_with
 from stealtree.algorithms.matrices import is_power_of_two
 from stealtree.host.memory_limit import need_memory
@@ -91,6 +91,7 @@ def profile(
     given = {"cache": cache, "block": block, "offset": offset, "seed": seed}
     settings = {name: value for name, value in given.items() if value is not None}
     machine = machine_with(machine or Machine(cache=64, block=4), settings)
+    check_timed(machine.memory)
     if machine.ways is not None:
         raise InputError("a profile's cache is fully associative; leave the machine's ways out")
     every = [size for x in (sizes, n) for size in (x if isinstance(x, Iterable) else [x])]

@@ -30,25 +30,8 @@ from stealtree.schedules.steps import SchedulingPoint, leads, shape, trails
 from stealtree.schedules.text import Order, Turn
 
 
-class _NoIdleCoreError(Exception):
+class NoIdleCoreError(Exception):
     """The order needs more branches under way at once than the machine has cores."""
-
-
-def in_order(plan: Plan, bounds: Bounds, order: Sequence[Turn]) -> "ByAccesses":
-    """Give each listed thread a step, and then go on fairly. Cores are added as they are needed."""
-    while True:
-        try:
-            execution = ByAccesses(plan, bounds, order)
-            execution.run(lambda *_: 0)
-        except _NoIdleCoreError:
-            cores = plan.machine.cores
-            if cores == MAX_CORES:
-                raise InputError(
-                    f"this order has over {cores:,} branches under way; use a smaller input"
-                ) from None
-            plan = plan.on(min(cores + 1 + cores // 4, MAX_CORES))
-        else:
-            return execution
 
 
 def turn(move: Move) -> Turn:
@@ -79,14 +62,15 @@ class ByAccesses(Execution):
             )
 
     def schedule(self) -> str:
-        return str(Order(self.fit(), tuple(turn(move) for move, _ in self.moves)))
+        turns = tuple(turn(move) for move, _ in self.moves)
+        return str(Order(self.fit(), turns, under_c11=self.plan.machine.memory == "c11"))
 
     def again(
         self, steps: int | None = None, then: Callable[[Execution], object] | None = None
     ) -> Execution:
         order = [turn(move) for move, _ in self.moves[:steps]]
         bounds = attrs.evolve(self.bounds, steps=len(order))
-        return ByAccesses(self.plan, bounds, order).run(lambda *_: 0, then)
+        return type(self)(self.plan, bounds, order).run(lambda *_: 0, then)
 
     def paused(self, thread: int) -> Paused | None:
         core, point = self._running()[thread]
@@ -114,7 +98,7 @@ class ByAccesses(Execution):
             for core in self._cores:
                 self._settle(core)
             return self._take_steps(choose)
-        except _FailedError:
+        except FailedError:
             return "failed"
 
     def _take_steps(self, choose: Chooser) -> str:
@@ -259,8 +243,8 @@ class ByAccesses(Execution):
                 (SchedulingPoint(left, thread), SchedulingPoint(right, other), size),
                 *operation[3:],
             )
-        point.open = True
-        self._settle(core, choice=choice)
+        if not self._perform(core, point, choice):
+            return False
         if operation[0] == ops.WAKE:
             for woken in self._cores:
                 self._settle(woken)
@@ -269,13 +253,19 @@ class ByAccesses(Execution):
         self._learn(thread, core)
         return True
 
+    def _perform(self, core: Core, point: SchedulingPoint, choice: int | None) -> bool:
+        """False if the memory model forbids the step."""
+        point.open = True
+        self._settle(core, choice=choice)
+        return True
+
     def _steal(self, thread: int) -> tuple[Core, SchedulingPoint]:
         """Thieves take the oldest task first, so those ahead of this one need cores too."""
         victim, steals = self._queued()[thread]
         for _ in range(steals):
             thief = next((core for core in self._cores if core.worker.task is None), None)
             if thief is None:
-                raise _NoIdleCoreError
+                raise NoIdleCoreError
             now = self._transport.now = max(self._transport.now + 1, thief.since)
             thief.take(now, victim.worker.give(now), victim=victim.number, asked=now)
             self._settle(thief)
@@ -294,10 +284,10 @@ class ByAccesses(Execution):
                     transport.make(step)
                 else:
                     break
-            self._system.check()
+            self._check()
         except Exception as error:
             self.error = error
-            raise _FailedError from None
+            raise FailedError from None
 
     def _learn(self, thread: int, core: Core) -> None:
         self._seen[thread].append(None)
@@ -308,7 +298,7 @@ class ByAccesses(Execution):
                 self._repeats.clear()
 
 
-class _FailedError(Exception):
+class FailedError(Exception):
     """The run's own error has been kept."""
 
 

@@ -130,7 +130,7 @@ class ByMessages(Execution):
         self.steps += 1
         try:
             self._transport.make(move)
-            self._system.check()
+            self._check()
         except Exception as error:
             self.error = error
         if had_no_task and cores[move.to].worker.task is not None:

@@ -50,6 +50,24 @@ class Paused:
     repeats: int
 
 
+@attrs.frozen
+class Placing:
+    """Under c11, where an access falls in the modification order of its word."""
+
+    after: Access | None  # the write that it reads, or goes just after; None for the first value
+    before: Access | None  # the next write, if that had been made already
+
+    def describe(self, access: Access) -> str:
+        if access.operation == "write":
+            return f"(it goes before {_where(self.before)})" if self.before else ""
+        source = _where(self.after) if self.after else "the start"
+        return f"{source}: stale" if self.before else source
+
+
+def _where(write: Access) -> str:
+    return f"core {write.core} at {write.source}"
+
+
 class Execution(ABC):
     """`ending` becomes finished, failed (see `error`), cut (by the step bound) or dropped."""
 
@@ -73,6 +91,7 @@ class Execution(ABC):
         # The step at which each plain loop was first held back, by its thread and line.
         self.loops: dict[tuple[int, str], int] = {}
         self.moves: list[tuple[Move, StepLabel]] = []
+        self.placings: dict[int, Placing] = {}  # by the tick of the access
         self.chosen: list[Move] = []
         self.choices: list[int] = []
         self._choice_steps: list[int] = []
@@ -180,6 +199,13 @@ class Execution(ABC):
             for its in calls
             for call in its
         )
+
+    def _check(self) -> None:
+        """Raise for a loss of exclusion, or a race. A run under c11 finds its own races."""
+        if self.plan.races and self.plan.machine.memory != "c11":
+            self._system.check()
+        else:
+            self._system.exclusion_monitor.check()
 
     def _preempt(self, core: int) -> None:
         self.preemptions += 1

@@ -4,6 +4,8 @@
                                            d0 lets thread 0's oldest buffered write drain
     o2.<fit>.<stretches>                   the same, where some step has a choice: 1c2 is a step of
                                            thread 1 with the choice 2
+    c1.<fit>.<stretches>                   the same under c11, where an access's choice counts back
+                                           from the latest write to the one that it reads or follows
     i1.<fit>.<spins>.<steps>.<choices>     an interleaving of messages
     a1.<fit>.<policy>.<until>.<choices>    arbitration under real timing
 
@@ -22,7 +24,7 @@ from stealtree.memory.errors import InputError
 
 _MOST_STEPS = 10**8
 _STRETCH = re.compile(r"\.(d?)(\d{1,9})(?:c(\d{1,9}))?(?:x(\d{1,8}))?")
-_ORDER = re.compile(rf"o[12]\.([0-9a-f]{{8}})((?:{_STRETCH.pattern})*)")
+_ORDER = re.compile(rf"(?:o1|o2|c1)\.([0-9a-f]{{8}})((?:{_STRETCH.pattern})*)")
 _INTERLEAVING = re.compile(r"i1\.([0-9a-f]{8})\.(\d{1,9})\.(\d{1,9})((?:\.\d{1,9}-\d{1,9})*)")
 _ARBITRATION = re.compile(
     r"a1\.([0-9a-f]{8})\.([a-z0-9-]+)\.(\d{1,16})((?:\.\d{1,20}-\d{1,9}-\d{1,9})*)"
@@ -44,10 +46,11 @@ class Turn(NamedTuple):
 class Order:
     fit: str
     turns: tuple[Turn, ...]
+    under_c11: bool = False
 
     def __str__(self) -> str:
-        version = 1 if all(turn.choice is None for turn in self.turns) else 2
-        return f"o{version}.{self.fit}{write_turns(self.turns)}"
+        kind = "o1" if all(turn.choice is None for turn in self.turns) else "o2"
+        return f"{'c1' if self.under_c11 else kind}.{self.fit}{write_turns(self.turns)}"
 
 
 @attrs.frozen
@@ -79,14 +82,14 @@ class Arbitration:
 def parse(text: object) -> Order | Interleaving | Arbitration:
     line = text.strip() if isinstance(text, str) else ""
     if (match := _ORDER.fullmatch(line)) and (turns := read_turns(match[2])) is not None:
-        return Order(match[1], turns)
+        return Order(match[1], turns, under_c11=line[0] == "c")
     if match := _INTERLEAVING.fullmatch(line):
         choices = {choice[0]: choice[1] for choice in _numbers(match[4])}
         return Interleaving(match[1], int(match[2]), int(match[3]), choices)
     if match := _ARBITRATION.fullmatch(line):
         picks = {(block, n): pick for block, n, pick in _numbers(match[4])}
         return Arbitration(match[1], match[2], int(match[3]) or None, picks)
-    if re.match(r"(?![oia]1\.|o2\.)[oia]\d+\.", line):
+    if re.match(r"(?![oiac]1\.|o2\.)[oiac]\d+\.", line):
         raise InputError(f"schedule {line[:20]!r} is from a later release; upgrade stealtree")
     raise InputError(f"{text!r} is not a schedule; copy the whole string that explore gave")
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import MAX_TICKS, Machine, setting, stored_setting
+from stealtree.actors.machine import MAX_TICKS, Machine, check_timed, setting, stored_setting
 from stealtree.actors.spelling import COLUMN, as_typed
 from stealtree.actors.uncore.topology import LatencyMatrix
 from stealtree.files.topology import topology_from
@@ -194,6 +194,8 @@ def make_grid(
     if "seed" in axes:
         axes["seed"] = axes.pop("seed")
     _check_some_machine_exists(axes, by_content)
+    for memory in axes.get("memory", ()):
+        check_timed(memory)
     own = [value for key in LOADERS for value in axes.get(key, ()) if is_own(value)]
     own += [v for key in axes if key.startswith(COLUMN) for v in axes[key] if names_a_file(v)]
     if isinstance(program.source, str):

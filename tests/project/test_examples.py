@@ -171,6 +171,23 @@ def test_chase_lev_deque(lines):
 def test_seqlock(lines):
     # The first word is written first, so it is the one that is ahead.
     assert re.match(r"read\(\) on core \d gave \((1, 0|2, 1)\)", wrong_answer(lines))
+    assert sum(line.startswith("Passed in every interleaving") for line in lines) == 2
+    assert "AssertionError: the pair is torn" in "\n".join(lines)
+    assert lines[-2] == "It passes under sc."
+
+
+def test_reference_count(lines):
+    assert re.match(r"data race between core \d's plain read .* plain write", lines[1])
+    assert re.search(r"relaxed fetch_add of count\[0\] at \S+ does not release", lines[1])
+    assert lines[-1].startswith("Passed in every interleaving")
+
+
+def test_lost_wakeup(lines):
+    # Each reads the other's word as 0, so whichever reads second must miss a write.
+    assert "the run is stuck" in lines[1]
+    assert any(line.endswith("the start: stale") for line in lines)
+    assert lines[-2] == "It passes under sc."
+    assert lines[-1].startswith("Passed in every interleaving")
 
 
 def test_own_scheduler(lines):

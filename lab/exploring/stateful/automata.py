@@ -80,6 +80,7 @@ class Automata:
         self.model = UNBOUNDED if plan.machine.buffers else MemoryModel(0)
         self.shared = fingerprint(*given_in(plan)).opened  # Each step must leave them as they are.
         self._plan = plan
+        self._under_c11 = plan.machine.memory == "c11"
         self._bounds = bounds
         self.opaque_time = opaque_time
         self._store = plan.arrays.new_store()
@@ -238,7 +239,8 @@ class Automata:
         code, address, operand, _, _ = operation = task.operation
         node = Node(thread=thread, parent=parent, answer=answer, operation=operation, code=code)
         node.depth, node.walk, node.place, node.line = task.depth, walk, task.place(), task.line()
-        node.leads, node.trails = leads(operation), trails(operation)
+        if not self._under_c11:  # There each step is a move of its own.
+            node.leads, node.trails = leads(operation), trails(operation)
         if parent is not None:
             node.inside, node.grace = _sections_after(parent), parent.grace - 1
         if is_access(code) or code == ops.NOW:
@@ -269,6 +271,8 @@ class Automata:
         return node
 
     def _note_order(self, address: int, *, is_plain: bool) -> None:
+        if self._under_c11 or not self._plan.races:  # The states need no clocks.
+            return
         (self._plain if is_plain else self._atomic).add(address)
         is_mixed = address in self._plain and address in self._atomic
         if (is_plain and self.mixed is None) or (is_mixed and address not in (self.mixed or ())):

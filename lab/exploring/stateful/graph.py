@@ -108,7 +108,7 @@ class StateGraph:
 
     def moves(self, state: State) -> list[GraphMove]:
         tasks = range(len(state.nodes))
-        moves = [move for task in tasks for move in self._moves_of(state, task)]
+        moves = [move for task in tasks for move in self.moves_of(state, task)]
         if state.buffers:
             moves += filter(None, (self._drain(state, task) for task in tasks))
         return moves
@@ -118,7 +118,7 @@ class StateGraph:
         for task in range(len(state.nodes)):
             stack, seen = [state], {state.nodes[task]}
             while stack:
-                for move in self._moves_of(stack.pop(), task):
+                for move in self.moves_of(stack.pop(), task):
                     now = move.state
                     changed = now.buffers or now.memory != state.memory
                     others = _without(now.nodes, task) != _without(state.nodes, task)
@@ -128,6 +128,10 @@ class StateGraph:
                         seen.add(now.nodes[task])
                         stack.append(now)
         return not state.buffers
+
+    def is_stuck(self, state: State) -> bool:
+        """Whether a state that can never finish stands for a run that cannot."""
+        return True
 
     def persistent_set(self, state: State, moves: list[GraphMove]) -> list[GraphMove]:
         """Moves that nothing the other tasks may ever do can interfere with.
@@ -179,7 +183,7 @@ class StateGraph:
                     reads, writes = reads | fork.joined.reads, writes | fork.joined.writes
         return reads, writes
 
-    def _moves_of(self, state: State, task: int) -> list[GraphMove]:
+    def moves_of(self, state: State, task: int) -> list[GraphMove]:
         if (first := self._move(state, task, 0)) is None:
             return []
         if first.options == 1:

@@ -14,6 +14,7 @@ import attrs
 from stealtree.exploring import coverage
 from stealtree.exploring.shrink import reordered
 from stealtree.exploring.stateful.automata import Automata, PlainAccessError, SharedStateError
+from stealtree.exploring.stateful.c11 import C11Graph
 from stealtree.exploring.stateful.graph import MOST_REPEATS, StateGraph, is_cut, threads_of
 from stealtree.exploring.stateful.histories import Histories, Linearizations, WholeHistories
 from stealtree.exploring.stateful.liveness import Lasso, fair_cycle
@@ -24,8 +25,9 @@ from stealtree.exploring.verdict import Verdict, judge
 from stealtree.linearizing.check import Linearizability
 from stealtree.memory.errors import StuckError
 from stealtree.result.watching import HISTORY
-from stealtree.schedules.by_accesses import ByAccesses, in_order
+from stealtree.schedules.by_accesses import ByAccesses
 from stealtree.schedules.execution import Execution
+from stealtree.schedules.replay import in_order
 from stealtree.schedules.steps import shape
 from stealtree.schedules.text import Turn
 from stealtree.text import counted
@@ -94,7 +96,12 @@ class _Search:
     ) -> None:
         self._options = options
         self._insist = insist
-        self._graph = StateGraph(automata, histories, automata.roots())
+        self._under_c11 = options.plan.machine.memory == "c11"
+        self._graph: StateGraph = (
+            C11Graph(automata, turns=options.bounds.spins, races=options.plan.races)
+            if self._under_c11
+            else StateGraph(automata, histories, automata.roots())
+        )
         self._statistics = SearchStatistics(options, ByAccesses.level)
         self._bounded = ByPreemptions(self._graph, options.preemptions)
         self._fewest_first = iter(self._bounded)
@@ -109,7 +116,9 @@ class _Search:
                 break
             if new and end is not None and self._try(end).fails:
                 break
-        if statistics.failed and not self._is_fewest:
+        if statistics.failed and self._under_c11:  # Its walks switch threads for their own ends.
+            statistics.failed = reordered(statistics.failed, self._attempt)
+        elif statistics.failed and not self._is_fewest:
             statistics.failed = self._shrunk(statistics.failed)
         if self._options.liveness and not (statistics.failed or statistics.stopped):
             self._look_for_a_livelock()
@@ -138,7 +147,11 @@ class _Search:
                 f"the word read at {', '.join(automata.counters)} took over "
                 f"{self._options.bounds.steps:,} values; stop any loop from counting in it"
             )
-        if graph.held_back:
+        if graph.held_back and self._under_c11:
+            statistics.gaps.append(
+                coverage.writing_loop(graph.held_back, self._options.bounds.spins)
+            )
+        elif graph.held_back:
             statistics.gaps.append(
                 f"a loop at {', '.join(graph.held_back)} can fill a store buffer without end, and "
                 f"was held to {MOST_REPEATS} turns in it; a fence in the loop would bound it"
@@ -150,7 +163,7 @@ class _Search:
             )
         if self._bounded.bounded:
             statistics.left_out = "orders with more preemptions were left out"
-        statistics.exhaustive_to = self._bounded.reached
+        statistics.exhaustive_to = None if self._under_c11 else self._bounded.reached
 
     def _ends(self) -> Iterator[End | None]:
         if self._options.preemptions is not None:
@@ -174,6 +187,8 @@ class _Search:
 
     def _needs_a_run(self, end: End) -> bool:
         """An end that the graph itself can pass is run only to see that the graph is true."""
+        if end.kind == "stuck" and not self._graph.is_stuck(end.state):
+            return False
         if end.kind == "stuck":  # One run that never ends says enough, if its cycle is to be shown.
             return not (self._options.liveness and self._statistics.endless)
         if end.kind == "failed" or self._graph.histories.is_suspect(end.state.history):
@@ -215,6 +230,10 @@ class _Search:
     def _learn_from_check(self, verdict: Verdict, end: End) -> None:
         """Raise if the states merge runs that the check, which has passed one, may tell apart."""
         names, asked = verdict.reads.names, verdict.reads.checks
+        if self._under_c11:  # No other search would cover more, so the rest becomes a limit.
+            if HISTORY in names:
+                self._statistics.reads["marked operations"] = None
+            return
         by_messages = [name for name in names if name in coverage.COUNTS or name == "events"]
         if by_messages and not self._insist:
             raise NeedsMessagesError(*by_messages)
@@ -229,18 +248,17 @@ class _Search:
 
     def _shrunk(self, failing: Verdict) -> Verdict:
         """The failure with the fewest preemptions, if that is near; or else this one, tidied."""
-        options = self._options
-
-        def attempt(order: list[Turn]) -> Verdict:
-            return judge(in_order(options.plan, options.bounds, order), options.check)
-
         ends = filter(None, islice(self._fewest_first, _SHRINKING_STATES))
         self._tried.clear()
         for end in islice(filter(self._is_new, filter(self._needs_a_run, ends)), _SHRINKING_RUNS):
-            trial = attempt(threads_of(self._graph.start, end.steps()))
+            trial = self._attempt(threads_of(self._graph.start, end.steps()))
             if trial.is_like(failing):
                 return trial
-        return reordered(failing, attempt)
+        return reordered(failing, self._attempt)
+
+    def _attempt(self, order: list[Turn]) -> Verdict:
+        options = self._options
+        return judge(in_order(options.plan, options.bounds, order), options.check)
 
     def _look_for_a_livelock(self) -> None:
         graph = StateGraph(self._graph.automata, Histories(), self._graph.start.nodes)

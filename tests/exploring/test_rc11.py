@@ -1,0 +1,134 @@
+"""The outcomes that a search under c11 finds: against hand derivations, and against brute force."""
+
+import pytest
+from axiomatic import Instruction, allowed, explored, random_program
+
+X, Y, Z = range(3)
+RLX, ACQ, REL, SC = "relaxed", "acquire", "release", "seq_cst"
+
+
+def read(word, order=RLX):
+    return Instruction("read", word, order)
+
+
+def write(word, order=RLX, value=1):
+    return Instruction("write", word, order, value)
+
+
+def swap(word, order=RLX, value=2):
+    return Instruction("swap", word, order, value)
+
+
+def fence(order=SC):
+    return Instruction("fence", None, order)
+
+
+def message(send, receive):
+    return [[write(X), *send], [*receive, read(X)]]
+
+
+def store_buffering(stores, loads, *between):
+    return [[write(a, stores), *between, read(b, loads)] for a, b in [(X, Y), (Y, X)]]
+
+
+def independent_reads(stores, loads, *between):
+    readers = [[read(a, loads), *between, read(b, loads)] for a, b in [(X, Y), (Y, X)]]
+    return [[write(X, stores)], [write(Y, stores)], *readers]
+
+
+UNSEEN, BOTH_0, DISAGREE = [(), (1, 0)], [(0,), (0,)], [(), (), (1, 0), (1, 0)]
+
+# A program, what its threads' reads give in the outcome in question, and whether RC11 allows that.
+SHAPES = {
+    "MP": (message([write(Y)], [read(Y)]), UNSEEN, True),
+    "MP, release alone": (message([write(Y, REL)], [read(Y)]), UNSEEN, True),
+    "MP, acquire alone": (message([write(Y)], [read(Y, ACQ)]), UNSEEN, True),
+    "MP, both": (message([write(Y, REL)], [read(Y, ACQ)]), UNSEEN, False),
+    "MP, fences": (message([fence(REL), write(Y)], [read(Y), fence(ACQ)]), UNSEEN, False),
+    "MP, late fence": (message([write(Y), fence(REL)], [read(Y, ACQ)]), UNSEEN, True),
+    "a release sequence goes on in its thread": (
+        message([write(Y, REL), write(Y, value=2)], [read(Y, ACQ)]),
+        [(), (2, 0)],
+        False,
+    ),
+    "and through another's update": (
+        [*message([write(Y, REL)], [read(Y, ACQ)]), [swap(Y)]],
+        [(), (2, 0), (1,)],
+        False,
+    ),
+    "but not through another's write": (
+        [*message([write(Y, REL)], [read(Y, ACQ)]), [read(Y), write(Y, value=2)]],
+        [(), (2, 0), (1,)],
+        True,
+    ),
+    "a failed compare-and-swap releases nothing": (
+        [[write(X), write(Y), Instruction("cas", Y, REL, 2)], [read(Y, ACQ), read(X)]],
+        [(1,), (1, 0)],
+        True,
+    ),
+    "SB, release and acquire": (store_buffering(REL, ACQ), BOTH_0, True),
+    "SB, acq_rel fences": (store_buffering(RLX, RLX, fence("acq_rel")), BOTH_0, True),
+    "SB, seq_cst": (store_buffering(SC, SC), BOTH_0, False),
+    "SB, seq_cst fences": (store_buffering(RLX, RLX, fence()), BOTH_0, False),
+    "LB": ([[read(X), write(Y)], [read(Y), write(X)]], [(1,), (1,)], False),
+    "CoRR": ([[write(X)], [read(X), read(X)]], UNSEEN, False),
+    "two swaps of one value": ([[swap(X, value=1)], [swap(X)]], BOTH_0, False),
+    "IRIW, acquire": (independent_reads(SC, ACQ), DISAGREE, True),
+    "IRIW, seq_cst": (independent_reads(SC, SC), DISAGREE, False),
+    "IRIW, seq_cst fences": (independent_reads(RLX, RLX, fence()), DISAGREE, False),
+    # The fences are ordered, but nothing leads from the first to the second: the chain of reads
+    # through the middle thread is neither happens-before nor at one location.
+    "fences round a relaxed middle thread": (
+        [[write(X), fence(), write(Y)], [read(Y), write(Z)], [read(Z), fence(), read(X)]],
+        [(), (1,), (1, 0)],
+        True,
+    ),
+}
+
+
+@pytest.mark.parametrize(("program", "reads", "is_allowed"), SHAPES.values(), ids=SHAPES)
+def test_a_classic_shape(program, reads, is_allowed):
+    found, outcomes = explored(program, "c11")
+    assert found.complete, found
+    assert any(seen == tuple(reads) for seen, _ in outcomes) == is_allowed
+
+
+@pytest.mark.parametrize(("order", "is_allowed"), [(REL, True), (SC, False)])
+def test_each_threads_first_write_may_come_last(order, is_allowed):
+    program = [[write(a, order), write(b, order, value=2)] for a, b in [(X, Y), (Y, X)]]
+    _, outcomes = explored(program, "c11")
+    assert any(final == (1, 1, 0) for _, final in outcomes) == is_allowed
+
+
+def seeds(quick, slow):
+    later = [pytest.param(range(n, n + 20), marks=pytest.mark.slow) for n in range(20, slow, 20)]
+    return pytest.mark.parametrize("seeds", [range(quick), *later], ids=str)
+
+
+@seeds(4, 100)
+def test_the_outcomes_are_those_of_the_axioms(seeds):
+    for seed in seeds:
+        program = random_program(seed)
+        found, outcomes = explored(program, "c11")
+        assert found.complete, (seed, found)
+        assert outcomes == allowed(program)[0], seed
+
+
+@seeds(4, 100)
+def test_the_races_are_those_of_the_axioms(seeds):
+    for seed in seeds:
+        program = random_program(seed, plain=True)
+        expected, is_racy = allowed(program)
+        found, outcomes = explored(program, "c11")
+        if is_racy:
+            assert found.failure.kind == "race", seed
+            found, outcomes = explored(program, "c11", races=False)
+        assert found.complete, (seed, found)
+        assert outcomes == expected, seed
+
+
+@seeds(3, 60)
+def test_each_weaker_model_has_every_outcome_of_a_stronger(seeds):
+    for seed in seeds:
+        sc, tso, c11 = (explored(random_program(seed), each)[1] for each in ("sc", "tso", "c11"))
+        assert sc <= tso <= c11, seed
