@@ -85,6 +85,21 @@ class SequentialRun:
         # No address is shown to the program twice, so each is a variable.
         self._unused = stack.stop
         self._addresses: dict[int, int] = {}  # of the live local arrays, by start
+        self._handlers = ops.Handlers[Callable[[Task, Node, Any], object]](
+            {
+                ops.COMPUTE: self._compute,
+                ops.NOW: self._tell_time,
+                ops.STAMP: self._tell_time,
+                ops.ALLOCATE: self._allocate,
+                ops.RELEASE: self._release,
+                ops.DEEPEN: self._deepen,
+                # These matter only where another core could see them.
+                **dict.fromkeys(
+                    (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN),
+                    lambda *_: None,
+                ),
+            }
+        )
         root = Task(plan.calls[0].start(), stack.start)
         with _in_use([array.region for array in layout.arrays.values()]):
             self.value = self._run(root)
@@ -168,7 +183,7 @@ class SequentialRun:
             self.accesses.append((address, code, node.number))
             self.lines.append(self._spend(task, node, 1))
             return self._access(code, address, operand)
-        return _HANDLERS[code](self, task, node, operand)
+        return self._handlers[code](task, node, operand)
 
     def _compute(self, task: Task, node: Node, ticks: int) -> None:
         self._computed += ticks
@@ -228,22 +243,6 @@ class SequentialRun:
         node.held += words
         node.declared = max(node.declared, node.held)
         return start
-
-
-_HANDLERS = ops.Handlers[Callable[[SequentialRun, Task, Node, Any], object]](
-    {
-        ops.COMPUTE: SequentialRun._compute,
-        ops.NOW: SequentialRun._tell_time,
-        ops.STAMP: SequentialRun._tell_time,
-        ops.ALLOCATE: SequentialRun._allocate,
-        ops.RELEASE: SequentialRun._release,
-        ops.DEEPEN: SequentialRun._deepen,
-        # These matter only where another core could see them.
-        **dict.fromkeys(
-            (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN), lambda *_: None
-        ),
-    }
-)
 
 
 @contextmanager

@@ -47,9 +47,9 @@ class LoneCore(SequentialRun):
 
     most_stack = 0  # the most words of local arrays that were live at once
 
-    def _allocate(self, task, node, words, name):
-        start, live = super()._allocate(task, node, words, name), node.held
-        self.locals.append(range(start, start + words))
+    def _allocate(self, task, node, array):
+        start, live = super()._allocate(task, node, array), node.held
+        self.locals.append(range(start, start + array[0]))
         while node.number:
             node = self.nodes[node.parent]
             live += node.held

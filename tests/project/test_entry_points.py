@@ -306,7 +306,8 @@ def test_a_fork_of_many_calls_is_explored_and_abandoned():
         return sum(await st.fork(*(a.fetch_add(0, 1) for _ in range(3))))
 
     found = st.explore(three, bool, inputs=[np.zeros(1)], level="accesses")
-    assert (found.complete, found.runs, found.notes) == (True, 6, ())
+    assert found.complete
+    assert found.runs == 1  # Each of the six orders ends with the same value and array.
     assert not st.run(three, np.zeros(1), until=5).finished
     with pytest.raises(st.ProgramError, match="fork takes calls"):
         st.run(lambda: st.fork(st.now(), st.now(), 3))

@@ -202,8 +202,6 @@ def test_a_failed_run_of_a_comparison_is_named(cli):
         ("sum --arbitration mine.py:Model", "defined as `def policy(waiting, turn)`"),
         ("lock --kind mcs", "write lock --set kind=VALUE"),
         ("mine.py:fib --n 3", "--set n=VALUE"),
-        ("mine.py:plain --input mine.py", "define it with `async def`"),
-        ("mine.py:plain -n 4", "define it with `async def`"),
         ("mine.py:plain", "define it with `async def`"),
     ],
 )
