@@ -64,3 +64,10 @@ _path_of_a_test = pytest.fixture(autouse=True, name="_path_of_a_test")(_keeping_
 _path_of_a_module = pytest.fixture(autouse=True, name="_path_of_a_module", scope="module")(
     _keeping_the_path
 )
+
+
+@pytest.fixture
+def only_the_reduced_search(monkeypatch):
+    """The search by preemptions takes no short cuts, and in small programs would hide any fault."""
+    monkeypatch.setattr("stealtree.exploring.stateful.search._HEAD_START", 0)
+    monkeypatch.setattr("stealtree.exploring.stateful.search._REDUCED_TURN", 10**9)

@@ -18,12 +18,7 @@ from generated import (
 )
 from support import Register, scripts, time_adds_up
 
-
-@pytest.fixture(autouse=True)
-def _only_the_reduced_search(monkeypatch):
-    """The other takes no short cuts, and in programs this small would make up for any fault."""
-    monkeypatch.setattr("stealtree.exploring.stateful.search._HEAD_START", 0)
-    monkeypatch.setattr("stealtree.exploring.stateful.search._REDUCED_TURN", 10**9)
+pytestmark = pytest.mark.usefixtures("only_the_reduced_search")
 
 
 def agrees(program, **options):

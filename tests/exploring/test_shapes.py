@@ -11,10 +11,8 @@ from translated import FLAGS, HOLDS
 
 from stealtree.memory.events import Access, Visit
 
+pytestmark = pytest.mark.usefixtures("only_the_reduced_search")
 slow = pytest.mark.slow
-
-UNSEEN_FLAGS = ("globals", "import by name", "sys.modules", "getattr", "cache", "on a library")
-unseen = pytest.mark.xfail(strict=True, reason="the search does not notice state reached so")
 
 # What a check may read beyond values and arrays.
 FIGURES = {
@@ -122,9 +120,7 @@ def test_no_history_of_a_spin_fails_within_the_preemptions_that_are_said_to_be_c
     assert "incomplete" in found
 
 
-@pytest.mark.parametrize(
-    "how", [pytest.param(how, marks=unseen if how in UNSEEN_FLAGS else ()) for how in FLAGS]
-)
+@pytest.mark.parametrize("how", FLAGS)
 @slow
 def test_a_search_that_misses_an_effect_of_pythons_state_is_not_complete(how):
     raiser = (("read", 1), ("pulse", how, (("read", 0),)))
