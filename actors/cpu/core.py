@@ -454,8 +454,7 @@ class Core(Actor):
         return now
 
     def _read_clock(self, now: int, task: Task, _: None) -> int:
-        self.observer.read_clock(task)
-        return self._tell_time(now, task, None)
+        return self.observer.read_clock(self._tell_time(now, task, None), task)
 
     def _enter(self, now: int, task: Task, section: tuple[Any, bool, bool]) -> Visit:
         return self.observer.entered(self._tell_time(now, task, None), task, section)

@@ -9,6 +9,7 @@ from stealtree.actors.diagnostics.locations import current_line, users_line
 from stealtree.actors.engine.actor import NEVER
 from stealtree.memory.events import Access, Buffered, Log, Stall, Visit
 from stealtree.memory.operations import COMPARE_AND_SWAP, OPCODES, Operation
+from stealtree.memory.step_counts import Now
 
 
 class Observer:
@@ -80,9 +81,12 @@ class Observer:
             self._log.append(visit)
         return visit
 
-    def read_clock(self, task: Task) -> None:
-        if not self._spin.timed:
-            self.clock_reads[users_line(task)] = None
+    def read_clock(self, now: int, task: Task) -> int:
+        """The time as the program is to get it."""
+        if self._spin.timed:
+            return now
+        self.clock_reads[users_line(task)] = None
+        return Now(now)
 
     def finalize(self, end: int) -> None:
         for visit in self.visits:

@@ -176,6 +176,8 @@ class Exploration(Printed, Reportable):
         figures = [Figure("runs", "runs", self.runs), Figure("complete", "complete", self.complete)]
         settings: dict[str, object] = {**self.machine.to_dict(), "strategy": self.strategy}
         settings["level"] = self.level
+        if self.liveness:
+            settings["liveness"] = True
         lead, failure = str(self).splitlines()[0], self.failure or self.unfinished
         sections: list[Section] = []
         if self.worst is not None:

@@ -88,7 +88,7 @@ class _Search:
     def conclude(self) -> SearchStatistics:
         options, statistics, strategy = self._options, self._statistics, self._strategy
         if statistics.failed:
-            statistics.failed = _shrunk(statistics.failed, options)
+            statistics.failed = _shrunk(statistics.failed, options, statistics)
         if not self._is_exhaustive:
             if statistics.runs == options.runs:  # which is how sampling always ends
                 statistics.stopped = ""
@@ -134,7 +134,8 @@ def cross_examine(options: SearchOptions, statistics: SearchStatistics) -> None:
     check, in_doubt = options.check, bool(statistics.all_gaps())
 
     def if_it_is_news(result: Result) -> object:
-        is_known = outcome_of(result) in statistics.outcomes and not statistics.reads
+        reads_more = statistics.reads or statistics.reads_history
+        is_known = not reads_more and outcome_of(result) in statistics.outcomes
         if check is None or (is_known and not isinstance(check, Linearizability)):
             return None
         return check(result)
@@ -144,18 +145,21 @@ def cross_examine(options: SearchOptions, statistics: SearchStatistics) -> None:
     for choose in takewhile(lambda _: not options.is_overdue(), samples):
         verdict = judge(ByMessages(options.plan, bounds).run(choose), if_it_is_news)
         if verdict.fails:
-            statistics.fail(_shrunk(verdict, options))
+            statistics.fail(_shrunk(verdict, options, statistics))
             statistics.notes.append("A random run by messages found it, after the search had not.")
             return
         if verdict.kind == "cut":  # More would only be as long.
             return
 
 
-def _shrunk(failing: Verdict, options: SearchOptions) -> Verdict:
+def _shrunk(failing: Verdict, options: SearchOptions, statistics: SearchStatistics) -> Verdict:
     kind, bounds = type(failing.execution), failing.execution.bounds
-    return shrink(
-        failing, lambda choose: judge(kind(options.plan, bounds).run(choose), options.check)
-    )
+
+    def attempt(choose: Chooser) -> Verdict:
+        statistics.show_progress()  # That is where a search is cancelled.
+        return judge(kind(options.plan, bounds).run(choose), options.check)
+
+    return shrink(failing, attempt)
 
 
 def _strategy(options: SearchOptions, kind: type[Execution], *, counts: bool) -> Strategy:

@@ -13,6 +13,7 @@ from stealtree.exploring.verdict import Verdict, check_same, judge
 from stealtree.host.memory_limit import check_memory
 from stealtree.memory.events import TaskEvent
 from stealtree.plan import Plan
+from stealtree.result.watching import HISTORY
 from stealtree.schedules.execution import Bounds, Execution
 from stealtree.text import counted
 
@@ -53,6 +54,7 @@ class SearchStatistics:
         self.endless: list[Verdict] = []
         self.outcomes: set[str] = set()  # those that the check has passed
         self.reads: dict[str, None] = {}  # the parts of a result that it read, beyond outcomes
+        self.reads_history = False
         self.covers_counts = False
         self.forks_in_turn = False
         self.exhaustive_to: int | None = None
@@ -87,6 +89,7 @@ class SearchStatistics:
         self._held_back |= execution.held_back
         self.loops |= dict.fromkeys(line for _, line in execution.loops)
         self.reads |= dict.fromkeys(coverage.beyond_outcomes(verdict.reads.names))
+        self.reads_history |= HISTORY in verdict.reads.names
         self.outcomes.add(verdict.outcome)
         self.forks_in_turn |= not execution.plan.stealing and execution.has(TaskEvent, _is_push)
         if verdict.kind == "cut":
@@ -164,7 +167,7 @@ class SearchStatistics:
             loops, them = ("loop", "it") if len(self.loops) == 1 else ("looping", "each loop")
             cuts.append(
                 f"the {loops} at {lines} was cut short as a spin; "
-                f"write {them} with wait_until or st.spin"
+                f"write {them} with wait_until or st.spin, and keep no count in it"
             )
         if self._held_back and not cuts:
             cuts.append(

@@ -12,7 +12,7 @@ from stealtree.memory.errors import (
 )
 from stealtree.plan import name_of
 from stealtree.result import Result
-from stealtree.result.watching import Reads, watched
+from stealtree.result.watching import Reads, call_watched
 from stealtree.schedules.execution import Execution
 
 
@@ -51,7 +51,7 @@ def judge(execution: Execution, check: Check | None) -> Verdict:
         result, reads = execution.result(), Reads()
         outcome = outcome_of(result)  # before the check, which may change the arrays
         try:
-            returned = check(watched(result, reads))
+            returned = call_watched(check, result, reads)
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as raised:  # pytest.fail raises no Exception

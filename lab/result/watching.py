@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stealtree.analysis.events import Events
 from stealtree.memory.events import Event, Stream, Visit
+from stealtree.memory.step_counts import Beginning, End, on_misuse
 from stealtree.result import Result
 
 T = TypeVar("T")
@@ -31,7 +32,15 @@ class _Watch:
     read: Callable[[str], object]
 
 
-def watched(result: Result, reads: Reads) -> Result:
+def call_watched(check: Callable[[Result], T], result: Result, reads: Reads) -> T:
+    token = on_misuse.set(lambda: reads.names.setdefault("ticks"))
+    try:
+        return check(_watched(result, reads))
+    finally:
+        on_misuse.reset(token)
+
+
+def _watched(result: Result, reads: Reads) -> Result:
     def noting(record: object, name: str) -> object:
         if not name.startswith("__"):
             reads.names[name] = None
@@ -91,18 +100,32 @@ class _WatchedStream(Stream):
         self._reads = reads
 
     def merged(self, kinds: tuple[type[Any], ...]) -> Iterator[Event]:
-        return self._asked_for(*kinds).merged(*kinds)
+        if kinds == (Visit,):
+            return iter(self.of(Visit))
+        return self._noted("events").merged(*kinds)
 
     def of(self, kind: type[Any], wanted: NDArray[Any] | None = None) -> list[Any]:
-        events = self._asked_for(kind)
+        if kind is Visit and wanted is None:
+            return [*self._visits]
+        events = self._noted("events")
         return events.of(kind) if wanted is None else events.where(kind, wanted)
 
     def column(self, kind: type[Any], name: str) -> NDArray[Any]:
-        return self._asked_for(kind).column(kind, name)
+        if kind is not Visit:
+            return self._noted("events").column(kind, name)
+        has_ticks = name in ("tick", "stop", "landed")
+        return self._noted("ticks" if has_ticks else self._name_of_visits()).column(kind, name)
 
-    def _asked_for(self, *kinds: type[Any]) -> Events:
-        name = "events"
-        if kinds == (Visit,):
-            name = HISTORY if all(visit.ordered for visit in self._events.of(Visit)) else "sections"
+    @functools.cached_property
+    def _visits(self) -> list[Visit]:
+        return [
+            attrs.evolve(v, tick=Beginning(v.tick), stop=End(v.stop), landed=End(v.landed))
+            for v in self._noted(self._name_of_visits()).of(Visit)
+        ]
+
+    def _name_of_visits(self) -> str:
+        return HISTORY if all(visit.ordered for visit in self._events.of(Visit)) else "sections"
+
+    def _noted(self, name: str) -> Events:
         self._reads.names[name] = None
         return self._events

@@ -1,6 +1,12 @@
 """What a check may read of a result, and what the search then says."""
 
+import enum
+import re
+from fractions import Fraction
+from pathlib import Path
+
 import attrs
+import numpy as np
 import pytest
 
 import stealtree as st
@@ -207,3 +213,63 @@ def test_a_loop_that_fills_a_buffer_is_a_limit():
     found = st.explore(scripts([0, 0], knock, lambda a: a.write(0, 1), memory="tso"))
     assert found
     assert "can fill a store buffer without end" in found.limits[0]
+
+
+@pytest.mark.parametrize(
+    ("use", "is_covered"),
+    [
+        (lambda a, b: a.stop <= b.tick, True),
+        (lambda a, b: a.tick < b.tick, False),
+        (lambda a, b: a.stop - a.tick, False),
+        (lambda a, b: a.stop < 100, False),
+    ],
+)
+def test_of_the_visits_ticks_only_which_ended_before_which_began_is_covered(use, is_covered):
+    found = st.explore(
+        scripts([0], get, lambda a: put(a, 1)), lambda r: use(*r.events.of(Visit)) is not None
+    )
+    assert found.complete is is_covered
+    assert is_covered or "the result's ticks" in found.limits[0]
+
+
+def test_a_check_cannot_compute_with_returned_time_stamps():
+    async def timed(a):
+        return await st.now(), await add(a), await st.now()
+
+    found = st.explore(scripts([0], timed, add), lambda r: r.values[0][2] - r.values[0][0] < 500)
+    assert "the result's ticks" in found.limits[0]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_sentinels_are_told_apart(step):
+    nothing, gave_up = object(), object()
+
+    @st.operation
+    async def take(a):
+        return [nothing, gave_up][await a.read(0)]
+
+    class Full:
+        def take(self):
+            return 1
+
+    scenario = scripts([0], *[take, lambda a: a.write(0, 1)][::step])
+    check = st.linearizable(Full, may_fail={"take": gave_up})
+    assert st.explore(scenario, check).failure.kind == "check"
+
+
+def test_constants_of_many_kinds_can_be_read():
+    access = enum.Flag("access", "READ WRITE", module=__name__)
+    constants = (re.compile("a"), int | None, np.add, Fraction(1, 3), Path("a"))
+
+    async def script(a):
+        return len(constants), (access.READ | access.WRITE).value, await add(a)
+
+    st.explore(scripts([0], script, script)).assert_complete()
+
+
+def test_branches_that_wait_for_each_other_are_not_proved_live():
+    scenario = st.Scenario(cores=1)
+    flag = scenario.array("flag", [0])
+    scenario.program(lambda: st.fork(flag.wait_until(0, bool), flag.write(0, 1)))
+    assert "may hang" in st.explore(scenario, level="accesses").notes[0]
+    assert "may hang" in st.explore(scenario, liveness=True).limits[0]

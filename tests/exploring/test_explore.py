@@ -183,7 +183,7 @@ def test_petersons_lock_with_a_plain_loop_has_no_failure(level):
     assert found
     cut_short = (
         f"the loop at test_explore.py:{visit.__code__.co_firstlineno + 3} was cut short as a spin; "
-        "write it with wait_until or st.spin"
+        "write it with wait_until or st.spin, and keep no count in it"
     )
     assert found.limits == ((cut_short,) if level == "messages" else ())
 

@@ -22,7 +22,7 @@ def state_after(function, *answers):
     task = Stepper(function(a), 0, in_turn=True)
     for answer in (None, *answers):
         task.advance(answer)
-    state = task.state()
+    state = task.state({})
     task.close()
     return state
 

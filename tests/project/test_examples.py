@@ -225,6 +225,6 @@ def test_the_notebook(tmp_path):
 
 def test_fair_cycles(lines):
     # Two cores each write, read and write.
-    cycles = [line.partition(" can repeat")[0] for line in lines if line.startswith("a cycle of")]
+    cycles = [line.partition(" can repeat")[0] for line in lines if line.startswith("livelock")]
     assert len(cycles) == 2
-    assert cycles[0] == "a cycle of 6 steps"
+    assert cycles[0] == "livelock: a cycle of 6 steps"

@@ -57,7 +57,7 @@ class Automata:
         self.loops: dict[str, None] = {}  # the lines of the plain loops that were cut
         self.counters: dict[str, None] = {}  # the lines that found no end of values in a word
         self.clock_reads: dict[str, None] = {}  # the lines that ask for the time
-        self.forks_in_turn = False
+        self.forks_in_turn = self.has_loops = False
         self.stealing = plan.stealing
         self.model = UNBOUNDED if plan.machine.buffers else MemoryModel(0)
         self.shared = fingerprint(*given_in(plan)).opened  # Each step must leave them as they are.
@@ -236,6 +236,7 @@ class Automata:
 
     def _add(self, node: Node, key: Hashable, edge: Edge) -> Edge:
         node.edges[key] = edge
+        self.has_loops |= edge.back
         self._link(node.joined if node.branches else node, edge.node)
         return edge
 

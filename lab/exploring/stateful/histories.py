@@ -21,7 +21,8 @@ class Histories:
 
     tracks = False
 
-    def __init__(self) -> None:
+    def __init__(self, shared: Mapping[int, object]) -> None:
+        self._shared = shared  # the Python objects that every run of a task has in common
         self.cut: dict[str, None] = {}  # the lines of the operations that it lost track of
         self._states: list[Hashable] = [self._start()]
         self._numbers = {self._states[0]: 0}
@@ -53,7 +54,7 @@ class Histories:
 
     def _first_like(self, node: Node) -> Node:
         """Of those with the same thread, operation, arguments and result."""
-        call = fingerprint(node.visit)
+        call = fingerprint(node.visit, constants=self._shared)
         key = node if call.unread else (node.thread, len(node.inside), call)
         return self._calls.setdefault(key, node)
 
@@ -65,9 +66,8 @@ class Linearizations(Histories):
 
     def __init__(self, checks: Sequence[Linearizability], shared: Mapping[int, object]) -> None:
         self.checks = checks
-        self._shared = shared
         self._monitors = [*map(Monitor, checks)]
-        super().__init__()
+        super().__init__(shared)
 
     def seen_by_check(self, history: int) -> Hashable:
         return self.is_suspect(history)
@@ -111,9 +111,9 @@ class WholeHistories(Histories):
 
     tracks = True
 
-    def __init__(self, repeats: int) -> None:
+    def __init__(self, repeats: int, shared: Mapping[int, object]) -> None:
         self._repeats = repeats
-        super().__init__()
+        super().__init__(shared)
 
     def _start(self) -> Hashable:
         return frozenset()

@@ -6,6 +6,8 @@ classes, modules and suspended coroutines, which pickle does not open, are opene
 functions of Python's library and of installed packages keep in their globals counts as constant.
 """
 
+import copyreg
+import enum
 import functools
 import gc
 import inspect
@@ -57,15 +59,19 @@ class Fingerprint:
 
 
 def fingerprint(*roots: object, constants: Mapping[int, object] | None = None) -> Fingerprint:
-    """Of all that can be reached from `roots`. The `constants`, by id, are not opened."""
-    reader = _Reader(file := io.BytesIO(), constants or {})
+    """Of all that can be reached from `roots`. The `constants`, by id, are not opened.
+
+    With those given, any other object of the user's is taken for the task's own, and for the same
+    as one like it in another run of that task. Without them, each is known by its identity.
+    """
+    reader = _Reader(file := io.BytesIO(), constants)
     reader.read(roots)
     return Fingerprint(file.getvalue(), (*reader.unread,), reader.opened)
 
 
 def reachable(*roots: object) -> list[object]:
     """The objects that a fingerprint of `roots` looks into."""
-    reader = _Collector(io.BytesIO(), {})
+    reader = _Collector(io.BytesIO(), None)
     reader.read(roots)
     return [*reader.opened.values()]
 
@@ -92,11 +98,12 @@ def _unstarted(argument: object) -> object:
 class _Reader(pickle.Pickler):
     """Plain containers and numbers are pickled as ever. All else comes to `reducer_override`."""
 
-    def __init__(self, file: io.BytesIO, constants: Mapping[int, object]) -> None:
+    def __init__(self, file: io.BytesIO, constants: Mapping[int, object] | None) -> None:
         super().__init__(file, protocol=4)
         self.opened: dict[int, object] = {}
         self.unread: dict[str, None] = {}
-        self._constants = constants
+        self._constants = constants or {}
+        self._by_identity = constants is None
         self._names: dict[int, str] = {}
 
     def read(self, roots: object) -> None:
@@ -131,7 +138,7 @@ class _Reader(pickle.Pickler):
             return id(thing), self._named(_attributes_of(thing, vars(thing)))
         if kind in _WRAPPED:
             return kind.__name__, [getattr(thing, name) for name in _WRAPPED[kind]]
-        if kind in (types.CodeType, Scenario):
+        if kind in (object, types.CodeType, Scenario):
             return id(thing), []
         if kind is types.MappingProxyType:
             return "mapping", [{**thing}]
@@ -144,7 +151,8 @@ class _Reader(pickle.Pickler):
         try:
             if kind.__module__ == "itertools":  # Newer Pythons warn of these, or refuse them.
                 raise TypeError
-            reduced = thing.__reduce_ex__(4)
+            reducer = copyreg.dispatch_table.get(kind)
+            reduced: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
         except Exception:
             name, of_kind = self._names.get(id(thing)), f"of type {kind.__name__}"
             self.unread[f"{name} ({of_kind})" if name else f"an object {of_kind}"] = None
@@ -155,7 +163,8 @@ class _Reader(pickle.Pickler):
         # A class of the user's may keep some of its attributes out of its pickle.
         own = getattr(thing, "__dict__", {}) if is_users_class(kind) else {}
         self._named(own)
-        return "object", [*reduced[:3], *items, own]
+        identity = id(thing) if self._by_identity and is_users_class(kind) else None
+        return identity, [*reduced[:3], *items, own]
 
     def _open_function(self, function: types.FunctionType) -> Opened:
         code, cells = function.__code__, function.__closure__ or ()
@@ -279,10 +288,11 @@ def names_in(code: types.CodeType) -> tuple[str, ...]:
 
 def _members(cls: type) -> dict[str, object]:
     """Without what Python itself keeps in a class, some of which it adds on first use."""
+    pythons = "_" if issubclass(cls, enum.Enum) else ("__", "_abc_")
     return {"bases": cls.__bases__} | {
         f"{cls.__name__}.{name}": value
         for name, value in vars(cls).items()
-        if inspect.isfunction(value) or not name.startswith(("__", "_abc_"))
+        if inspect.isfunction(value) or not name.startswith(pythons)
     }
 
 

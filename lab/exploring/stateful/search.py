@@ -58,10 +58,11 @@ def search_orders(options: SearchOptions, *, insist: bool) -> SearchStatistics:
     opaque_time = True
     while True:
         automata = Automata(options.plan, options.bounds, opaque_time=opaque_time)
-        histories = Histories()
-        if checks is not None:
-            spins = options.bounds.spins
-            histories = Linearizations(checks, automata.shared) if checks else WholeHistories(spins)
+        histories = Histories(automata.shared)
+        if checks:
+            histories = Linearizations(checks, automata.shared)
+        elif checks is not None:
+            histories = WholeHistories(options.bounds.spins, automata.shared)
         try:
             with automata, _fewer_collections():
                 return _Search(options, automata, histories, insist=insist).run()
@@ -130,6 +131,15 @@ class _Search:
         statistics.forks_in_turn |= automata.forks_in_turn
         if not automata.opaque_time:
             statistics.gaps.append(coverage.reads_the_clock(automata.clock_reads))
+        if automata.stealing and automata.has_loops:
+            # The search gives every branch a core, as no scheduler promises to.
+            waiting = (
+                "a branch that loops until another has run may hang if no core steals that one"
+            )
+            if self._options.liveness:
+                statistics.gaps.append(f"{waiting}; write the branches as scripts")
+            else:
+                statistics.notes.append(f"Every branch had a core of its own, but {waiting}.")
         if automata.counters:
             statistics.gaps.append(
                 f"the word read at {', '.join(automata.counters)} took over "
@@ -229,6 +239,7 @@ class _Search:
         options = self._options
 
         def attempt(order: list[int]) -> Verdict:
+            self._statistics.show_progress()  # That is where a search is cancelled.
             return judge(in_order(options.plan, options.bounds, order), options.check)
 
         ends = filter(None, islice(self._fewest_first, _SHRINKING_STATES))
@@ -240,7 +251,7 @@ class _Search:
         return reordered(failing, attempt)
 
     def _look_for_a_livelock(self) -> None:
-        graph = StateGraph(self._graph.automata, Histories(), self._graph.start.nodes)
+        graph = StateGraph(self._graph.automata, Histories({}), self._graph.start.nodes)
         graph.held_back = self._graph.held_back
         search = fair_cycle(graph)
         try:
@@ -259,6 +270,6 @@ class _Search:
             return proof
         execution = self._real_run(way_in + cycle, and_on=False)
         execution.cycle_from = self._real_run(way_in, and_on=False).events().end + 1
-        problem = f"a cycle of {counted(len(cycle), 'step')} can repeat for ever"
+        problem = f"livelock: a cycle of {counted(len(cycle), 'step')} can repeat for ever"
         error = StuckError(f"{problem}, though every core keeps moving: {execution.who_waits}")
         return Verdict(execution, "livelock", error)

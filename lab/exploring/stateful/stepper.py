@@ -71,7 +71,7 @@ class Stepper:
         """Equal for two turns of a loop."""
         return *(position(task.steps) for task in self.task.lineage()), self.operation[1]
 
-    def state(self, constants: Mapping[int, object] | None = None) -> Fingerprint | None:
+    def state(self, constants: Mapping[int, object]) -> Fingerprint | None:
         """All that decides what it will do, or None if that cannot be read in full."""
         frames = [task.steps for task in self.task.lineage()]
         state = fingerprint(self.operation[:3], frames, self.task.top, constants=constants)
@@ -194,7 +194,7 @@ class Prober:
             if (
                 place in visited
                 and (looks := looks + 1) <= _FINGERPRINTS
-                and (state := task.state())
+                and (state := task.state({}))
             ):
                 if (state, repr(memory)) in states:
                     return Probe(left, step)
