@@ -88,6 +88,25 @@ class SequentialRun:
         # No address is shown to the program twice, so each is a variable.
         self._unused = stack.stop
         self._addresses: dict[int, int] = {}  # of the live local arrays, by start
+        self._handlers = ops.Handlers[Callable[[Task, Node, Any], object]](
+            {
+                ops.COMPUTE: self._compute,
+                ops.NOW: self._tell_time,
+                ops.STAMP: self._tell_time,
+                ops.ALLOCATE: self._allocate,
+                ops.RELEASE: self._release,
+                ops.DEEPEN: self._deepen,
+                ops.LINE: lambda task, *_: users_line(task),
+                ops.CHOOSE: self._choose,
+                ops.WAKE: self._wake,
+                **dict.fromkeys((ops.SPURIOUS, ops.PICK), lambda *_: 0),
+                # These matter only where another core could see them.
+                **dict.fromkeys(
+                    (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN),
+                    lambda *_: None,
+                ),
+            }
+        )
         root = Task(plan.calls[0].start(), stack.start)
         with _in_use([array.region for array in layout.arrays.values()]):
             self.value = self._run(root)
@@ -178,7 +197,7 @@ class SequentialRun:
                     "cannot start; explore it instead"
                 )
             return word
-        return _HANDLERS[code](self, task, node, operand)
+        return self._handlers[code](task, node, operand)
 
     def _choose(self, task: Task, node: Node, options: int) -> int:
         """As core 0 would, if it ran alone."""
@@ -245,26 +264,6 @@ class SequentialRun:
         node.held += words
         node.declared = max(node.declared, node.held)
         return start
-
-
-_HANDLERS = ops.Handlers[Callable[[SequentialRun, Task, Node, Any], object]](
-    {
-        ops.COMPUTE: SequentialRun._compute,
-        ops.NOW: SequentialRun._tell_time,
-        ops.STAMP: SequentialRun._tell_time,
-        ops.ALLOCATE: SequentialRun._allocate,
-        ops.RELEASE: SequentialRun._release,
-        ops.DEEPEN: SequentialRun._deepen,
-        ops.LINE: lambda run, task, *_: users_line(task),
-        ops.CHOOSE: SequentialRun._choose,
-        ops.WAKE: SequentialRun._wake,
-        **dict.fromkeys((ops.SPURIOUS, ops.PICK), lambda *_: 0),
-        # These matter only where another core could see them.
-        **dict.fromkeys(
-            (ops.FENCE, ops.ENTER, ops.LEAVE, ops.SPIN, ops.RETRY, ops.SPUN), lambda *_: None
-        ),
-    }
-)
 
 
 @contextmanager
