@@ -11,7 +11,8 @@ from stealtree.cli.command import command
 from stealtree.cli.output import Reporter
 from stealtree.cli.terminal import BAD_INPUT, complain
 from stealtree.host.output import note_source
-from stealtree.litmus.runner import LitmusReport, files_in, run_litmus
+from stealtree.litmus.report import LitmusReport
+from stealtree.litmus.runner import files_in, run_litmus
 from stealtree.memory.errors import InputError
 from stealtree.progress import progress_bar
 
@@ -23,22 +24,24 @@ def litmus(
     ],
     *,
     memory: Annotated[
-        str, f.option("--memory", metavar="NAME", help="tso or sc. Default: tso.")
-    ] = "tso",
+        str | None,
+        f.option("--memory", metavar="NAME", help="c11, tso or sc. Default: c11 for C, or tso."),
+    ] = None,
     seconds: Annotated[
         float, f.option("--seconds", metavar="S", help="Give a test up after so long. Default: 60.")
     ] = 60,
     as_json: f.AsJson = False,
     report: Reporter,
 ) -> int:
-    """Find every outcome of x86 litmus tests in herd's format, and judge their conditions.
+    """Find every outcome of x86 or C litmus tests in herd's formats, and judge their conditions.
 
     \b
     Examples:
       stealtree litmus examples/store_buffering.litmus
       stealtree litmus tests/ --memory sc
     """
-    memory, files = Machine(memory=memory).memory, [*files_in(paths)]
+    memory = None if memory is None else Machine(memory=memory).memory
+    files = [*files_in(paths)]
     alone = len(paths) == 1 and files == paths
     tests, refused = [], {}
     with progress_bar("litmus", len(files), "test") as bar:

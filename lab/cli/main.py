@@ -36,7 +36,7 @@ COMMANDS = {
     "compare": ("compare:compare", "Compare programs, schedulers, or one flag's values."),
     "replay": ("replay:replay", "Replay a memory trace."),
     "explore": ("explore:explore", "Search interleavings, or model-check the protocol."),
-    "litmus": ("litmus:litmus", "Find the outcomes of x86 litmus tests."),
+    "litmus": ("litmus:litmus", "Find the outcomes of x86 and C litmus tests."),
     "profile": ("profile:profile", "Measure a program's row of the paper's Table 1."),
     "claims": ("claims:claims", "Set the paper's bounds beside measurements."),
     "sweep": ("sweep:sweep", "Run a grid of settings into one CSV file."),

@@ -1,1 +1,1 @@
-"""Litmus tests in the format of the herd tools, for x86."""
+"""Litmus tests in the formats of the herd tools, for x86 and for C."""

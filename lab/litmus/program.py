@@ -1,13 +1,18 @@
-"""What a litmus test is: instructions for each thread, and a condition on the final state."""
+"""What a litmus test is: a first state, code for each thread, and a condition on the last state."""
 
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 import attrs
 
+from stealtree.litmus.c_program import Statement
+from stealtree.litmus.values import Numbers
+
 
 @attrs.frozen(order=True)
 class Register:
+    """In C, a thread's variable."""
+
     thread: int
     name: str
 
@@ -15,29 +20,43 @@ class Register:
         return f"{self.thread}:{self.name}"
 
 
-Place: TypeAlias = Register | str  # A string names a word of memory.
+@attrs.frozen(order=True)
+class Word:
+    """A word of memory. One that stands alone is an array of one."""
+
+    array: str
+    index: int = 0
+
+
+Place: TypeAlias = Register | Word
 Values: TypeAlias = Mapping[Place, int]
 
 
 @attrs.frozen
 class Instruction:
-    """`mov` copies the source to the target, `xchg` swaps them, and `mfence` has neither."""
+    """One of x86. It changes its target, and `xchg` and `xadd` also their source."""
 
+    line: int
     name: str
-    target: Place = ""
+    target: Place | None = None
     source: Place | int = 0
+    locked: bool = False
+    accumulator: Register | None = None  # what `cmpxchg` compares with, and gives the old value
 
 
 @attrs.frozen
 class Equals:
     place: Place
-    value: int
+    other: Place | int
 
     def holds(self, values: Values) -> bool:
-        return values[self.place] == self.value
+        other = self.other if isinstance(self.other, int) else values[self.other]
+        return values[self.place] == other
 
     def places(self) -> Iterator[Place]:
         yield self.place
+        if not isinstance(self.other, int):
+            yield self.other
 
 
 @attrs.frozen
@@ -65,11 +84,22 @@ def negation(condition: Proposition) -> Proposition:
 
 
 @attrs.frozen
-class Litmus:
-    name: str
-    initial: Values  # Any other place starts at 0.
-    threads: tuple[tuple[Instruction, ...], ...]
+class Question:
     shown: tuple[Place, ...]  # those that make up an outcome
     filter: Proposition  # Other runs are left out.
     quantifier: str  # exists, ~exists or forall
     condition: Proposition
+
+
+Code: TypeAlias = tuple[Instruction, ...] | Statement
+
+
+@attrs.frozen
+class Litmus:
+    name: str
+    is_c: bool
+    numbers: Numbers
+    arrays: Mapping[str, tuple[int, ...]]  # as they start, in the order of their addresses
+    registers: Mapping[Register, int]  # Any other starts at 0.
+    threads: tuple[Code, ...]
+    question: Question

@@ -1,103 +1,23 @@
-"""Explores a litmus test as a scenario, and gives its outcomes as text, JSON and a page."""
+"""Explores a litmus test as a scenario, and collects its outcomes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import attrs
 
 from stealtree.actors.machine import Machine
 from stealtree.exploring.explore import explore
-from stealtree.files.documents import HEADER
+from stealtree.exploring.findings import Exploration
+from stealtree.files.text import bad_line
+from stealtree.litmus.c_interpreter import run_c
 from stealtree.litmus.parser import read_litmus
-from stealtree.litmus.program import Instruction, Litmus, Place, Register
-from stealtree.memory.array import Array
+from stealtree.litmus.program import Litmus, Place, Register, Word
+from stealtree.litmus.report import LitmusResult
+from stealtree.litmus.values import UndefinedError, array_and_index, is_address
+from stealtree.litmus.x86_interpreter import run_x86
 from stealtree.memory.errors import InputError
-from stealtree.memory.operations import fence
-from stealtree.reports.page import Figure, Page, Reportable, Section, Table
 from stealtree.result import Result
-from stealtree.scenario import Scenario
-from stealtree.text import counted, harmless
-
-
-@attrs.frozen
-class LitmusResult:
-    name: str
-    file: str
-    quantifier: str
-    places: tuple[str, ...]
-    outcomes: Mapping[tuple[int, ...], bool]  # whether each meets the condition
-
-    @property
-    def observed(self) -> bool:
-        return any(self.outcomes.values())
-
-    @property
-    def holds(self) -> bool:
-        if self.quantifier == "forall":
-            return all(self.outcomes.values())
-        return self.observed == (self.quantifier == "exists")
-
-    def sentence(self, memory: str) -> str:
-        meeting, outcomes = sum(self.outcomes.values()), counted(len(self.outcomes), "outcome")
-        return harmless(
-            f"{self.name} under {memory}: the condition is met by {meeting:,} of {outcomes}, so "
-            f"`{self.quantifier}` {'holds' if self.holds else 'does not hold'}."
-        )
-
-    def table(self) -> Table:
-        rows = [(*values, meets) for values, meets in self.outcomes.items()]
-        return Table([*self.places, "meets the condition"], rows, "")
-
-    def to_dict(self) -> dict[str, Any]:
-        outcomes = [dict(zip(self.places, values, strict=True)) for values in self.outcomes]
-        about = {"name": self.name, "file": self.file, "quantifier": self.quantifier}
-        return {**about, "observed": self.observed, "holds": self.holds, "outcomes": outcomes}
-
-
-@attrs.frozen
-class LitmusReport(Reportable):
-    memory: str
-    tests: tuple[LitmusResult, ...]
-    refused: Mapping[str, str]  # the reason, by file
-    alone: bool  # One file was named, so its outcomes are shown.
-
-    def __str__(self) -> str:
-        shown = self.tests[0].table() if self.alone else self._summary()
-        return f"{shown}\n\n{self._lead()}"
-
-    def to_dict(self) -> dict[str, Any]:
-        refused = [{"file": file, "error": error} for file, error in self.refused.items()]
-        tests = [test.to_dict() for test in self.tests]
-        return {**HEADER, "memory": self.memory, "tests": tests, "refused": refused}
-
-    def _lead(self) -> str:
-        if self.alone:
-            return self.tests[0].sentence(self.memory)
-        holding = sum(test.holds for test in self.tests)
-        refused = f"; {counted(len(self.refused), 'file')} refused" if self.refused else ""
-        return (
-            f"Under {self.memory}, {holding:,} of {counted(len(self.tests), 'test')} hold{refused}."
-        )
-
-    def _summary(self) -> Table:
-        rows = [
-            (t.name, t.quantifier, len(t.outcomes), t.observed, t.holds, t.file) for t in self.tests
-        ]
-        return Table(
-            ["test", "quantifier", "outcomes", "observed", "holds", "file"], rows, "llrrrl"
-        )
-
-    def _page(self) -> Page:
-        sections = [
-            Section("Verdicts", tables=[self._summary()], warnings=[*self.refused.values()])
-        ]
-        sections += [
-            Section(t.name, t.sentence(self.memory), tables=[t.table()]) for t in self.tests
-        ]
-        figures = [Figure("memory", "memory", self.memory)]
-        return Page("Litmus tests", self._lead(), figures, sections, {"memory": self.memory})
+from stealtree.scenario import Scenario, ignore_races
 
 
 def files_in(paths: Iterable[Path]) -> Iterator[Path]:
@@ -109,64 +29,83 @@ def files_in(paths: Iterable[Path]) -> Iterator[Path]:
         yield from files
 
 
-def run_litmus(path: Path, memory: str, seconds: float) -> LitmusResult:
+def run_litmus(path: Path, memory: str | None, seconds: float) -> LitmusResult:
+    """With no `memory`, under its format's own model."""
     test = read_litmus(path)
+    memory = memory or ("c11" if test.is_c else "tso")
+    if memory == "c11" and not test.is_c:
+        raise InputError(f"{path} is an x86 test, which has no orders for c11; use tso or sc")
+    question = test.question
     outcomes: dict[tuple[int, ...], bool] = {}
 
     def note(result: Result) -> None:
-        values: dict[Place, int] = defaultdict(int, test.initial)
-        values |= {word: int(array[0]) for word, array in result.arrays.items()}
-        for registers in result.values:
-            values |= registers
-        if test.filter.holds(values):
-            outcomes[tuple(values[place] for place in test.shown)] = test.condition.holds(values)
+        values = _last_state(result)
+        if question.filter.holds(values):
+            outcome = tuple(values[place] for place in question.shown)
+            outcomes[outcome] = question.condition.holds(values)
 
-    found = explore(_scenario(test, memory), note, seconds=seconds, progress=lambda _: None)
-    if not found.complete:
-        raise InputError(
-            f"{path} has no verdict, since {found.limits[0]}; raise --seconds or shorten it"
-        )
-    places = tuple(map(str, test.shown))
-    return LitmusResult(
-        test.name, str(path), test.quantifier, places, dict(sorted(outcomes.items()))
-    )
+    scenario = _scenario(test, memory)
+    search = partial(explore, scenario, note, seconds=seconds, progress=lambda _: None)
+    found = search()
+    if race := found.failure is not None and found.failure.kind == "race":
+        ignore_races(scenario)
+        found = search()
+    _check_complete(found, path)
+    places = tuple(_label(test, place) for place in question.shown)
+    spelled = {
+        tuple(_spelled(test, value) for value in outcome): meets
+        for outcome, meets in sorted(outcomes.items())
+    }
+    return LitmusResult(test.name, str(path), memory, question.quantifier, places, spelled, race)
 
 
 def _scenario(test: Litmus, memory: str) -> Scenario:
     scenario = Scenario(Machine(cores=len(test.threads), memory=memory))
-    operands = (each for code in test.threads for i in code for each in (i.target, i.source))
-    names = dict.fromkeys(each for each in operands if each and isinstance(each, str))
-    words = {name: scenario.array(name, [test.initial.get(name, 0)]) for name in names}
+    arrays = {name: scenario.array(name, values) for name, values in test.arrays.items()}
     for thread, code in enumerate(test.threads):
-        own = {
-            p: v for p, v in test.initial.items() if isinstance(p, Register) and p.thread == thread
-        }
-        scenario.script(thread, _execute, code, words, own)
+        own = {each: value for each, value in test.registers.items() if each.thread == thread}
+        if isinstance(code, tuple):
+            scenario.script(thread, run_x86, code, arrays, own, test.numbers)
+        else:
+            scenario.script(thread, run_c, code, arrays, own, test.numbers, thread)
     return scenario
 
 
-async def _execute(
-    code: Sequence[Instruction], words: Mapping[str, Array], initial: Mapping[Register, int]
-) -> dict[Register, int]:
-    registers = defaultdict(int, initial)
-    for instruction in code:
-        match instruction.name, instruction.target, instruction.source:
-            case "mfence", _, _:
-                await fence()
-            case ("xchg", str(word), Register() as register) | (
-                "xchg",
-                Register() as register,
-                str(word),
-            ):
-                registers[register] = await words[word].swap(0, registers[register])
-            case "xchg", Register() as one, Register() as other:
-                registers[one], registers[other] = registers[other], registers[one]
-            case "mov", Register() as register, str(word):
-                registers[register] = await words[word].read(0)
-            case "mov", target, (int() | Register()) as source:
-                value = source if isinstance(source, int) else registers[source]
-                if isinstance(target, str):
-                    await words[target].write(0, value)
-                else:
-                    registers[target] = value
-    return dict(registers)
+def _last_state(result: Result) -> dict[Place, int]:
+    values: dict[Place, int] = defaultdict(int)
+    for name, array in result.arrays.items():
+        values |= {Word(name, index): int(value) for index, value in enumerate(array)}
+    for registers in result.values:
+        values |= registers
+    return values
+
+
+def _check_complete(found: Exploration, path: Path) -> None:
+    if found and found.complete:
+        return
+    failure = found.failure
+    if failure is not None and isinstance(failure.error, UndefinedError):
+        raise bad_line(path, failure.error.line, failure.error.problem)
+    if failure is not None and failure.kind != "deadlock":
+        raise failure.error
+    # The search's other reasons name lines of the interpreter, and all come of a loop.
+    reached = [limit for limit in found.limits if limit.startswith("it reached")]
+    if found and reached:
+        reason = f"{reached[0].partition(';')[0]}; raise --seconds or shorten it"
+    else:
+        reason = "a loop never ends in some run, or can count or write without end; bound it"
+    raise InputError(f"{path} has no verdict, since {reason}")
+
+
+def _label(test: Litmus, place: Place) -> str:
+    if isinstance(place, Register):
+        return str(place)
+    stands_alone = len(test.arrays[place.array]) == 1 and place.index == 0
+    return place.array if stands_alone else f"{place.array}[{place.index}]"
+
+
+def _spelled(test: Litmus, value: int) -> int | str:
+    if not is_address(value):
+        return value
+    array, index = array_and_index(value)
+    return f"&{_label(test, Word([*test.arrays][array], index))}"

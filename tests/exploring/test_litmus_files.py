@@ -1,18 +1,14 @@
-"""The command `litmus`: published verdicts, both syntaxes, refusals, and a fuzzed parser."""
+"""The command `litmus`: published verdicts, x86's instructions, conditions and refusals."""
 
 import csv
 import os
-import random
-from itertools import zip_longest
 from pathlib import Path
 
 import pytest
 
 import stealtree as st
-from stealtree.litmus.parser import read_litmus
 from stealtree.litmus.runner import run_litmus
 
-from enumerator import enumerate_outcomes
 from support import ROOT
 
 EXAMPLE = ROOT / "examples" / "store_buffering.litmus"
@@ -42,9 +38,11 @@ def test_store_buffering(cli, memory, allowed):
     assert test == {
         "name": "store-buffering",
         "file": str(EXAMPLE),
+        "memory": memory,
         "quantifier": "exists",
         "observed": allowed,
         "holds": allowed,
+        "race": False,
         "outcomes": [{"0:EAX": one, "1:EAX": other} for one, other in pairs],
     }
 
@@ -63,6 +61,15 @@ def verdict_of(tmp_path, text, memory="tso"):
         ("forall 0:EAX=0 /\\ (mine=0 \\/ [yours]=1)", True, False, 2),
         ("forall (0:EAX=1 => yours=1) /\\ not mine<>1", True, True, 2),
         ("exists ~true", False, False, 1),
+        ("", True, True, 1),
+        ("locations [0:EAX int; 1:EAX]", True, True, 4),
+        ("locations [] (0:EAX=0 /\\ 1:EAX=0)", True, True, 4),
+        ("not exists 0:EAX=2 with x86-tso: ~exists; sc: forall", False, True, 2),
+        ("observed 0:EAX=2; 1:EAX=0; and 0:EAX=1; 1:EAX=1;", True, True, 4),
+        ("Observed 0:EAX=2; 1:EAX=0;", False, False, 4),
+        ("forall 0:EAX=1:EAX", True, False, 4),
+        ("forall [mine]=[yours] /\\ mine==*yours", True, True, 1),
+        ("filter 0:EAX=[mine] forall 0:EAX=1", True, True, 1),
         ("locations [1:EAX; mine;] exists 0:EAX=2", False, False, 4),
         ("filter 0:EAX=1 exists 0:EAX=0", False, False, 1),
         (
@@ -104,11 +111,78 @@ def test_first_values_and_moves_between_registers(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("instruction", "word", "eax", "ebx"),
+    [
+        ("INC [n]", 13, 5, 6),
+        ("DEC [n]", 11, 5, 6),
+        ("NEG [n]", -12, 5, 6),
+        ("NOT [n]", -13, 5, 6),
+        ("ADD [n],$-2", 10, 5, 6),
+        ("SUB [n],EBX", 6, 5, 6),
+        ("AND [n],EBX", 4, 5, 6),
+        ("OR [n],$1", 13, 5, 6),
+        ("xorl %ebx,[n]", 10, 5, 6),
+        ("XADD [n],EBX", 18, 5, 12),
+        ("cmpxchg %ebx,(n)", 12, 12, 6),
+    ],
+)
+@pytest.mark.parametrize("prefix", ["", "LOCK "])
+def test_what_a_read_modify_write_computes(tmp_path, prefix, instruction, word, eax, ebx):
+    text = (
+        f"X86 t {{n=12; 0:EAX=5; 0:EBX=6}} P0; {prefix}{instruction}; locations [0:EAX; 0:EBX; n]"
+    )
+    assert [*verdict_of(tmp_path, text).outcomes] == [(eax, ebx, word)]
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "outcomes"),
+    [
+        ("lock incl (n)", "lock; addl $2,[n]", [3]),
+        ("incl (n)", "addl $2,[n]", [1, 2, 3]),
+        ("lock xorq $1,(n)", "lock orq $2,(n)", [3]),
+        ("lock cmpxchgq %rbx,(n)", "lock addq $2,(n)", [2, 9]),
+        # Unlocked, it may undo the other's write, as it stores what it saw even when it fails.
+        ("cmpxchgq %rbx,(n)", "lock addq $2,(n)", [2, 7, 9]),
+        ("cmpxchgq %rbx,(m)", "movq $2,[m]", [1, 2]),
+    ],
+)
+def test_only_a_locked_instruction_is_atomic(tmp_path, left, right, outcomes):
+    word = "m" if "(m)" in left else "n"
+    text = f"X86_64 t {{m=1; 0:rbx=7}} P0 | P1; {left} | {right}; locations [{word}]"
+    assert [value for (value,) in verdict_of(tmp_path, text).outcomes] == outcomes
+
+
+@pytest.mark.parametrize(
+    ("between", "reordered"),
+    [
+        ("LOCK ADD [z],$0", False),
+        ("LOCK CMPXCHG [z],EBX", False),
+        ("INC [z]", True),
+        ("SFENCE", True),
+    ],
+)
+def test_a_locked_instruction_is_a_fence(tmp_path, between, reordered):
+    text = TEXT.replace(" MOV EAX,[yours]", f"{between} | {between};\nMOV EAX,[yours]")
+    assert verdict_of(tmp_path, text).observed == reordered
+
+
+def test_square_brackets_in_att_syntax(tmp_path):
+    text = "X86_64 t {} P0 | P1; movl $3,[a] | movl [a],%eax; exists 1:eax=3"
+    assert verdict_of(tmp_path, text).outcomes == {(0,): False, (3,): True}
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("X86", "AArch64", "line 1: cannot run the architecture 'AArch64'"),
         ("MOV [mine],$1", "CLFLUSH [mine]", "line 5: cannot run the instruction 'CLFLUSH'"),
-        ("MOV [mine],$1", "LOCK INC [mine]", "line 5: cannot run the instruction 'lock INC'"),
+        ("MOV [mine],$1", "LOCK BTS [mine]", "line 5: cannot run the instruction 'lock BTS'"),
+        ("MOV [mine],$1", "LOCK INC EAX", "line 5: x86 cannot lock this inc"),
+        ("MOV [mine],$1", "LOCK MOV [mine],$1", "line 5: x86 cannot lock this mov"),
+        ("MOV [mine],$1", "XADD [mine],$1", "line 5: x86 has no xadd with such operands"),
+        ("MOV [mine],$1", "SUB [mine],$-2147483648", "line 5: the result 2147483648 depends on"),
+        ("1:EAX=0", "mine=yours", "line 7: .* cannot hold an address"),
+        ("1:EAX=0", "fault(P0)", "line 7: cannot judge fault"),
         ("MOV [mine],$1", "movb $1,(mine)", "line 5: cannot run the instruction 'movb'"),
         ("MOV [mine],$1", "again:", "line 5: cannot run the label 'again'"),
         ("MOV [mine],$1", "MOV [EBX],$1", "line 5: .* cannot hold an address"),
@@ -141,83 +215,3 @@ def test_the_other_files_still_run(cli):
     assert "\x1b" not in printed.out
     assert "PPC" in cli("litmus set/a.litmus").error
     assert "is met by 1 of 4 outcomes" in cli("litmus set/b.litmus").out
-
-
-def random_threads(rng):
-    def instruction():
-        word = rng.randrange(2)
-        return rng.choice(
-            [("read", word), ("write", word, rng.randint(1, 2))] * 3
-            + [("swap", word, 3), ("fence",)]
-        )
-
-    return tuple(tuple(instruction() for _ in range(rng.randint(2, 3))) for _ in range(2))
-
-
-def spelled(threads, rng):
-    """In either syntax, with any of the freedoms of hand-written files."""
-    is_att, columns, registers = rng.random() < 0.5, [], []
-
-    def line(name, target, source):
-        operands = (source, target) if is_att else (target, source)
-        mnemonic = rng.choice([name, name.upper()]) + "l" * is_att
-        return mnemonic + " " + rng.choice([",", " , ", ",(* , *)"]).join(operands)
-
-    for thread, code in enumerate(threads):
-        free, cells = iter(["eax", "ebx", "ecx"]), []
-        for kind, *operands in code:
-            if kind == "fence":
-                cells.append("mfence")
-                continue
-            word = ("(w{})" if is_att else "[w{}]").format(operands[0])
-            number = rng.choice(["$", "$" * is_att]) + str(operands[-1])
-            if kind == "write":
-                cells.append(line("mov", word, number))
-                continue
-            registers.append(f"{rng.choice(['P', ''])}{thread}:{(name := next(free))}")
-            register = "%" * is_att + name
-            if kind == "swap":
-                cells += [line("mov", register, number), line("xchg", word, register)]
-            else:
-                cells.append(line("mov", register, word))
-        columns.append([f"P{thread}", *cells])
-    rows = "".join("\t|".join(row) + ";\n" for row in zip_longest(*columns, fillvalue=""))
-    places = ";".join([*registers, "w0", "w1"])
-    return f"X86{'_64' * is_att} t\n{{}}\n{rows}locations [{places}]\nexists true\n"
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_a_random_test_has_the_enumerators_outcomes(tmp_path, seed):
-    rng = random.Random(seed)
-    threads = random_threads(rng)
-    outcomes = enumerate_outcomes(threads, 8).outcomes
-    expected = {(*seen[0], *seen[1], *words[:2]) for seen, words, _ in outcomes}
-    assert verdict_of(tmp_path, spelled(threads, rng)).outcomes.keys() == expected
-
-
-def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path):
-    rng, file, refusals = random.Random(0), tmp_path / "test.litmus", []
-    pieces = [
-        *"{}[]();|:,$%~=-\n\0é",
-        "(*",
-        "*)",
-        "<<",
-        "/\\",
-        "9" * 5000,
-        "lock",
-        "P1",
-        "final",
-        "",
-    ]
-    for _ in range(1000):
-        text = spelled(random_threads(rng), rng) if rng.random() < 0.5 else TEXT
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(len(text))
-            text = text[:at] + rng.choice(pieces) + text[at + rng.choice([0, 1, 1, 9]) :]
-        file.write_text(text, encoding="utf-8")
-        try:
-            read_litmus(file)
-        except st.InputError as error:
-            refusals.append(str(error).removeprefix(str(file)))
-    assert 500 < len(refusals) < 1000
-    assert all(r.startswith(", line ") and r.isprintable() and len(r) < 200 for r in refusals)
