@@ -47,7 +47,7 @@ class Executions(Histories):
     """A state's history is the number of its execution, which no check can see."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__({})
         self.numbered: list[_Execution] = []
         self._known: dict[Hashable, int] = {}
 
@@ -68,7 +68,7 @@ class C11Graph(StateGraph):
     def __init__(self, automata: Automata, *, turns: int, races: bool) -> None:
         self._executions, roots = Executions(), automata.roots()
         super().__init__(automata, self._executions, roots)
-        self._under_sc = StateGraph(automata, Histories(), roots)
+        self._under_sc = StateGraph(automata, Histories({}), roots)
         self._events = Events()
         self._turns = turns
         self._races = races
