@@ -37,5 +37,7 @@ class Allocator:
     def array(self, part: str, *words: int, order: str | None = None) -> Array:
         return self._scenario.array(f"{self.name}.{part}", words, order=order)
 
-    def by_core(self, part: str, cores: Iterable[int], *words: int) -> ByCore:
-        return ByCore({core: self.array(f"{part}{core}", *words) for core in cores})
+    def by_core(
+        self, part: str, cores: Iterable[int], *words: int, order: str | None = None
+    ) -> ByCore:
+        return ByCore({core: self.array(f"{part}{core}", *words, order=order) for core in cores})

@@ -1,4 +1,7 @@
-"""Queue locks that keep the lock, and the data under it, within one group of cores for a while."""
+"""Queue locks that keep the lock, and the data under it, within one group of cores for a while.
+
+Their words are relaxed, but where an access names the order that it needs under c11.
+"""
 
 from stealtree.analysis.sections import groups_of
 from stealtree.memory.errors import whole_number
@@ -35,9 +38,12 @@ class Cohort(Lock):
         memory = Allocator(scenario, name)
         self._limit = whole_number("limit", limit, 0)
         groups = _groups(scenario)
-        tails = {group: memory.array(f"tail{group}", NOBODY) for group in sorted({*groups})}
+        tails = {
+            group: memory.array(f"tail{group}", NOBODY, order="relaxed")
+            for group in sorted({*groups})
+        }
         self._tails = ByCore({core: tails[group] for core, group in enumerate(groups)})
-        self._nodes = memory.by_core("node", range(len(groups)), NOBODY, WAITING)
+        self._nodes = memory.by_core("node", range(len(groups)), NOBODY, WAITING, order="relaxed")
         # One core may release a ticket lock that another acquired.
         self._global = Ticket(scenario, f"{memory.name}.global")
 
@@ -45,26 +51,27 @@ class Cohort(Lock):
         node = self._nodes[core]
         await node.write(NEXT, NOBODY)
         await node.write(GRANT, WAITING)
-        ahead = await self._tails[core].swap(0, core)
+        ahead = await self._tails[core].swap(0, core, order="acq_rel")
         if ahead == NOBODY:
             await node.write(GRANT, 0)
         else:
-            await self._nodes[ahead].write(NEXT, core)
-        passes = await node.wait_until(GRANT, lambda word: word != WAITING)
+            await self._nodes[ahead].write(NEXT, core, order="release")
+        passes = await node.wait_until(GRANT, lambda word: word != WAITING, order="acquire")
         if passes == 0:
             await self._global.acquire(core)
 
     async def release(self, core: int) -> None:
         node = self._nodes[core]
-        passes, behind = await node.read(GRANT), await node.read(NEXT)
+        passes = await node.read(GRANT)
+        behind = await node.read(NEXT, order="acquire")
         if behind != NOBODY and passes < self._limit:
-            await self._nodes[behind].write(GRANT, passes + 1)
+            await self._nodes[behind].write(GRANT, passes + 1, order="release")
             return
         await self._global.release(core)
         if behind == NOBODY:
             if await self._tails[core].compare_and_swap(0, core, NOBODY) == core:
                 return
-            behind = await node.wait_until(NEXT, lambda word: word != NOBODY)
+            behind = await node.wait_until(NEXT, lambda word: word != NOBODY, order="acquire")
         await self._nodes[behind].write(GRANT, 0)
 
 
@@ -82,7 +89,7 @@ class CNA(Lock):
         self._tail = memory.array("tail", NOBODY)
         self._nodes = ByCore(
             {
-                core: memory.array(f"node{core}", NOBODY, WAITING, group, NOBODY)
+                core: memory.array(f"node{core}", NOBODY, WAITING, group, NOBODY, order="relaxed")
                 for core, group in enumerate(_groups(scenario))
             }
         )
@@ -91,21 +98,21 @@ class CNA(Lock):
         node = self._nodes[core]
         await node.write(NEXT, NOBODY)
         await node.write(GRANT, WAITING)
-        ahead = await self._tail.swap(0, core)
+        ahead = await self._tail.swap(0, core, order="acq_rel")
         if ahead == NOBODY:
             await self._grant(core)
         else:
-            await self._nodes[ahead].write(NEXT, core)
-            await node.wait_until(GRANT, lambda word: word != WAITING)
+            await self._nodes[ahead].write(NEXT, core, order="release")
+            await node.wait_until(GRANT, lambda word: word != WAITING, order="acquire")
 
     async def release(self, core: int) -> None:
         node = self._nodes[core]
         secondary, passes = await self._granted(core)
-        behind = await node.read(NEXT)
+        behind = await node.read(NEXT, order="acquire")
         if behind == NOBODY:
             if await self._leave_empty_queue(core, secondary):
                 return
-            behind = await node.wait_until(NEXT, lambda word: word != NOBODY)
+            behind = await node.wait_until(NEXT, lambda word: word != NOBODY, order="acquire")
         if passes < self._limit:
             before, successor = await self._find_successor(core, behind)
             if successor != NOBODY:
@@ -122,7 +129,7 @@ class CNA(Lock):
     async def _leave_empty_queue(self, core: int, secondary: int) -> bool:
         """The secondary queue, if any, becomes the main one. It fails if a core has just joined."""
         last = NOBODY if secondary == NOBODY else await self._nodes[secondary].read(SECONDARY_TAIL)
-        if await self._tail.compare_and_swap(0, core, last) != core:
+        if await self._tail.compare_and_swap(0, core, last, order="release") != core:
             return False
         if secondary != NOBODY:
             await self._grant(secondary)
@@ -132,7 +139,7 @@ class CNA(Lock):
         """The core before the first waiter of this core's group, and that waiter or NOBODY."""
         group, before = await self._nodes[core].read(GROUP), core
         while waiter != NOBODY and await self._nodes[waiter].read(GROUP) != group:
-            before, waiter = waiter, await self._nodes[waiter].read(NEXT)
+            before, waiter = waiter, await self._nodes[waiter].read(NEXT, order="acquire")
         return before, waiter
 
     async def _set_aside(self, secondary: int, first: int, last: int) -> int:
@@ -151,7 +158,9 @@ class CNA(Lock):
 
     async def _grant(self, core: int, secondary: int = NOBODY, passes: int = 0) -> None:
         """Both numbers share a word, since a second write would fetch the waiter's node again."""
-        await self._nodes[core].write(GRANT, passes * (len(self._nodes) + 1) + secondary + 1)
+        await self._nodes[core].write(
+            GRANT, passes * (len(self._nodes) + 1) + secondary + 1, order="release"
+        )
 
     async def _granted(self, core: int) -> tuple[int, int]:
         """The `secondary` and the `passes` that came with the lock."""

@@ -32,25 +32,26 @@ class ReaderPreference(ReaderWriterLock):
 
     async def acquire(self, core: int) -> None:
         while True:
-            await self._word.wait_until(0, lambda word: word == FREE)
-            if await self._word.compare_and_swap(0, FREE, WRITER) == FREE:
+            await self._word.wait_until(0, lambda word: word == FREE, order="relaxed")
+            if await self._word.compare_and_swap(0, FREE, WRITER, order="acquire") == FREE:
                 return
 
     async def release(self, core: int) -> None:
-        await self._word.fetch_add(0, -WRITER)
+        await self._word.fetch_add(0, -WRITER, order="release")
 
     async def acquire_read(self, core: int) -> None:
-        if await self._word.fetch_add(0, READER) & WRITER:
-            await self._word.wait_until(0, lambda word: not word & WRITER)
+        if await self._word.fetch_add(0, READER, order="acquire") & WRITER:
+            await self._word.wait_until(0, lambda word: not word & WRITER, order="acquire")
 
     async def release_read(self, core: int) -> None:
-        await self._word.fetch_add(0, -READER)
+        await self._word.fetch_add(0, -READER, order="release")
 
 
 class WriterPreference(ReaderWriterLock):
     """A count of each side, and a ticket lock among the writers.
 
-    A writer counts from when it asks, and a reader that then finds it there steps back.
+    A writer counts from when it asks, and a reader that then finds it there steps back. Each
+    side adds to its own count and then reads the other's, which takes `seq_cst`.
     """
 
     def __init__(self, scenario: Scenario, name: str = "lock") -> None:
@@ -60,24 +61,24 @@ class WriterPreference(ReaderWriterLock):
         self._turn = Ticket(scenario, f"{memory.name}.turn")
 
     async def acquire(self, core: int) -> None:
-        await self._writers.fetch_add(0, 1)
+        await self._writers.fetch_add(0, 1, order="seq_cst")
         await self._turn.acquire(core)
-        await self._readers.wait_until(0, lambda readers: readers == 0)
+        await self._readers.wait_until(0, lambda readers: readers == 0, order="seq_cst")
 
     async def release(self, core: int) -> None:
         await self._turn.release(core)
-        await self._writers.fetch_add(0, -1)
+        await self._writers.fetch_add(0, -1, order="release")
 
     async def acquire_read(self, core: int) -> None:
         while True:
-            await self._writers.wait_until(0, lambda writers: writers == 0)
-            await self._readers.fetch_add(0, 1)
-            if await self._writers.read(0) == 0:
+            await self._writers.wait_until(0, lambda writers: writers == 0, order="relaxed")
+            await self._readers.fetch_add(0, 1, order="seq_cst")
+            if await self._writers.read(0, order="seq_cst") == 0:
                 return
-            await self._readers.fetch_add(0, -1)
+            await self._readers.fetch_add(0, -1, order="relaxed")
 
     async def release_read(self, core: int) -> None:
-        await self._readers.fetch_add(0, -1)
+        await self._readers.fetch_add(0, -1, order="release")
 
 
 LOCKS.update({"prefer-readers": ReaderPreference, "prefer-writers": WriterPreference})
