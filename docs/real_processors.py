@@ -64,6 +64,15 @@ async def ticket(words, core):
     await words.write(SERVING, mine + 1)
 
 
+async def futex_mutex(words, core):
+    if await words.compare_and_swap(LOCK, 0, 1):
+        while await words.swap(LOCK, 2):
+            await words.wait(LOCK, 2)
+    await words.write(COUNTER, await words.read(COUNTER) + 1)
+    if await words.swap(LOCK, 0) == 2:
+        await words.wake(LOCK)
+
+
 LOOPS = {loop.__name__: loop for loop in (fetch_add, cas_loop, ttas, ticket)}
 
 
@@ -185,6 +194,17 @@ def every_point():
     return markdown(["Processor", "Threads", *(f"`{loop}`" for loop in LOOPS)], rows)
 
 
+def mutex():
+    """Apart from the other loops, since `wake_cost` is no part of a calibration."""
+    rows = []
+    for row in rows_of(hardware("counters.csv")):
+        name, threads, real = row["cpu"], int(row["threads"]), float(row["futex_mutex"])
+        if threads in (1, 2, 3, 4, 8, 12, 16):
+            ours = time_each(machine_of(name), futex_mutex, threads, 10 * TURNS)  # many wake-ups
+            rows.append((name, threads, real, f"{ours:.1f}", f"{ours / real:.2f}"))
+    return markdown(["Processor", "Threads", "Measured (ns)", "Predicted (ns)", "Ratio"], rows)
+
+
 def noise():
     def cell(processor, point):
         runs = own_runs(processor)[point]
@@ -254,7 +274,9 @@ def locks(seeds=5):
     return markdown([*headings, "Crossings in 100 acquisitions", "Jain's index"], rows)
 
 
-PARTS = {part.__name__: part for part in (headline, fits, every_point, noise, ping_pong, locks)}
+PARTS = {
+    part.__name__: part for part in (headline, fits, every_point, mutex, noise, ping_pong, locks)
+}
 
 
 def main():

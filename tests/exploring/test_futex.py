@@ -4,6 +4,8 @@ import pytest
 
 import stealtree as st
 from stealtree.memory.protocol import PROTOCOLS
+from stealtree.profiling.sequential import SequentialRun
+from stealtree.scenario import plan_of
 
 LEVELS = ["accesses", "messages"]
 
@@ -171,3 +173,8 @@ def test_a_branch_sleeps_with_its_core_and_its_sibling_can_be_stolen():
     assert st.explore(forked(2), level="accesses").complete
     with pytest.raises(st.StuckError, match="sleeps on"):
         forked(1).run()
+
+
+def test_the_profiler_refuses_to_sleep():
+    with pytest.raises(st.ProgramError, match="this wait would sleep"):
+        SequentialRun(plan_of(forked(1)))
