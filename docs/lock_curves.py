@@ -12,7 +12,7 @@ from stealtree.reports.series import size_axis
 from stealtree.text import table
 
 UNTIL = 1_000_000
-KINDS = ["tas", "ttas", "backoff", "ticket", "mcs", "clh"]
+KINDS = ["tas", "ttas", "backoff", "ticket", "mcs", "clh", "mutex"]
 CORES = (2, 4, 8, 16, 32, 64)
 MACHINES = {"plain": (0, False), "service 40": (40, False), "half far": (0, True)}
 TICKS, MESSAGES, JAIN = "ticks per acquisition", "messages per acquisition", "Jain's index"
