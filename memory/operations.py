@@ -218,7 +218,9 @@ async def spin(attempt: Callable[[], Awaitable[T]]) -> T:
         raise ProgramError("spin calls its attempt for each try; pass `attempt`, not `attempt()`")
     await ask(SPIN, attempt)
     try:
-        while not (value := await attempt()):
+        while True:  # Python compiles a loop's condition twice, which a search would tell apart.
+            if value := await attempt():
+                break
             await ask(RETRY, attempt)
     except Exception:  # A program that is being closed has no core left to answer it.
         await ask(SPUN)

@@ -118,7 +118,7 @@ class UnderC11(ByAccesses):
         self._graph, thread.last = graph, event
         move, label = self.moves[-1]
         self.moves[-1] = (attrs.evolve(move, choice=choice or None), label)
-        if reads:
+        if reads or after.value is not _UNWRITTEN:  # A write to a heap checks what was there.
             self._set_word(address, after.value)
         logged = len(cast(list[object], core.log))
         try:

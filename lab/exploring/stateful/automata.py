@@ -141,7 +141,8 @@ class Automata:
 
     def is_synchronising(self, node: Node, old: Word) -> bool:
         """A write that changes no value still changes what a later read synchronises with."""
-        return self.mixed is not None and is_access(node.code) and is_writing(node.operation, old)
+        has_orders = self.mixed is not None or self._under_c11
+        return has_orders and is_access(node.code) and is_writing(node.operation, old)
 
     def drain(self, thread: Thread) -> Node:
         """Stands for the step in which a buffered write becomes visible. No edge leads to it."""

@@ -91,7 +91,32 @@ class C11Graph(StateGraph):
         return [] if is_waiting and self.is_deadlock(state) else moves
 
     def persistent_set(self, state: State, moves: list[GraphMove]) -> list[GraphMove]:
-        return moves
+        """The moves of some tasks, for whose next steps no other task can ever write.
+
+        One of them comes first in any execution that has a step of theirs. Any other execution can
+        be given one, as long as some task among them can go on with the latest write.
+        """
+        best = moves
+        for first in moves:
+            if best[0].task == best[-1].task:
+                break
+            if not first.steps[0].choice and (tasks := self._closed_round(state, first.task)):
+                best = min(best, [move for move in moves if move.task in tasks], key=len)
+        return best
+
+    def _closed_round(self, state: State, first: int) -> list[int]:
+        """A task, those that may write what it needs next, and so on; none if that is unknown."""
+        tasks = [first]
+        for task in tasks:  # It grows meanwhile.
+            node = state.nodes[task]
+            if node.code == ops.LEAVE:  # Any other task may yet try to come in.
+                return []
+            needs = node.futex | (node.cell.bit if node.cell else 0)
+            for other in range(len(state.nodes)):
+                reads, writes = self._future(state, task, other)
+                if other not in tasks and (writes & needs or reads & node.futex):
+                    tasks.append(other)
+        return tasks
 
     def is_deadlock(self, state: State) -> bool:
         """Every write is seen in the end, so a thread is stuck only if the latest ones keep it."""
@@ -104,10 +129,10 @@ class C11Graph(StateGraph):
     def _is_eager(self, node: Node) -> bool:
         """Whether a step has the same outcomes now as it would after any steps of the others.
 
-        A plain read that could take a later write races with it, and that is found either way.
+        A plain access that could read a later write races with it, and that is found either way.
         """
-        if node.code == ops.READ:
-            return self._races and node.operation[4] is PLAIN
+        if self._races and node.operation[4] is PLAIN:
+            return True
         if node.code == ops.LEAVE:  # Others must get their chance to come in first.
             return bool(node.visit and node.visit.ordered)
         return node.code == ops.WRITE or not (

@@ -158,17 +158,17 @@ class StateGraph:
     def _may_clash(self, state: State, move: GraphMove, task: int) -> bool:
         if task == move.task:  # A task and its buffer go together.
             return True
-        reads, writes = self._future(state, move, task)
+        reads, writes = self._future(state, move.task, task)
         # It answers for the sleepers that it may wake, and for those that they may.
         asleep = [n for n, node in enumerate(state.nodes) if node.code == ASLEEP]
         while asleep and (woken := [n for n in asleep if state.nodes[n].futex & writes]):
             for sleeper in woken:
                 asleep.remove(sleeper)
-                its_reads, its_writes = self._future(state, move, sleeper)
+                its_reads, its_writes = self._future(state, move.task, sleeper)
                 reads, writes = reads | its_reads, writes | its_writes
         return bool(move.writes & reads or move.reads & writes)
 
-    def _future(self, state: State, move: GraphMove, task: int) -> tuple[int, int]:
+    def _future(self, state: State, mover: int, task: int) -> tuple[int, int]:
         """The cells that a task may read and write before another's move."""
         node = state.nodes[task]
         reads, writes = node.reads, node.writes
@@ -177,7 +177,7 @@ class StateGraph:
             reads, writes = reads | bits, writes | bits
         if node.thread.fork is not None:
             # What follows a join that waits for the moving task too cannot come before its move.
-            common = {*ancestors(state.nodes[move.task].thread)}
+            common = {*ancestors(state.nodes[mover].thread)}
             for fork in ancestors(node.thread):
                 if fork not in common:
                     reads, writes = reads | fork.joined.reads, writes | fork.joined.writes
