@@ -277,6 +277,48 @@ def test_a_wake_does_not_synchronise():
     assert st.explore(scripts(ring, sleep, data="plain", flag="relaxed")).failure.kind == "race"
 
 
+def dropping(order):
+    """Two owners of a heap's node write a word of it each, and the last to let go frees it."""
+
+    async def root(count):
+        node = await heap.alloc()
+        await st.fork(drop(count, node, 0), drop(count, node, 1))
+        return await heap[await heap.alloc()].read(0)
+
+    async def drop(count, node, word):
+        await heap[node].write(word, 5, order="relaxed")
+        if await count.fetch_add(0, -1, order=order) == 1:
+            await heap.free(node)
+
+    scenario = st.Scenario(cores=2, memory="c11")
+    heap = scenario.heap("nodes", count=1, words=2)
+    scenario.program(root, scenario.array("count", [2]))
+    return scenario
+
+
+def test_a_free_must_happen_after_every_use():
+    st.explore(dropping("acq_rel"), lambda result: result.value == 0).assert_complete()
+    failure = st.explore(dropping("relaxed")).failure
+    assert failure.kind == "race"
+    assert "does not release" in failure.message
+
+
+@pytest.mark.parametrize("use", ["read", "write", "free"])
+def test_a_freed_node_cannot_be_used(use):
+    async def script():
+        node = await heap.alloc()
+        await heap.free(node)
+        if use == "free":
+            await heap.free(node)
+        await (heap[node].read(0) if use == "read" else heap[node].write(0, 1))
+
+    scenario = st.Scenario(cores=1, memory="c11")
+    heap = scenario.heap("nodes", count=2, words=1)
+    scenario.script(0, script)
+    kind = "double-free" if use == "free" else "use-after-free"
+    assert st.explore(scenario).failure.kind == kind
+
+
 @pytest.mark.parametrize(
     "option",
     [{"level": "messages"}, {"strategy": "pct"}, {"liveness": True}, {"preemptions": 2}],

@@ -1,10 +1,22 @@
 """The outcomes that a search under c11 finds: against hand derivations, and against brute force."""
 
+import random
+
 import pytest
-from axiomatic import Instruction, allowed, explored, random_program
+
+import stealtree as st
+from stealtree.exploring.stateful.c11 import C11Graph
+from stealtree.exploring.stateful.walks import ByPreemptions
+from axiomatic import ORDERS, Instruction, allowed, explored, random_program
 
 X, Y, Z = range(3)
 RLX, ACQ, REL, SC = "relaxed", "acquire", "release", "seq_cst"
+
+
+@pytest.fixture(autouse=True)
+def _reduced_walk_alone(monkeypatch):
+    """The other walk would cover so small a program by itself, and hide a fault in this one."""
+    monkeypatch.setattr(ByPreemptions, "__iter__", lambda _: iter(()))
 
 
 def read(word, order=RLX):
@@ -132,3 +144,57 @@ def test_each_weaker_model_has_every_outcome_of_a_stronger(seeds):
     for seed in seeds:
         sc, tso, c11 = (explored(random_program(seed), each)[1] for each in ("sc", "tso", "c11"))
         assert sc <= tso <= c11, seed
+
+
+async def waiting_script(words, code):
+    seen = []
+    for kind, word, order, value in code:
+        if kind == "write":
+            await words.write(word, value, order=order)
+        elif kind == "read":
+            seen.append(await words.read(word, order=order))
+        elif kind == "poll":
+            await words.wait_until(word, bool, order=order)
+        elif kind == "grab":
+            await grab(words, word, order)
+        elif kind == "wait":
+            seen.append(await words.wait(word, 0))
+        elif kind == "wake":
+            await words.wake(word)
+        elif not await words.read(word, order=order):
+            async with st.section("critical", exclusive=True):
+                await words.write(word, value, order="relaxed")
+    return tuple(seen)
+
+
+async def grab(words, word, order):
+    async def attempt():
+        return await words.swap(word, 1, order=order) != 1
+
+    await st.spin(attempt)
+
+
+def waiting_outcomes(seed):
+    """Of a random program with spins, futexes and sections; or None if it can fail."""
+    draw, cores, outcomes = random.Random(seed), 2 + seed % 2, set()
+    like = {"write": "write", "grab": "swap"}
+    scenario = st.Scenario(cores=cores, memory="c11")
+    words = scenario.array("words", [0, 0])
+    for core in range(cores):
+        kinds = ["write", "read", "poll", "grab", "wait", "wake", "enter"]
+        code = [
+            (kind, draw.randrange(2), draw.choice(ORDERS[like.get(kind, "read")]), 2 + core)
+            for kind in draw.choices(kinds, [8, 3, 2, 1, 1, 3, 2], k=5 - cores)
+        ]
+        scenario.script(core, waiting_script, words, tuple(code))
+    found = st.explore(scenario, lambda r: outcomes.add((*r.values, *r.arrays["words"].tolist())))
+    assert found.complete or found.failure, (seed, found)
+    return outcomes if found else None
+
+
+@seeds(4, 100)
+def test_to_take_some_steps_first_loses_no_outcome_and_no_failure(seeds, monkeypatch):
+    reduced = [*map(waiting_outcomes, seeds)]
+    monkeypatch.setattr(C11Graph, "_is_eager", lambda *_: False)
+    monkeypatch.setattr(C11Graph, "persistent_set", lambda _, state, moves: moves)
+    assert reduced == [*map(waiting_outcomes, seeds)]
