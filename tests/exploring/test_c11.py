@@ -340,6 +340,15 @@ def test_linearizability_is_refused():
             st.explore(message(), given)
 
 
+def test_a_task_that_asks_for_the_time_leaves_it_incomplete():
+    async def script():
+        return await st.now()
+
+    found = st.explore(scripts(script, script))
+    assert found
+    assert "st.now()" in found.limits[0]
+
+
 def test_tasks_that_share_python_objects_are_refused():
     log = []
 

@@ -3,11 +3,11 @@
 import random
 
 import pytest
+from axiomatic import ORDERS, Instruction, allowed, explored, random_program
 
 import stealtree as st
 from stealtree.exploring.stateful.c11 import C11Graph
 from stealtree.exploring.stateful.walks import ByPreemptions
-from axiomatic import ORDERS, Instruction, allowed, explored, random_program
 
 X, Y, Z = range(3)
 RLX, ACQ, REL, SC = "relaxed", "acquire", "release", "seq_cst"

@@ -3,9 +3,10 @@
 A move is one step of the graph under `sc`, taken with its word set to the write that it reads. A
 state's memory holds each word's latest value in modification order, which is all that a check sees.
 
-Two rules keep the graphs few, and finite. A step that reads nothing racy may as well come at once,
-since it can go anywhere in modification order. And a turn of a loop that changes nothing can be cut
-out of any execution, which stays consistent and only loses happens-before; so none is completed.
+Three rules keep the graphs few, and finite. A write may as well come at once, since it can go
+anywhere in modification order. So may a read, if no other task can still write its word. And a turn
+of a loop that changes nothing can be cut out of any execution, which stays consistent and only
+loses happens-before; so none is completed.
 """
 
 from collections.abc import Hashable, Iterator

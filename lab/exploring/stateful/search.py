@@ -141,7 +141,7 @@ class _Search:
         statistics, graph, automata = self._statistics, self._graph, self._graph.automata
         statistics.loops |= automata.loops
         statistics.forks_in_turn |= automata.forks_in_turn
-        if not automata.opaque_time:
+        if self._under_c11 or not automata.opaque_time:  # c11 has no order of time stamps.
             statistics.gaps.append(coverage.reads_the_clock(automata.clock_reads))
         if automata.stealing and automata.has_loops:
             # The search gives every branch a core, as no scheduler promises to.
