@@ -88,7 +88,9 @@ def test_the_reduced_walk_reaches_every_outcome(seeds):
         for core, steps in enumerate(program):
             scenario.script(core, script, words, steps)
         with Automata(plan_of(scenario), Bounds(100, 4), opaque_time=True, mixed=None) as automata:
-            ends = filter(None, reduced(StateGraph(automata, Histories(), automata.roots())))
+            ends = filter(
+                None, reduced(StateGraph(automata, Histories(automata.shared), automata.roots()))
+            )
             finished = [end.state.nodes for end in ends if end.kind == "finished"]
         assert {tuple(node.answer for node in nodes) for nodes in finished} == enumerated(program)
         finishing += bool(finished)
