@@ -88,7 +88,7 @@ def test_a_barrier_that_opens_too_soon_fails():
 @pytest.mark.parametrize(
     ("parameters", "error"),
     [
-        ({"kind": "mutex"}, "kind must be one of tas, ttas, backoff, ticket, mcs, clh"),
+        ({"kind": "semaphore"}, "kind must be one of tas, ttas, backoff, ticket, mcs, clh"),
         ({"kind": Impatient}, "Impatient is no lock; give it `async def acquire"),
         ({"kind": st.sync.Lock}, "Lock is no lock"),
         ({"rounds": 0}, "rounds must be"),
