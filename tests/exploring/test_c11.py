@@ -390,3 +390,9 @@ def test_a_timed_call_names_tso():
     ):
         with pytest.raises(st.InputError, match="use memory='tso'"):
             call()
+
+
+def test_to_vary_the_memory_leaves_it_out(cli):
+    table = cli("compare prefix-sums -n 8 --vary memory").out
+    assert "tso" in table
+    assert "c11" not in table

@@ -82,6 +82,32 @@ SHAPES = {
     "SB, acq_rel fences": (store_buffering(RLX, RLX, fence("acq_rel")), BOTH_0, True),
     "SB, seq_cst": (store_buffering(SC, SC), BOTH_0, False),
     "SB, seq_cst fences": (store_buffering(RLX, RLX, fence()), BOTH_0, False),
+    "SB, a fence against seq_cst accesses": (
+        [[write(X), fence(), read(Y)], [write(Y, SC), read(X, SC)]],
+        BOTH_0,
+        False,
+    ),
+    # Synchronisation orders two seq_cst accesses if each is at another location than its own end
+    # of that, or if both are at one location; and not if it ends at the second itself.
+    "seq_cst round a release and an acquire": (
+        [[write(X, SC), write(Y, REL)], [read(Y, ACQ), read(Z, SC)], [write(Z, SC), read(X, SC)]],
+        [(), (1, 0), (0,)],
+        False,
+    ),
+    "RWC, seq_cst": (
+        [[write(X, SC)], [read(X, SC), read(Y, SC)], [write(Y, SC), read(X, SC)]],
+        [(), (1, 0), (0,)],
+        False,
+    ),
+    "Z6.U": (
+        [
+            [write(X, SC), write(Y, REL)],
+            [swap(Y, SC), read(Y)],
+            [write(Y, SC, value=3), read(X, SC)],
+        ],
+        [(), (1, 3), (0,)],
+        True,
+    ),
     "LB": ([[read(X), write(Y)], [read(Y), write(X)]], [(1,), (1,)], False),
     "CoRR": ([[write(X)], [read(X), read(X)]], UNSEEN, False),
     "two swaps of one value": ([[swap(X, value=1)], [swap(X)]], BOTH_0, False),
