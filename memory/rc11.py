@@ -36,6 +36,7 @@ class Event:
     po: int = 0  # the events before it in program order, through forks and joins
     hb: int = 0  # itself, and those that happen before it
     released: int = 0  # what happens before an acquire that reads it
+    headed: int = 0  # what happens before its thread's latest release write to its location
     fenced: int = 0  # what happens before its thread's latest release fence
     acquirable: int = 0  # what its thread's next acquire fence will come after
     wakes: int | None = None  # For the barrier of a futex's wake, the word's address.
@@ -67,10 +68,16 @@ class Effect(NamedTuple):
 class Location(NamedTuple):
     mo: tuple[Event, ...]
     accesses: tuple[Event, ...] = ()
+    plain: tuple[Event, ...] = ()  # those of them that are not atomic
 
     def seen_by(self, hb: int) -> int:
         """The place in mo of the latest write that some events made or read."""
-        seen = {each if each.writes else each.source for each in self.accesses if each.bit & hb}
+        seen = set()
+        for each in reversed(self.accesses):
+            if each.bit & hb:
+                seen.add(each if each.writes else each.source)
+                if self.mo[-1] in seen:
+                    break
         return next((n for n in range(len(self.mo) - 1, 0, -1) if self.mo[n] in seen), 0)
 
 
@@ -142,8 +149,11 @@ class Events:
                 event.acquirable |= source.released
                 if order.acquires:
                     event.hb |= source.released
+            if event.writes:
+                event.headed = event.hb if order.releases else _headed_before(event)
+            # A release sequence runs through its thread's later writes, and anyone's updates.
             if event.writes and order.is_atomic:
-                event.released = _released_by(event)
+                event.released = event.headed | event.fenced | (source.released if source else 0)
         return self._made[key]
 
     def _fence(self, previous: Event, order: Order) -> Event:
@@ -168,16 +178,14 @@ class Events:
         return self._bits.setdefault(place, 1 << len(self._bits))
 
 
-def _released_by(write: Event) -> int:
-    """A release sequence runs through its thread's later writes, and any read-modify-writes."""
-    released = write.fenced | (write.source.released if write.source else 0)
+def _headed_before(write: Event) -> int:
     event = write
     while event is not write.start:
-        if event.writes and event.order.releases and event.location == write.location:
-            return released | event.hb
         assert event.previous is not None
         event = event.previous
-    return released
+        if event.writes and event.location == write.location:
+            return event.headed
+    return 0
 
 
 @attrs.frozen(eq=False)
@@ -207,14 +215,16 @@ class Graph:
 
     def with_access(self, event: Event, after: Event) -> "Graph | None":
         """None if RC11 forbids it. `after` is the coherent write that it reads, or follows."""
-        mo, accesses = self.locations[event.location]
+        mo, accesses, plain = self.locations[event.location]
         place = mo.index(after) + 1
         is_latest = place == len(mo)
         if event.writes:
             if not is_latest and mo[place].source is after:  # That would break an update in two.
                 return None
             mo = (*mo[:place], event, *mo[place:])
-        location = Location(mo, (*accesses, event))
+        location = Location(
+            mo, (*accesses, event), plain if event.order.is_atomic else (*plain, event)
+        )
         graph = Graph({**self.locations, event.location: location}, self.fences)
         # A new cycle must leave by the event, or by a fence before it, to a later write.
         if is_latest or not (event.order.is_seq_cst or _seq_cst(self.fences) & event.hb):
@@ -223,10 +233,9 @@ class Graph:
 
     def rival(self, event: Event) -> Event | None:
         """The latest access that races with one that has just been added."""
-        for other in reversed(self.locations[event.location].accesses):
-            conflicts = event.writes or other.writes
-            atomic = event.order.is_atomic and other.order.is_atomic
-            if conflicts and not atomic and not other.bit & event.hb:
+        _, accesses, plain = self.locations[event.location]
+        for other in reversed(plain if event.order.is_atomic else accesses):
+            if (event.writes or other.writes) and not other.bit & event.hb:
                 return other
         return None
 
@@ -258,7 +267,7 @@ class Graph:
     def _coherence_orders(self) -> Iterator[tuple[Event, int, int]]:
         """Each event, with those before it by mo or reads-before; and by those and rf (eco)."""
         yield from ((fence, 0, 0) for fence in self.fences)
-        for mo, accesses in self.locations.values():
+        for mo, accesses, _ in self.locations.values():
             earlier = 0
             for write in mo:
                 yield write, earlier, earlier

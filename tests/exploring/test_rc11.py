@@ -111,6 +111,11 @@ SHAPES = {
     "LB": ([[read(X), write(Y)], [read(Y), write(X)]], [(1,), (1,)], False),
     "CoRR": ([[write(X)], [read(X), read(X)]], UNSEEN, False),
     "two swaps of one value": ([[swap(X, value=1)], [swap(X)]], BOTH_0, False),
+    "a swap of what a late compare-and-swap stored": (
+        [[swap(X)], [read(Y), Instruction("cas", X, RLX, 3)]],
+        [(3,), (0, 0)],
+        True,
+    ),
     "IRIW, acquire": (independent_reads(SC, ACQ), DISAGREE, True),
     "IRIW, seq_cst": (independent_reads(SC, SC), DISAGREE, False),
     "IRIW, seq_cst fences": (independent_reads(RLX, RLX, fence()), DISAGREE, False),

@@ -141,8 +141,7 @@ class Automata:
 
     def is_synchronising(self, node: Node, old: Word) -> bool:
         """A write that changes no value still changes what a later read synchronises with."""
-        has_orders = self.mixed is not None or self._under_c11
-        return has_orders and is_access(node.code) and is_writing(node.operation, old)
+        return self.mixed is not None and is_access(node.code) and is_writing(node.operation, old)
 
     def drain(self, thread: Thread) -> Node:
         """Stands for the step in which a buffered write becomes visible. No edge leads to it."""
@@ -248,6 +247,9 @@ class Automata:
             node.cell = self._cell(_CLOCK if code == ops.NOW else address)
             node.reads = node.cell.bit
             node.buffers = self.model.buffers(operation)
+            # Another's update may take the only write on which a compare-and-swap would succeed.
+            if self._under_c11 and code != ops.READ:
+                node.writes = node.cell.bit
         elif code in ops.FUTEX_CALLS:  # Two waits commute, so only a wake counts as a write.
             node.reads = node.futex = self._cell(("futex", address)).bit
             if code == ops.WAIT:
