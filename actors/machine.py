@@ -163,7 +163,10 @@ def _topology(name: str, value: object) -> LatencyMatrix | None:
     if isinstance(value, LatencyMatrix | None):
         return value
     if isinstance(value, str | PathLike):
-        raise InputError(f"a Machine loads no files; pass st.Topology.read({str(value)!r})")
+        raise InputError(
+            f"a Machine or a Scenario takes no text such as {str(value)!r} for its {name}; "
+            "pass st.Topology.read(file) or st.Topology.sockets(...)"
+        )
     raise InputError(f"{name} must be an st.Topology; make one with st.Topology(matrix)")
 
 
@@ -388,7 +391,8 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
         fix = f"did you mean {guesses[0]}?" if guesses else "see the fields of st.Machine"
         raise InputError(f"there is no setting {name!r}; {fix}")
     built = machine or Machine()
-    if settings.get("topology") and "cores" not in {*settings, *unusual_settings(built)}:
+    has_topology = settings.get("topology") is not None
+    if has_topology and "cores" not in {*settings, *unusual_settings(built)}:
         settings = {**settings, "cores": SETTINGS["cores"].default}
     built = attrs.evolve(built, **settings) if settings else built
     for name, fix in idle_settings(built, settings):

@@ -24,6 +24,11 @@ SIBLINGS = (
     "and a cache of its own here, and their short hand-over shortens every hop; to leave them "
     "out, give --topology FILE:no-siblings, or use topology.without_siblings()."
 )
+HELD_TWICE = (
+    "A measured hand-over includes the time for which the block is held, and the lease adds that "
+    "to the topology's entries again, so real times may be far too long; give "
+    "st.Topology(topology.matrix - lease - jitter) instead, or set no lease."
+)
 UNRECORDED = (
     "The row is older than the caveats column, so it cannot say if its run was stuck or too "
     "short; delete it to have it run again."
@@ -48,6 +53,19 @@ def unlike_ticks(lengths: Iterable[float | None]) -> list[str]:
     if len({*lengths} - {None}) < 2:
         return []
     return ["The runs' ticks differ in length, so only their figures in real time compare."]
+
+
+def unlike_cores(machines: Iterable[tuple[object, object]]) -> list[str]:
+    """From each run's topology and cores. A caveat if the topologies have brought their own."""
+    by_topology = defaultdict(set)
+    for topology, cores in machines:
+        by_topology[topology].add(cores)
+    if len({frozenset(its) for its in by_topology.values()}) < 2:
+        return []
+    return [
+        "The runs differ in their number of cores too, since each takes its topology's; "
+        "to compare the distances alone, set cores."
+    ]
 
 
 def too_short(section: str) -> str:

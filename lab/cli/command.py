@@ -23,6 +23,7 @@ from stealtree.host.output import (
     note_output,
     note_source,
 )
+from stealtree.memory.errors import InputError
 from stealtree.reports.page import PICTURES
 
 # The parameters that name a file to write. Any other path that a command is given is an input.
@@ -69,7 +70,13 @@ def command(function: Callable[..., int]) -> Callable[..., int]:
         if "flags" in declared:
             typed = {name: arguments.pop(name) for name in SETTINGS}
             given = {k: v for k, v in typed.items() if v not in (None, False)}
-            arguments["flags"] = calibrated_flags(arguments.pop("machine")) | given
+            calibrated = calibrated_flags(arguments.pop("machine"))
+            if calibrated and "tick_ns" in given:
+                raise InputError(
+                    "--machine fits its times to a tick of its own, so another --tick-ns would "
+                    "make them all wrong; leave that out"
+                )
+            arguments["flags"] = calibrated | given
         with keeping_files_apart():
             _check_paths(arguments)
             report = Reporter(arguments.pop("report"), shlex.join(["stealtree", *context.obj]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stealtree.analysis.caveats import unlike_ticks
+from stealtree.analysis.caveats import unlike_cores, unlike_ticks
 from stealtree.analysis.ownership import DELIBERATE, FIGURES, ownership_caveats
 from stealtree.programs.run_spec import ProgramResult
 from stealtree.result import Result
@@ -11,7 +11,12 @@ from stealtree.result.metrics import METRICS
 
 def on_causes(results: Sequence[Result]) -> list[str]:
     runs = ((_job(r), {key: METRICS[key].value(r) for key in FIGURES}) for r in results if r.timed)
-    return [*unlike_ticks(result.machine.tick_ns for result in results), *ownership_caveats(runs)]
+    machines = [result.machine for result in results]
+    return [
+        *unlike_ticks(machine.tick_ns for machine in machines),
+        *unlike_cores((machine.topology, machine.cores) for machine in machines),
+        *ownership_caveats(runs),
+    ]
 
 
 def _job(result: Result) -> object:

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from stealtree.analysis.caveats import FIXED_COUNTS, SORTED, STUCK, gathered
+from stealtree.analysis.caveats import FIXED_COUNTS, SORTED, STUCK, gathered, unlike_ticks
 from stealtree.analysis.sections import least_fair
 from stealtree.comparison.estimates import Ranking
 from stealtree.comparison.table import Sample, Series, by_figure
@@ -110,6 +110,8 @@ class Summary:
             return "an output differs from the reference"
         if any(STUCK in result.caveats for result in self.results):
             return "a run got stuck"
+        if unlike_ticks(result.machine.tick_ns for result in self.results):
+            return "the runs' ticks differ in length"
         return None if self.is_like_for_like else "the inputs differ"
 
     @property

@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 import attrs
 
 from stealtree.analysis.section_metrics import COMPARED
+from stealtree.analysis.units import PER_TICK
 from stealtree.comparison.estimates import Estimate
 from stealtree.result.measures import Measures
 from stealtree.result.metrics import Topic, shown_for
-from stealtree.result.real_time import real_figures
+from stealtree.result.real_time import RealFigure, real_figures
 from stealtree.result.summary import has_spun, time_rows
 from stealtree.sweeping.rows import column
 
@@ -58,7 +59,7 @@ class Sample:
 
     @classmethod
     def of(cls, result: Measures, *, waits: bool) -> "Sample":
-        real = tuple(Cell(f.key, f.label, f.value, section=f.section) for f in real_figures(result))
+        real = tuple(map(_real_cell, real_figures(result)))
         if not waits:
             return cls(result, real=real)
         fairness = result.fairness
@@ -160,6 +161,12 @@ def worth_showing(figures: dict[str, list[Series]], results: Collection[Measures
 
 def row_of(row: Sequence[Series]) -> list[object]:
     return [row[0].first.heading, *(series.shown for series in row)]
+
+
+def _real_cell(figure: RealFigure) -> Cell:
+    """A lock has few completions a microsecond, so a rate needs its decimals."""
+    form = ",.3f" if figure.unit is PER_TICK else ""
+    return Cell(figure.key, figure.label, figure.value, form, section=figure.section)
 
 
 def _section_cells(result: Measures, name: str, *, grouped: bool) -> Iterator[Cell]:

@@ -20,6 +20,7 @@ class RealFigure:
     label: str
     value: float | None
     section: str
+    unit: Unit  # of the figure in ticks that it stands for
 
     @property
     def heading(self) -> str:
@@ -38,7 +39,7 @@ def real_figures(result: Measures) -> list[RealFigure]:
         key, label = (re.sub(r"^ticks[_ ]|_ticks$", "", name) for name in (key, label))
         path = f"sections.{section}.{key}" if section else key
         real = None if value is None else in_real_time(unit, value, tick_ns)
-        return RealFigure(path + suffix, f"{label} {note}", real, section)
+        return RealFigure(path + suffix, f"{label} {note}", real, section, unit)
 
     times = (metric for metric in shown_for([result], Topic.RUN) if metric.unit is TICKS)
     return [

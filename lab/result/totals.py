@@ -7,7 +7,7 @@ from typing import Any
 from stealtree.actors.cpu.core import Core
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
-from stealtree.analysis.caveats import SIBLINGS, STUCK
+from stealtree.analysis.caveats import HELD_TWICE, SIBLINGS, STUCK
 from stealtree.analysis.events import Events
 from stealtree.analysis.sections import groups_of, sections
 from stealtree.memory.array import Array
@@ -80,6 +80,8 @@ def add_up(
     found = [STUCK] if stuck else []
     if machine.topology and machine.topology.siblings:
         found.append(SIBLINGS)
+    if machine.topology and machine.topology.tick_ns and machine.lease:
+        found.append(HELD_TWICE)
     found += [caveat for section in measured.values() for caveat in section.caveats]
     return Result(
         program=program,

@@ -16,6 +16,7 @@ from stealtree.analysis.caveats import (
     SORTED_AND_SHUFFLED,
     STUCK,
     gathered,
+    unlike_cores,
     unlike_ticks,
 )
 from stealtree.analysis.ownership import PER_OWNERSHIP
@@ -121,6 +122,8 @@ class Sweep(Reportable):
         if is_unsaid and self._shares_are_scripted():
             found.append(FIXED_COUNTS)
         found += unlike_ticks(row.get("tick_ns") for row in self._rows)
+        if "cores" not in self.varied:
+            found += unlike_cores((row.get("topology"), row.get("cores")) for row in self._rows)
         return found + self._on_ownership + self._on_order()
 
     @cached_property

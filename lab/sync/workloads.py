@@ -110,7 +110,7 @@ async def _look_twice(counter: Array, ticks: int) -> int:
 async def _increment(counter: Array, ticks: int) -> int:
     seen: int = await counter.read(0)
     await compute(ticks)
-    # A swap costs what a write does, and shows a lost update at the moment that it is lost.
+    # A swap takes atomic_cost where a write takes a tick, but shows a lost update at once.
     _check_unchanged(seen, await counter.swap(0, seen + 1))
     return seen + 1
 
@@ -195,6 +195,8 @@ def _with_far_cores(machine: Machine, far: int, distance: int) -> Scenario:
     latency = whole_number("distance", distance, 1, 2 * MAX_TICKS // miss_cost) * miss_cost // 2
     for core in range(cores - whole_number("far", far, 0, cores), cores):
         scenario.latency(core, latency)
+    if far and scenario.machine.topology:
+        raise InputError("far and a topology both say how far cores are; leave far out")
     if far:
         add_caveat(scenario, _FAR)
     return scenario

@@ -172,3 +172,26 @@ def test_a_file_an_operation_and_a_generated_input(cli):
 )
 def test_refusals(cli, flags, words):
     assert words in cli(f"compare sum -n 8 {flags}").error
+
+
+def test_ticks_of_unlike_lengths_give_no_winner():
+    def wait_a_microsecond(machine):
+        return timed(machine, base=round(1000 / machine.tick_ns))
+
+    comparison = st.compare(wait_a_microsecond, tick_ns=[1, 0.5], seeds=2, jobs=1)
+    assert comparison.winner is None
+    assert "no winner, since the runs' ticks differ in length" in str(comparison)
+
+
+def test_a_rate_in_real_time_keeps_its_decimals():
+    def one_visit(machine, ticks: int = 1):
+        async def script():
+            async with st.section("visit"):
+                await st.compute(ticks)
+
+        return scripted(machine, script)
+
+    parameters = {"ticks": [25_000, 40_000]}
+    comparison = st.compare(one_visit, tick_ns=1, parameters=parameters, seeds=2, jobs=1)
+    rates = row(comparison, "visit: throughput (per microsecond)")
+    assert [*map(str, rates)] == ["0.040 +- 0.000", "0.025 +- 0.000"]

@@ -152,3 +152,9 @@ def test_real_time_is_summarised_over_seeds():
     rows = {name: values for name, *values in comparison.rows()}
     assert [estimate.mean for estimate in rows["makespan (ns)"]] == [100, 800]
     assert [estimate.mean for estimate in rows["visit: longest visit (ns)"]] == [74.75, 598]
+
+
+def test_a_calibrated_machine_takes_no_other_tick(cli):
+    printed = cli("run lock --machine skylake --tick-ns 0.25")
+    assert printed.code == 2
+    assert "a tick of its own" in printed.err

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import stealtree as st
+from stealtree.analysis.caveats import HELD_TWICE
+from stealtree.calibration import fetch_add, hand_over, time_each
 
 TWO = st.Topology.sockets(2, 3, near=41, far=141)
 
@@ -92,7 +94,10 @@ def test_two_measurements_of_a_pair_give_their_mean():
         (lambda: st.Machine(topology=TWO, miss_cost=40), "memory cannot be nearer"),
         (lambda: st.Machine(topology=TWO, shared_cache=64, shared_cost=80), "to 79 or less"),
         (lambda: st.Machine(topology=TWO.matrix), "must be an st.Topology"),
+        (lambda: st.Scenario(topology=TWO.matrix), "must be an st.Topology"),
         (lambda: st.Machine(topology="latency.csv"), "Topology.read"),
+        (lambda: st.Scenario(topology="2x3:41:141"), "Topology.sockets"),
+        (lambda: st.run("lock", topology=TWO, parameters={"far": 1}), "leave far out"),
     ],
 )
 def test_what_cannot_be_is_refused_by_its_cause(make, cause):
@@ -115,3 +120,31 @@ def test_a_machine_takes_its_topologys_tick_and_no_other():
     assert st.Machine(topology=TWO, tick_ns=2).tick_ns == 2
     with pytest.raises(st.InputError, match="read the topology with tick_ns=2"):
         st.Scenario(st.Machine(tick_ns=2), topology=measured)
+
+
+@pytest.mark.parametrize(
+    ("tick_ns", "lease", "warns"), [(1, 20, True), (1, 0, False), (None, 20, False)]
+)
+def test_a_lease_on_measured_entries_has_a_caveat(tick_ns, lease, warns):
+    topology = st.Topology([[0, 47], [47, 0]], tick_ns=tick_ns)
+    result = st.run("lock", topology=topology, lease=lease, parameters={"rounds": 1})
+    assert (HELD_TWICE in result.caveats) == warns
+
+
+@pytest.mark.parametrize(("given", "warns"), [({}, True), ({"cores": 4}, False)])
+def test_topologies_that_bring_unlike_cores_have_a_caveat(given, warns):
+    settings = {"topology": [None, TWO], "parameters": {"rounds": 1}, **given}
+    for said in (
+        st.compare("lock", **settings).caveats,
+        st.sweep("lock", jobs=1, **settings).notes,
+    ):
+        assert any("number of cores too" in caveat for caveat in said) == warns
+
+
+def test_entries_less_the_holding_time_give_a_calibration_back():
+    machine = st.calibrate(handover_ns=47, atomic_ns=5.3, contended_ns=8.5)
+    whole = np.full((2, 2), 47 / machine.tick_ns)
+    travel = st.Topology(whole - machine.lease - machine.jitter)
+    machine = st.Scenario(machine, topology=travel, miss_cost=70).machine
+    assert time_each(machine, hand_over, 2, turns=50) == pytest.approx(47, rel=0.06)
+    assert time_each(machine, fetch_add, 2, turns=50) == pytest.approx(8.5, rel=0.06)
