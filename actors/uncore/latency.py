@@ -16,12 +16,14 @@ class Latency:
     Attributes:
         lookahead: No message is faster.
         longest_hop: No message between two cores is slower, with its jitter.
+        to_futex, from_futex: The two hops of a wake, which add up to the wake cost.
     """
 
     def __init__(self, machine: Machine) -> None:
         self._to_block, self._to_core = _split(machine.miss_cost, 2)
         self._has_shared_cache = bool(machine.shared_cache)
-        self.lookahead = self._to_block
+        self.to_futex, self.from_futex = _split(machine.wake_cost, 2)
+        self.lookahead = min(self._to_block, self.to_futex)
         self.longest_hop = self._to_core + machine.jitter
         if machine.shared_cache:
             # A hit in it is four hops, and a miss is two more.

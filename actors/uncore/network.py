@@ -18,9 +18,9 @@ class Network:
 
     def __init__(self, machine: Machine, heterogeneity: Heterogeneity) -> None:
         latency = latency_of(machine)
-        self._to_futex = machine.wake_cost // 2
-        self.lookahead = min([latency.lookahead, self._to_futex, *heterogeneity.latencies.values()])
+        self.lookahead = min([latency.lookahead, *heterogeneity.latencies.values()])
         self._hop = latency.hop
+        self._to_futex, self._from_futex = latency.to_futex, latency.from_futex
         self._machine = machine
         self._link = lru_cache(_MOST_LINKS)(LinkTable(heterogeneity, machine.cores).between)
         self._uneven = bool(heterogeneity.latencies or heterogeneity.link_pauses)
@@ -32,7 +32,7 @@ class Network:
         if to == FUTEX:  # Nothing may vary this, or a wake could overtake an earlier wait.
             return now + self._to_futex
         if sender == FUTEX:
-            return now + self._machine.wake_cost - self._to_futex
+            return now + self._from_futex
         if not self._varies:
             return now + self._hop(sender, to)
         machine, ticks, pauses = self._machine, self._hop(sender, to), None

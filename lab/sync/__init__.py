@@ -1,7 +1,7 @@
 """Locks and barriers for scripts.
 
 Each is made for one scenario, and keeps all that changes in that scenario's memory. None needs a
-fence: they rely only on a core's stores being seen in order, and before its next atomic operation.
+fence, and each access has the weakest atomic order with which it is right under c11.
 """
 
 from stealtree.sync.barriers import BARRIERS, Barrier, CentralBarrier, TreeBarrier

@@ -1,7 +1,4 @@
-"""Spin locks, from the simplest to the two queue locks.
-
-Each access has the weakest of the atomic orders with which the lock is right under c11.
-"""
+"""Spin locks, from the simplest to the two queue locks."""
 
 from abc import ABC, abstractmethod
 
