@@ -22,7 +22,8 @@ else:
         """The module behind each public name, read from `api.py` without running its imports."""
         import ast
 
-        source = _find_spec("stealtree.api").loader.get_source("stealtree.api")
+        spec = _find_spec("stealtree.api")
+        source = spec.loader.get_data(spec.origin)  # pytest's loader has no `get_source`.
         imports = (line for line in ast.parse(source).body if isinstance(line, ast.ImportFrom))
         return {alias.name: line.module for line in imports for alias in line.names}
 
