@@ -142,28 +142,37 @@ def ratio(processor, loop, threads, *, padded):
     return simulated(processor, loop, threads, padding) / measured(processor)[loop, threads]
 
 
-def predicted_points(processor, *, padded):
-    """Those of which nothing was used."""
-    unfitted = (point for point in measured(processor) if point not in FITTED)
-    return [(loop, threads) for loop, threads in unfitted if threads > 1 or not padded]
+def predicted_points(processor):
+    return [point for point in measured(processor) if point not in FITTED]
 
 
-def errors(processor, *, padded):
+def errors(processor, points, *, padded=False):
     """The geometric mean and the greatest of the factors between prediction and measurement."""
-    points = predicted_points(processor, padded=padded)
     ratios = [ratio(processor, *point, padded=padded) for point in points]
     factors = [max(each, 1 / each) for each in ratios]
     return geometric_mean(factors), max(factors)
 
 
-def headline():
-    def cells(processor, padded):
-        mean, worst = errors(processor, padded=padded)
-        return len(predicted_points(processor, padded=padded)), f"{mean:.2f}", f"{worst:.2f}"
+def error_cells(processor, points, *, padded=False):
+    return [f"{error:.2f}" for error in errors(processor, points, padded=padded)]
 
-    headings = ["Processor", "Padded: points", "mean", "worst", "Three figures alone: points"]
-    rows = [(name, *cells(name, True), *cells(name, False)) for name in NAMES]
-    return markdown([*headings, "mean", "worst"], rows)
+
+def headline():
+    points = {name: predicted_points(name) for name in NAMES}
+    rows = [(name, len(its), *error_cells(name, its)) for name, its in points.items()]
+    return markdown(["Processor", "Points", "Mean error", "Worst"], rows)
+
+
+def with_padding():
+    """Padding is fitted to one thread, so both sides leave those points out."""
+    rows = []
+    for name in NAMES:
+        if any(padding_of(name, loop) for loop in LOOPS):
+            points = [(loop, threads) for loop, threads in predicted_points(name) if threads > 1]
+            alone, padded = (error_cells(name, points, padded=each) for each in (False, True))
+            rows.append((name, len(points), *alone, *padded))
+    headings = ["Processor", "Points", "Three figures alone: mean", "worst"]
+    return markdown([*headings, "Padded: mean", "worst"], rows)
 
 
 def fits():
@@ -183,8 +192,8 @@ def every_point():
     def cell(name, loop, threads):
         if (loop, threads) in FITTED:
             return f"fitted: {ratio(name, loop, threads, padded=False):.2f}"
-        padded, alone = (ratio(name, loop, threads, padded=each) for each in (True, False))
-        return f"{padded:.2f} / {alone:.2f}"
+        alone, padded = (ratio(name, loop, threads, padded=each) for each in (False, True))
+        return f"{alone:.2f} / {padded:.2f}" if padding_of(name, loop) else f"{alone:.2f}"
 
     rows = [
         (name, threads, *(cell(name, loop, threads) for loop in LOOPS))
@@ -275,7 +284,8 @@ def locks(seeds=5):
 
 
 PARTS = {
-    part.__name__: part for part in (headline, fits, every_point, mutex, noise, ping_pong, locks)
+    part.__name__: part
+    for part in (headline, with_padding, fits, every_point, mutex, noise, ping_pong, locks)
 }
 
 

@@ -161,14 +161,17 @@ def test_the_c_program_measures_this_computer(tmp_path):
 @pytest.mark.skipif("STEALTREE_HARDWARE" not in os.environ, reason="STEALTREE_HARDWARE is not set")
 def test_the_page_and_the_readme_have_the_errors_that_the_code_gives():
     page = runpy.run_path(str(ROOT / "docs" / "real_processors.py"))
-    assert page["headline"]() in PAGE.read_text(encoding="utf-8")
+    for table in ("headline", "with_padding"):
+        assert page[table]() in PAGE.read_text(encoding="utf-8")
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     for processor in PROCESSORS:
         assert page["measurements"](processor) == PROCESSORS[processor]
     for processor in page["NAMES"]:
-        assert f"{page['errors'](processor, padded=True)[0]:.2f}" in readme
+        mean, worst = page["errors"](processor, page["predicted_points"](processor))
+        assert f"{mean:.2f}" in readme
+        assert worst <= 2.5
     for processor in ("skylake", "graviton2"):
-        mean, worst = page["errors"](processor, padded=True)
+        contended = [point for point in page["predicted_points"](processor) if point[1] > 1]
+        mean, worst = page["errors"](processor, contended, padded=True)
         assert mean <= 1.35
         assert worst <= 2.5
-        assert f"{page['errors'](processor, padded=False)[0]:.2f}" in readme
