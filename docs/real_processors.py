@@ -279,7 +279,12 @@ def locks(seeds=5):
         (f"`{kind}`", f"{fmean(its[0]) / fmean(runs['mcs'][0]):.2f}", *map(spread, its))
         for kind, its in runs.items()
     ]
-    headings = ["Lock", "Throughput against MCS", "Acquisitions a µs", "Longest wait (µs)"]
+    headings = [
+        "Lock",
+        "Throughput against MCS",
+        "Acquisitions a µs",
+        "Longest wait for the lock (µs)",
+    ]
     return markdown([*headings, "Crossings in 100 acquisitions", "Jain's index"], rows)
 
 

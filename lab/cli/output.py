@@ -140,7 +140,11 @@ class OutputOptions:
         else:
             parts: list[object] = [heading, summarise(result)]
             if self.waits and any(core.requests for core in result.fairness.cores):
-                parts += [result.fairness, result.sharing, f"The longest wait\n{result.explain()}"]
+                parts += [
+                    result.fairness,
+                    result.sharing,
+                    f"The longest wait for a block\n{result.explain()}",
+                ]
             if log is not None:
                 parts.append(log or "No event fits the log filter.")
             print(*parts, sep="\n\n")

@@ -63,7 +63,9 @@ class Comparison(Reportable):
 
     def rows(self) -> list[list[object]]:
         """Each figure's name and values. Over seeds, a value has `mean`, `low` and `high`."""
-        return [*map(row_of, self._summary.figures.values())]
+        rows = {key: row_of(row) for key, row in self._summary.figures.items()}
+        rows["max_wait"][0] = "longest wait (ticks)"  # Programs find it by its released name.
+        return [*rows.values()]
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as plain JSON values."""

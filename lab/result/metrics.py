@@ -132,7 +132,7 @@ _ALL = (
     ),
     Metric(
         "max_wait",
-        "longest wait",
+        "longest wait for a block",
         TICKS,
         Topic.RUN,
         "cores.max_wait",

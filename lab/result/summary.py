@@ -111,7 +111,8 @@ def time_table(result: Measures) -> Table:
         [n, *uses.values(), result.cores[n].max_wait]
         for n, uses in enumerate(_uses(result, spun=spun))
     ]
-    return Table(["core", *shares, "longest wait"], [*rows, ["all", *shares.values(), ""]])
+    headings = ["core", *shares, "longest wait for a block"]
+    return Table(headings, [*rows, ["all", *shares.values(), ""]])
 
 
 def _uses(result: Measures, *, spun: bool) -> list[dict[str, int]]:

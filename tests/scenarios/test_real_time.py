@@ -158,3 +158,12 @@ def test_a_calibrated_machine_takes_no_other_tick(cli):
     printed = cli("run lock --machine skylake --tick-ns 0.25")
     assert printed.code == 2
     assert "a tick of its own" in printed.err
+
+
+def test_the_longest_wait_says_what_for_and_keeps_its_released_row():
+    run = two_visits(st.Machine(tick_ns=2)).run()
+    comparison = st.Comparison({"a": run})
+    for shown in (str(run), str(comparison)):
+        assert "longest wait for a block (ticks)" in shown
+        assert "longest wait for a block (ns)" in shown
+    assert ["longest wait (ticks)", run.cores[0].max_wait] in comparison.rows()
