@@ -213,7 +213,7 @@ def test_a_failed_assert_shows_the_whole_report(tmp_path):
         f"def test_keeps_the_report():\n    open('report', 'w').write(str({search}))\n"
     )
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-p", "stealtree.pytest_plugin"],
+        [sys.executable, "-m", "pytest"],
         cwd=tmp_path,
         capture_output=True,
         text=True,

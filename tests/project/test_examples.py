@@ -104,9 +104,9 @@ def test_own_algorithm(lines):
 def test_lost_update(lines):
     # Both must read before either writes, so one of them has to be interrupted, once.
     assert lines[1] == "The check failed: AssertionError: the counter is 1"
-    assert [line.split()[1] for line in lines[4:8]] == ["read", "read", "write", "write"]
-    assert lines[8].startswith("preemptions: 1, schedule: ")
-    assert lines[9].startswith("Passed in every interleaving")
+    assert [line.split()[1] for line in lines[4:9]] == ["read", "--", "read", "write", "write"]
+    assert lines[9].startswith("preemptions: 1, schedule: ")
+    assert lines[10].startswith("Passed in every interleaving")
 
 
 def test_peterson(lines):
