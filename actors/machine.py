@@ -408,15 +408,42 @@ def machine_with(machine: Machine | None, settings: Mapping[str, Any]) -> Machin
         guesses = difflib.get_close_matches(name, SETTINGS, 1)
         fix = f"did you mean {guesses[0]}?" if guesses else "see the fields of st.Machine"
         raise InputError(f"there is no setting {name!r}; {fix}")
-    built = machine or Machine()
-    has_topology = settings.get("topology") is not None
-    if has_topology and "cores" not in {*settings, *unusual_settings(built)}:
-        settings = {**settings, "cores": SETTINGS["cores"].default}
-    built = attrs.evolve(built, **settings) if settings else built
+    if machine is None:
+        built = Machine(**settings)
+    else:
+        check_beside(machine, settings)
+        built = attrs.evolve(machine, **settings) if settings else machine
     for name, fix in idle_settings(built, settings):
         if getattr(built, name) != SETTINGS[name].default:
             raise InputError(f"{as_typed(name)} would do nothing on this machine; add {fix}")
     return built
+
+
+def check_beside(machine: Machine, settings: Mapping[str, Any]) -> None:
+    """A machine keeps its cores and its tick, so refuse settings that imply others.
+
+    It does not remember which of its fields were asked for, and so nothing is guessed.
+    """
+    tick_ns = setting("tick_ns", settings.get("tick_ns"))
+    if machine.tick_ns and tick_ns and tick_ns != machine.tick_ns:
+        raise InputError(
+            f"the machine's times are in ticks of {machine.tick_ns:g} ns, so tick_ns={tick_ns:g} "
+            "would make them all wrong; leave that out, or make another st.Machine"
+        )
+    if "topology" not in settings:
+        return
+    topology = _topology("topology", settings["topology"])
+    if topology and topology.cores != machine.cores and "cores" not in settings:
+        raise InputError(
+            f"the machine has {machine.cores} cores, and the topology {topology.cores}; "
+            "give cores too, to say how many run"
+        )
+    has_measured_tick = machine.topology and machine.topology.tick_ns
+    if has_measured_tick and not (topology and topology.tick_ns) and "tick_ns" not in settings:
+        raise InputError(
+            f"the machine's tick came with the topology that is replaced; give "
+            f"tick_ns={machine.tick_ns:g} too to keep it, or tick_ns=None"
+        )
 
 
 def unusual_settings(machine: Machine) -> dict[str, Any]:

@@ -2,13 +2,20 @@
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Never
 
 from numpy.typing import ArrayLike
 
-from stealtree.actors.machine import Machine, idle_settings, machine_with, unusual_settings
+from stealtree.actors.machine import (
+    Machine,
+    check_beside,
+    idle_settings,
+    machine_with,
+    unusual_settings,
+)
 from stealtree.host.output import check_writable
 from stealtree.memory.errors import InputError, whole_number
 from stealtree.profiling.sizes import refuse_misplaced
@@ -75,8 +82,10 @@ def sweep(
     refuse_misplaced("sweep", misplaced)
     base = machine_with(machine, {})
     changed = unusual_settings(base)
-    if base.tick_ns and "topology" in settings:  # Its other times are in those ticks.
-        changed["tick_ns"] = base.tick_ns
+    if machine and "topology" in settings:  # It keeps what its own topology implied.
+        changed["cores"] = base.cores
+        if base.tick_ns:
+            changed["tick_ns"] = base.tick_ns
     if seeds is not None:
         if "seed" in settings:
             raise InputError("seeds sets the seed itself; give only one of seed and seeds")
@@ -91,6 +100,8 @@ def sweep(
     asked = make_grid(
         program, changed | settings, inputs, {"until": until, "max_ticks": max_ticks}, parameters
     )
+    if machine:
+        _check_axes_beside(machine, asked, settings)
 
     def run(grid: Grid, points: Iterable[int]) -> Generator[Row, None, None]:
         if dask:
@@ -172,3 +183,11 @@ def _extended(
     if path:
         write_rows(path, rows)
     return rows
+
+
+def _check_axes_beside(machine: Machine, grid: Grid, given: Iterable[str]) -> None:
+    axes = {name: grid.axes[name] for name in given if name in ("cores", "tick_ns", "topology")}
+    if "topology" in axes:
+        axes["topology"] = [*map(grid.topologies.get, axes["topology"])]
+    for values in product(*axes.values()):
+        check_beside(machine, dict(zip(axes, values, strict=True)))

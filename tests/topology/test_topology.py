@@ -106,12 +106,52 @@ def test_what_cannot_be_is_refused_by_its_cause(make, cause):
 
 
 def test_cores_default_to_the_topologys():
-    four = st.Topology.sockets(2, 2, near=41, far=141)
     assert st.Machine(topology=TWO).cores == 6
-    assert st.Scenario(st.Machine(lease=5), topology=TWO).machine.cores == 6
-    assert st.Scenario(st.Machine(topology=TWO), topology=four).machine.cores == 4
-    assert st.Scenario(st.Machine(cores=3), topology=TWO).machine.cores == 3
+    assert st.Scenario(topology=TWO).machine.cores == 6
     assert type(st.Machine().cores) is int
+
+
+MEASURED = st.Machine(topology=st.Topology(TWO.matrix, tick_ns=0.5))
+SIXTEEN = st.Topology.sockets(2, 8, near=41, far=141)
+
+
+@pytest.mark.parametrize(
+    "enter",
+    [
+        st.Scenario,
+        lambda machine, **settings: st.run("sum", n=8, machine=machine, **settings),
+        lambda machine, **settings: st.compare(
+            "sum", n=8, machine=machine, lease=[0, 1], **settings
+        ),
+        lambda machine, **settings: st.sweep("sum", n=8, machine=machine, jobs=1, **settings),
+    ],
+)
+@pytest.mark.parametrize(
+    ("machine", "settings", "message"),
+    [
+        (st.Machine(cores=8), {"topology": SIXTEEN}, "has 8 cores, and the topology 16"),
+        (MEASURED, {"topology": TWO}, "tick came with the topology"),
+        (MEASURED, {"topology": None}, "tick came with the topology"),
+        (st.Machine(tick_ns=1.325), {"tick_ns": 1}, "in ticks of 1.325 ns, so tick_ns=1 would"),
+    ],
+)
+def test_nothing_beside_a_machine_implies_other_cores_or_ticks(enter, machine, settings, message):
+    with pytest.raises(st.InputError, match=message):
+        enter(machine, **settings)
+
+
+@pytest.mark.parametrize(
+    ("machine", "settings", "expected"),
+    [
+        (st.Machine(cores=8), {"topology": SIXTEEN, "cores": 16}, (16, None)),
+        (MEASURED, {"topology": TWO, "tick_ns": None}, (6, None)),
+        (MEASURED, {"topology": None, "tick_ns": 0.5}, (6, 0.5)),
+    ],
+)
+def test_saying_which_is_meant_settles_it(machine, settings, expected):
+    built = st.run("sum", n=8, machine=machine, **settings).machine
+    (row,) = st.sweep("sum", n=8, machine=machine, jobs=1, **settings).rows
+    assert (built.cores, built.tick_ns) == (row["cores"], row["tick_ns"]) == expected
 
 
 def test_a_machine_takes_its_topologys_tick_and_no_other():
@@ -119,7 +159,7 @@ def test_a_machine_takes_its_topologys_tick_and_no_other():
     assert st.Machine(topology=measured).tick_ns == 0.5
     assert st.Machine(topology=TWO, tick_ns=2).tick_ns == 2
     with pytest.raises(st.InputError, match="read the topology with tick_ns=2"):
-        st.Scenario(st.Machine(tick_ns=2), topology=measured)
+        st.Scenario(st.Machine(tick_ns=2), topology=measured, cores=6)
 
 
 @pytest.mark.parametrize(
@@ -145,6 +185,6 @@ def test_entries_less_the_holding_time_give_a_calibration_back():
     machine = st.calibrate(handover_ns=47, atomic_ns=5.3, contended_ns=8.5)
     whole = np.full((2, 2), 47 / machine.tick_ns)
     travel = st.Topology(whole - machine.lease - machine.jitter)
-    machine = st.Scenario(machine, topology=travel, miss_cost=70).machine
+    machine = st.Scenario(machine, topology=travel, cores=2, miss_cost=70).machine
     assert time_each(machine, hand_over, 2, turns=50) == pytest.approx(47, rel=0.06)
     assert time_each(machine, fetch_add, 2, turns=50) == pytest.approx(8.5, rel=0.06)
