@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.actors.schedulers.pws_prisoner import Cell
+from stealtree.actors.schedulers.pws_prisoner import PrisonerNode
 from stealtree.algorithms import prefix_sums
 from stealtree.analysis import invariants
 from stealtree.memory.events import TaskEvent
@@ -87,7 +87,7 @@ def test_a_slow_link_delays_rounds_and_never_reorders_them():
 
 
 def test_a_node_that_forgets_a_silent_child_fails_the_same_checks(monkeypatch):
-    honest = Cell.act
+    honest = PrisonerNode.act
 
     def forgetful(cell, until):
         for child, report in cell._reports.items():
@@ -95,6 +95,6 @@ def test_a_node_that_forgets_a_silent_child_fails_the_same_checks(monkeypatch):
                 cell._reports[child] = type(report)(report.thieves)
         honest(cell, until)
 
-    monkeypatch.setattr(Cell, "act", forgetful)
+    monkeypatch.setattr(PrisonerNode, "act", forgetful)
     tasks = shaped(late_bloomers(), st.Machine(cores=4, **PRISONER)).run().events.of(TaskEvent)
     assert [*invariants.failures_are_final(tasks)]

@@ -71,8 +71,8 @@ def test_a_race_names_both_lines_and_what_fell_short(orders, short, memory):
             scenario.run(**run)
         assert str(caught.value) == failure.message
     assert failure.message.startswith(
-        f"data race between core 0's plain write of data[0] at test_races.py:{line + 6} and "
-        f"core 1's plain read of data[0] at test_races.py:{line + 15}: "
+        f"data race between core 0's plain write of data[0] at test_data_races.py:{line + 6} and "
+        f"core 1's plain read of data[0] at test_data_races.py:{line + 15}: "
     )
     assert [
         side for side in ("release", "acquire") if f"does not {side}" in failure.message
