@@ -29,6 +29,11 @@ HELD_TWICE = (
     "to the topology's entries again, so real times may be far too long; give "
     "st.Topology(topology.matrix - lease - jitter) instead, or set no lease."
 )
+NEAR_MEMORY = (
+    "Most misses are cold or capacity misses, and miss_cost is short for a real trip to memory: a "
+    "calibration sets it to the travel between two cores. Real times may be far too short; to time "
+    "such a program, set miss_cost to the memory's latency in ticks."
+)
 UNRECORDED = (
     "The row is older than the caveats column, so it cannot say if its run was stuck or too "
     "short; delete it to have it run again."

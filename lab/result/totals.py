@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stealtree.actors.cpu.core import Core
+from stealtree.actors.machine import Machine
 from stealtree.actors.recording.recorder import Recorder
 from stealtree.actors.system import System
-from stealtree.analysis.caveats import HELD_TWICE, SIBLINGS, STUCK
+from stealtree.analysis.caveats import HELD_TWICE, NEAR_MEMORY, SIBLINGS, STUCK
 from stealtree.analysis.events import Events
 from stealtree.analysis.sections import groups_of, sections
 from stealtree.memory.array import Array
@@ -15,6 +16,9 @@ from stealtree.memory.named_arrays import Arrays
 from stealtree.result import Result
 from stealtree.result.digest import digest
 from stealtree.result.measures import CoreCounts, Misses, SharedCounts, Ticks
+
+_MEMORY_NS = 80  # about what a real trip to memory takes
+_FELT = 0.01  # of the makespan. Even a loop on one word has its first miss.
 
 
 def add_up(
@@ -82,6 +86,8 @@ def add_up(
         found.append(SIBLINGS)
     if machine.topology and machine.topology.tick_ns and machine.lease:
         found.append(HELD_TWICE)
+    if _rests_on_near_memory(machine, counts["misses"], makespan):
+        found.append(NEAR_MEMORY)
     found += [caveat for section in measured.values() for caveat in section.caveats]
     return Result(
         program=program,
@@ -96,6 +102,13 @@ def add_up(
         caveats=tuple(dict.fromkeys([*found, *caveats])),
         **counts,
     )
+
+
+def _rests_on_near_memory(machine: Machine, misses: Misses, makespan: int) -> bool:
+    if not machine.tick_ns or machine.miss_cost * machine.tick_ns >= _MEMORY_NS:
+        return False
+    trips = misses.cold + misses.capacity
+    return trips > misses.block and trips * machine.miss_cost > _FELT * makespan
 
 
 def _accesses_per_ownership(cores: Sequence[Core]) -> float | None:

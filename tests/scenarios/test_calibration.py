@@ -10,6 +10,7 @@ from itertools import pairwise
 import pytest
 
 import stealtree as st
+from stealtree.analysis.caveats import NEAR_MEMORY
 from stealtree.calibration import PROCESSORS, time_each
 
 from support import ROOT, scripts
@@ -121,6 +122,19 @@ def test_the_flag_refuses_anything_else(cli, spec):
     printed = cli(f"compare sum --machine {spec}")
     assert printed.code == 2
     assert "--machine takes one of skylake" in printed.err
+
+
+def test_a_run_that_mostly_goes_to_memory_has_a_caveat(cli):
+    line = "run sum -n 1000 --machine graviton2"
+    assert NEAR_MEMORY in cli(line).out
+    assert NEAR_MEMORY not in cli(f"{line} --miss-cost 70").out  # 93 ns
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_loops_that_were_measured_have_no_caveat(threads):
+    settings = st.calibrate("graviton2").to_dict()
+    del settings["cores"]
+    assert scripts([0], *[add] * threads, **settings).run(until=4000).caveats == ()
 
 
 def test_the_help_names_every_processor(cli):

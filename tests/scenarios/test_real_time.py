@@ -3,6 +3,7 @@
 import pytest
 
 import stealtree as st
+from stealtree.analysis.caveats import NEAR_MEMORY
 from stealtree.analysis.ownership import DECIDED_BY_OWNERSHIP
 
 
@@ -84,7 +85,8 @@ def test_a_comparison_says_when_only_real_time_compares():
     assert line_of("makespan (ns)", str(comparison))[-3:] == ["-", "100.00", "800.00"]
     assert any("only their figures in real time" in caveat for caveat in comparison.caveats)
     del runs[2]
-    assert st.Comparison(runs).caveats == []
+    (caveat,) = st.Comparison(runs).caveats
+    assert caveat.endswith(NEAR_MEMORY)  # Its one miss takes 25 ns.
 
 
 def test_a_sweep_stores_and_shows_real_time(tmp_path):
