@@ -6,7 +6,7 @@ free a node is to fill it with `Freed` words, by plain writes, and whoever finds
 
 from collections.abc import Awaitable, Callable, Sequence
 from numbers import Integral
-from typing import Any, Final
+from typing import Any, Final, NoReturn
 
 import attrs
 
@@ -86,8 +86,12 @@ class Heap:
         """A node's words."""
         return self._nodes[self._index(node)]
 
+    def __iter__(self) -> NoReturn:
+        """Python would otherwise try node 0, and take its refusal for an empty heap."""
+        raise ProgramError(f"heap {self.name!r} cannot be looped over; keep the nodes of alloc()")
+
     async def alloc(self) -> int:
-        """A node whose words are 0: the one freed last, and in a search any that is free."""
+        """A node whose words are 0: the one freed last, and in a search any freed or new one."""
         count, place = len(self._nodes), 0
         if count > 1 and await ask(ops.PICK, 2):
             others = len(on_offer(await self._free_list.read(0, order="relaxed"), count)) - 1

@@ -4,6 +4,7 @@ import attrs
 
 from stealtree.exploring.oracle import Check
 from stealtree.files.documents import plain
+from stealtree.memory.errors import StuckError
 from stealtree.programs.program import matches
 from stealtree.programs.run_spec import PreparedRun
 from stealtree.result import Result
@@ -32,7 +33,13 @@ def usual_check(prepared: PreparedRun) -> Check | None:
 
         return against_reference
     machine = attrs.evolve(prepared.scenario.machine, cores=1, memory="sc")
-    alone = job.scenario(machine).run(record=False, max_ticks=10**7)
+    try:
+        alone = job.scenario(machine).run(record=False, max_ticks=10**7)
+    except StuckError as error:
+        raise StuckError(
+            f"with no check, a program is compared with itself on one core, where {error}; "
+            "give a check of your own"
+        ) from None
 
     def against_one_core(result: Result) -> None:
         wanted = {"the value": alone.value, **alone.arrays}

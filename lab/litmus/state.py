@@ -84,8 +84,11 @@ class FormatParser(ABC):
         text = self.tokens.peek().text
         if not NUMBER.fullmatch(text):
             raise self.tokens.unexpected("a number")
+        number = int(text, 16 if "x" in text.lower() else 10)
+        if re.match(r"-?0\d", text) and abs(number) >= 8:
+            raise self.tokens.error(f"{text} could be octal or decimal; drop its leading 0")
         self.tokens.take()
-        return int(text, 16 if "x" in text.lower() else 10)
+        return number
 
     def _initial(self) -> None:
         tokens = self.tokens

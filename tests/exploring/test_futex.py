@@ -1,5 +1,6 @@
 """The futex, in timed runs and in searches."""
 
+import numpy as np
 import pytest
 
 import stealtree as st
@@ -173,6 +174,16 @@ def test_a_branch_sleeps_with_its_core_and_its_sibling_can_be_stolen():
     assert st.explore(forked(2), level="accesses").complete
     with pytest.raises(st.StuckError, match="sleeps on"):
         forked(1).run()
+
+
+def test_a_program_that_sleeps_on_one_core_needs_a_check_of_its_own():
+    async def program(word):
+        return await st.fork(sleeps(word), sets_and_wakes(word))
+
+    options = {"inputs": [np.array([0])], "cores": 2, "level": "accesses"}
+    with pytest.raises(st.StuckError, match=r"on one core, where .* give a check of your own"):
+        st.explore(program, **options)
+    assert st.explore(program, lambda result: True, **options).complete
 
 
 def test_the_profiler_refuses_to_sleep():

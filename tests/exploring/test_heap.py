@@ -40,6 +40,11 @@ def test_a_search_gives_out_any_free_node(level):
     assert seen == {(1, 1, 0), (1, 2, 0)}
 
 
+def test_a_loop_over_a_heap_is_refused_and_not_empty():
+    with pytest.raises(st.ProgramError, match="cannot be looped over"):
+        list(st.Scenario(cores=1).heap("nodes", count=2, words=1))
+
+
 USES = {
     "read": lambda node: node.read(1),
     "write": lambda node: node.write(1, 5),

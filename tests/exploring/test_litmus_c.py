@@ -99,6 +99,7 @@ def test_addresses_and_arrays_in_a_condition(verdict_of):
         ("P0 (int* data", "P0 (int data", "line 5: expected a pointer"),
         ("P1", "P2", "line 10: expected `P1` or a condition"),
         ("1:seen", "0:seen", "line 17: P0 has no variable 'seen'"),
+        ("1:seen=0", "1:seen=010", "line 17: 010 could be octal or decimal"),
         ("1:seen=0", "data={0,0}", "line 17: this compares 1 values with 2"),
     ],
     ids=lambda text: text[:20],
