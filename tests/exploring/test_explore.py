@@ -105,7 +105,7 @@ def test_replaying_an_exception_raises_it_again():
         (lost["careless"](TWO), "i1.ecdb9fa6.4.20.2-1.99-7", "no longer fits"),
         (lost["careless"](TWO), "a1.00000000.lifo.0", "no longer fits"),
         (lost["careless"](TWO), "i2.anything", "later release"),
-        (lost["careless"](TWO), "o2.anything", "later release"),
+        (lost["careless"](TWO), "o3.anything", "later release"),
         (lost["careless"](TWO), "o1.68b106c0.0.1x3.0", "no longer fits"),
         (lost["careless"](TWO), "o1.68b106c0.0.1x3.0x3", "no longer fits"),
         (lost["careless"](TWO), "o1.68b106c0.0.7x3.0x2", "no longer fits"),
