@@ -80,6 +80,13 @@ def too_short(section: str) -> str:
     )
 
 
+def long_visit(section: str) -> str:
+    return (
+        f"One visit to {section} took over a quarter of the run, so the shares, and who starved, "
+        "may only show where it stopped. Run longer: a wait that has a bound then stops growing."
+    )
+
+
 def cut_short(section: str) -> str:
     return (
         f"A core counts as starved in {section} only for the visit that was open when the run "

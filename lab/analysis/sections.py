@@ -15,6 +15,7 @@ from stealtree.analysis.caveats import (
     TIES,
     cut_short,
     left_out,
+    long_visit,
     too_short,
 )
 from stealtree.analysis.section_metrics import SECTION_METRICS
@@ -159,7 +160,7 @@ def sections(
 
     def judged(section: SectionVisits) -> SectionVisits:
         section = attrs.evolve(section, held_up=_absent(held, {*section.entered}))
-        caveats = [STUCK] if stuck else [*fixed, *_caveats(section, could_go_on=not finished)]
+        caveats = [STUCK] if stuck else [*fixed, *_caveats(section, end, could_go_on=not finished)]
         if not stuck and _rests_on_ties(section, ties):
             caveats.append(TIES)
         if not stuck and is_in_turn and _keeps_tied_order(section, groups, ties):
@@ -227,11 +228,13 @@ def _absent(held: Mapping[str, list[int]], entered: Container[int]) -> dict[str,
     return {name: cores for name, cores in absent.items() if cores}
 
 
-def _caveats(section: SectionVisits, *, could_go_on: bool) -> Iterator[str]:
+def _caveats(section: SectionVisits, end: int, *, could_go_on: bool) -> Iterator[str]:
     name, rivals = section.name, len(section.entered)
     is_thin = rivals > 1 and section.completions < STARVING_ROUNDS * rivals
     if could_go_on and is_thin and section.jain != 1 and not section.held_up:
         yield too_short(name)
+    elif could_go_on and rivals > 1 and (section.maximum or 0) > end / 4:
+        yield long_visit(name)
     if could_go_on and section.cut_short:
         yield cut_short(name)
     if section.jain:

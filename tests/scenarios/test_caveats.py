@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stealtree as st
-from stealtree.analysis.caveats import STUCK, gathered, left_out, too_short
+from stealtree.analysis.caveats import STUCK, cut_short, gathered, left_out, long_visit, too_short
 from stealtree.memory.protocol import PROTOCOLS
 
 MINE = """\
@@ -126,7 +126,22 @@ def test_starving_in_a_wait_of_a_usual_length_says_so(until, is_usual):
     section = scenario.run(until=until).sections["s"]
     assert section.starved == [0]
     said = "The open visit of core 0 has lasted 200 ticks, and it got through one of 300."
-    assert (said in section.verdict, len(section.caveats)) == (is_usual, is_usual)
+    assert (said in section.verdict) == is_usual
+    assert (cut_short("s") in section.caveats) == is_usual
+
+
+@pytest.mark.parametrize(("until", "is_long"), [(1_199, True), (1_200, False), (None, False)])
+def test_a_visit_of_over_a_quarter_of_a_stopped_run_has_a_caveat(until, is_long):
+    async def visits(*lengths):
+        for ticks in lengths:
+            async with st.section("s"):
+                await st.compute(ticks)
+
+    scenario = st.Scenario(cores=2)
+    rounds = 30 if until else 3
+    scenario.script(0, visits, 300, *[50] * rounds)
+    scenario.script(1, visits, *[50] * rounds)
+    assert (long_visit("s") in scenario.run(until=until).caveats) == is_long
 
 
 def test_only_back_off_says_that_its_rests_count_as_compute():
