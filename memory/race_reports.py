@@ -44,7 +44,8 @@ def race_error(first: Step, second: Step) -> ProgramError:
         why += ", so guard both with a lock or a flag, or make both atomic"
     else:
         why = "; ".join(_weak_links(stretches)) or "the accesses between them do not synchronise"
-    return RaceError(f"data race between {first} and {second}: {why}")
+    where = ", in parallel branches" if first.core == second.core else ""
+    return RaceError(f"data race between {first} and {second}{where}: {why}")
 
 
 def _heap_step(step: Step) -> str:

@@ -63,7 +63,7 @@ def position(steps: Steps) -> Hashable:
 
 def is_users(module: str, file: str) -> bool:
     """Whether code is neither stealtree's, nor Python's, nor an installed package's."""
-    return not module.startswith("stealtree.") and not file.startswith(_INSTALLED)
+    return module.partition(".")[0] != "stealtree" and not file.startswith(_INSTALLED)
 
 
 def _suspended(task: Task) -> Iterator[tuple[FrameType, int]]:

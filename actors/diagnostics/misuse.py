@@ -25,9 +25,9 @@ def plainer(error: Exception) -> Exception:
     if "'coroutine'" in text or text.startswith("a coroutine does not fit"):
         cause = text.partition(", which")[0]
         error.args = (f"{cause}; put `await` before the call that gave it",)
-    elif _mistook(error, Array, np.ndarray) or re.match(
-        r"Array\.\w+\(\) takes \d positional", text
-    ):
+    elif re.match(r"Array\.\w+\(\) takes \d positional", text):
+        error.args = (f"{error}; a memory order is given as order=, and {FLAT}",)
+    elif _mistook(error, Array, np.ndarray):
         error.args = (f"{error}; {FLAT}",)
     elif _mistook(error, (list, tuple, range), Array):
         error.args = (f"{error}; only NumPy arrays are simulated, so pass numpy.array(...)",)

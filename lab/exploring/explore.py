@@ -157,7 +157,10 @@ def _beside_sc(found: Exploration, options: SearchOptions, level: str | None) ->
     plan = attrs.evolve(options.plan, machine=attrs.evolve(options.plan.machine, memory="sc"))
     under_sc = _search(attrs.evolve(options, plan=plan, started=time.monotonic()), level)
     if not under_sc:
-        return attrs.evolve(found, notes=(*found.notes, "It fails under sc too; fix that first."))
+        note = "It fails under sc too; fix that first."
+        if under_sc.failure and under_sc.failure.kind == failure.kind == "race":
+            note = "It has a race under sc too."  # Its orders may be all that is wrong, even so.
+        return attrs.evolve(found, notes=(*found.notes, note))
     fences = reorderings(failure.events)
     passes = "It passes" if under_sc.complete else "An incomplete search found no failure"
     advice = " Put `await st.fence()` before each read, to separate:" if fences else ""

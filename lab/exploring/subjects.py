@@ -1,10 +1,12 @@
 """Exploring a program that is given by name or as a function, and not as a scenario."""
 
+from functools import partial
+
 import attrs
 
 from stealtree.exploring.oracle import Check
 from stealtree.files.documents import plain
-from stealtree.memory.errors import StuckError
+from stealtree.memory.errors import RaceError, StuckError
 from stealtree.programs.program import matches
 from stealtree.programs.run_spec import PreparedRun
 from stealtree.result import Result
@@ -40,6 +42,8 @@ def usual_check(prepared: PreparedRun) -> Check | None:
             f"with no check, a program is compared with itself on one core, where {error}; "
             "give a check of your own"
         ) from None
+    except RaceError as race:  # The search should come to it too, and then has a schedule to show.
+        return partial(_fail_with, race)
 
     def against_one_core(result: Result) -> None:
         wanted = {"the value": alone.value, **alone.arrays}
@@ -48,3 +52,7 @@ def usual_check(prepared: PreparedRun) -> Check | None:
                 raise AssertionError(f"{name} differs from what it is on one core")
 
     return against_one_core
+
+
+def _fail_with(race: RaceError, _: Result) -> None:
+    raise AssertionError(f"on one core it has a {race}")

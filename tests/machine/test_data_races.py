@@ -120,6 +120,42 @@ def test_forks_and_joins_order_a_program(memory):
     assert st.explore(program(overlapping, 2), level="accesses").failure.kind == "race"
 
 
+async def both_write(a):
+    await st.fork(a.write(0, 1, order="plain"), a.write(0, 2, order="plain"))
+
+
+@pytest.mark.parametrize("memory", ["sc", "c11"])
+def test_a_function_that_races_on_one_core_is_a_failure_of_its_search(memory):
+    failure = st.explore(both_write, n=1, cores=2, memory=memory).failure
+    assert failure.kind == "race"
+
+
+def test_a_race_on_one_core_is_said_to_be_between_branches():
+    with pytest.raises(st.ProgramError, match=r"core 0's .* core 0's .*, in parallel branches: "):
+        st.run(both_write, n=1, cores=1)
+
+
+@pytest.mark.parametrize("memory", ["tso", "c11"])
+def test_a_race_from_weak_orders_is_not_blamed_on_the_algorithm(memory):
+    found = st.explore(passing("relaxed", "acquire", memory=memory))
+    assert found.notes == ("It has a race under sc too.",)
+
+
+def test_an_order_without_its_keyword_is_told_so():
+    async def script(a):
+        await a.write(0, 1, "release")
+
+    with pytest.raises(TypeError, match="a memory order is given as order="):
+        scripts([0], script).run()
+
+
+def test_a_name_that_stealtree_lacks_is_blamed_on_the_users_line():
+    async def script(_):
+        await st.acquire_fence()
+
+    assert st.explore(scripts([0], script)).failure.message.startswith("test_data_races.py:")
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
