@@ -8,12 +8,15 @@ import warnings
 from bisect import bisect_left
 from collections.abc import Awaitable, Callable
 from functools import cache
+from os import PathLike
 from typing import TypeAlias
 
 import attrs
 
 from stealtree.actors.limits import nanoseconds
 from stealtree.actors.machine import Machine
+from stealtree.actors.uncore.topology import LEAST_ENTRY
+from stealtree.files.topology import Topology, topology_from
 from stealtree.memory.array import Array
 from stealtree.memory.errors import InputError
 from stealtree.scenario import Scenario
@@ -56,6 +59,8 @@ def calibrate(
     handover_ns: float | None = None,
     atomic_ns: float | None = None,
     contended_ns: float | None = None,
+    topology: Topology | str | PathLike[str] | None = None,
+    memory_ns: float | None = None,
 ) -> Machine:
     """A machine on which contended blocks take as long as on a real processor.
 
@@ -64,7 +69,14 @@ def calibrate(
         handover_ns: Half the round trip of two threads that pass a word by compare-and-swap.
         atomic_ns: An atomic add by one thread alone.
         contended_ns: An atomic add when two threads add to one word: the time over all their adds.
+        topology: A measured one, or its file. The holding time is taken off its entries.
+        memory_ns: A trip to main memory. It is needed with a topology, and only then.
     """
+    if (topology is None) != (memory_ns is None):
+        raise InputError(
+            "a topology times the hand-overs, and memory_ns the trip to memory; "
+            "give both or neither"
+        )
     figures = {"handover_ns": handover_ns, "atomic_ns": atomic_ns, "contended_ns": contended_ns}
     measured = _checked(figures) if processor is None else _named(processor, figures)
     machine = _fitted(measured)
@@ -76,7 +88,40 @@ def calibrate(
             f"{handover:.3g} ns",
             stacklevel=2,
         )
-    return machine
+    memory_ns = nanoseconds("memory_ns", memory_ns)
+    return machine if memory_ns is None else _with_topology(machine, topology, memory_ns)
+
+
+def _with_topology(machine: Machine, given: object, memory_ns: float) -> Machine:
+    """A measured entry is a whole turn, of which the lease and the jitter already make a part."""
+    assert machine.tick_ns is not None
+    whole = topology_from(given, machine.tick_ns)
+    if not isinstance(whole, Topology) or whole.tick_ns is None:
+        raise InputError(
+            "calibrate needs a topology in nanoseconds; give a measured file, or "
+            "st.Topology(matrix, tick_ns=1)"
+        )
+    if whole.siblings:
+        raise InputError(
+            "some of the topology's cores are hardware threads of one core, which a calibration "
+            "does not time; give FILE:no-siblings, or topology.without_siblings()"
+        )
+    scale, held = whole.tick_ns / machine.tick_ns, machine.lease + machine.jitter
+    nearest_ns = whole.nearest * whole.tick_ns
+    if whole.nearest * scale - held < LEAST_ENTRY:
+        raise InputError(
+            f"the topology has a hand-over of {nearest_ns:.3g} ns, but this machine holds a block "
+            f"for {held * machine.tick_ns:.3g}; calibrate on two of its nearest cores"
+        )
+    # With no tick of its own, since its entries are no longer what was measured.
+    travel = Topology(whole.matrix * scale - held, groups=whole.groups)
+    miss_cost = round(memory_ns / machine.tick_ns)
+    if miss_cost < travel.nearest:
+        raise InputError(
+            f"memory_ns={memory_ns:g} makes memory nearer than every core; "
+            "give the time of a miss to main memory"
+        )
+    return attrs.evolve(machine, topology=travel, cores=travel.cores, miss_cost=miss_cost)
 
 
 def _named(processor: object, figures: dict[str, float | None]) -> Measurements:

@@ -26,8 +26,8 @@ SIBLINGS = (
 )
 HELD_TWICE = (
     "A measured hand-over includes the time for which the block is held, and the lease adds that "
-    "to the topology's entries again, so real times may be far too long; give "
-    "st.Topology(topology.matrix - lease - jitter) instead, or set no lease."
+    "to the topology's entries again, so real times may be far too long; make the machine with "
+    "st.calibrate(..., topology=, memory_ns=), which takes it off them, or set no lease."
 )
 NEAR_MEMORY = (
     "Most misses are cold or capacity misses, and miss_cost is short for a real trip to memory: a "

@@ -181,10 +181,29 @@ def test_topologies_that_bring_unlike_cores_have_a_caveat(given, warns):
         assert any("number of cores too" in caveat for caveat in said) == warns
 
 
+def pair(nanoseconds):
+    return st.Topology([[0, nanoseconds], [nanoseconds, 0]], tick_ns=1)
+
+
+@pytest.mark.parametrize(
+    ("topology", "memory_ns", "message"),
+    [
+        (pair(47), None, "give both or neither"),
+        (None, 90, "give both or neither"),
+        (TWO, 90, "needs a topology in nanoseconds"),
+        (st.Topology([[0, 7, 47], [7, 0, 47], [47, 47, 0]], tick_ns=1), 90, "hardware threads"),
+        (pair(20), 90, "hand-over of 20 ns, but this machine holds a block for"),
+        (pair(47), 5, "memory_ns=5 makes memory nearer"),
+    ],
+)
+def test_a_topology_that_cannot_be_calibrated_is_refused(topology, memory_ns, message):
+    with pytest.raises(st.InputError, match=message):
+        st.calibrate("graviton2", topology=topology, memory_ns=memory_ns)
+
+
 def test_entries_less_the_holding_time_give_a_calibration_back():
-    machine = st.calibrate(handover_ns=47, atomic_ns=5.3, contended_ns=8.5)
-    whole = np.full((2, 2), 47 / machine.tick_ns)
-    travel = st.Topology(whole - machine.lease - machine.jitter)
-    machine = st.Scenario(machine, topology=travel, cores=2, miss_cost=70).machine
+    machine = st.calibrate("graviton2", topology=pair(47), memory_ns=90)
+    assert (machine.cores, machine.miss_cost) == (2, 68)  # in ticks of 1.325 ns
+    assert HELD_TWICE not in st.run("lock", machine=machine, parameters={"rounds": 1}).caveats
     assert time_each(machine, hand_over, 2, turns=50) == pytest.approx(47, rel=0.06)
     assert time_each(machine, fetch_add, 2, turns=50) == pytest.approx(8.5, rel=0.06)
