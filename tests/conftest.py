@@ -1,3 +1,4 @@
+import gc
 import json
 import shlex
 import signal
@@ -51,6 +52,11 @@ def pytest_configure():
     """A shell has its background jobs ignore Ctrl-C, and the tests of Ctrl-C would then hang."""
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Or each full garbage collection would walk thousands of collected tests."""
+    gc.freeze()
 
 
 def _keeping_the_path():

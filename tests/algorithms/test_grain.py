@@ -30,6 +30,7 @@ def test_only_forks_are_saved(name):
         assert run.most_writes <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_the_answer_holds_on_several_cores(name):
     program = PROGRAMS[name]

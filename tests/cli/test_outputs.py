@@ -64,6 +64,7 @@ def test_a_new_file_follows_the_umask_and_an_old_one_keeps_its_mode(cli):
     assert [stat.S_IMODE(Path(n).stat().st_mode) for n in ("new.csv", "old")] == [0o640, 0o600]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
 @pytest.mark.parametrize(
     ("line", "target"),
@@ -154,6 +155,7 @@ def test_a_broken_stream_costs_no_file(cli, streams, code, error):
         assert [error in line for line in done.stderr.splitlines()] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_files_that_do_not_fit(cli):
     Path("t").write_text("precious")
     done = shell("run sum -n 99 --export t --trace t.json --output o.csv", most_bytes=1000)

@@ -42,6 +42,7 @@ def test_a_figure_that_some_seeds_lack():
     assert Estimate.of([None, None]) is None
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_single_runs(cli):
     flags = "lock --cores 3 --jitter 30 --until 9000 --waits --json"
     document = cli(f"compare {flags} --set kind=tas,mcs --seeds 3").json

@@ -143,6 +143,7 @@ def test_a_vector_is_one_row_or_one_column(cli):
 numbers = some.integers(-(10**25), 10**25) | some.floats(allow_nan=False)
 
 
+@pytest.mark.slow
 @given(some.integers(1, 3).flatmap(lambda n: some.lists(some.tuples(*[numbers] * n), min_size=1)))
 @settings(max_examples=50)
 def test_what_we_write_we_read_back(tmp_path, rows):

@@ -75,7 +75,7 @@ def _replays(failure, scenario, cores):
     # A livelock's schedule stops after one turn of its cycle, with every core where it was found.
     told, expected = (str(error) for error in (raised.value, failure.error))
     if failure.kind == "livelock":
-        told, expected = told.partition(": ")[2], expected.partition(": ")[2]
+        told, expected = told.rpartition(": ")[2], expected.rpartition(": ")[2]
     assert told == expected, f"it replays otherwise\n{raised.value}\n{failure}"
 
 

@@ -54,6 +54,7 @@ async def cancel_under_asyncio(search, begun):
         await task
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["trio", "asyncio"])
 @pytest.mark.parametrize(
     "options",

@@ -188,6 +188,7 @@ def test_a_search_in_a_thread_of_asyncio_keeps_to_its_seconds():
     assert asyncio.run(search).limits == ("it reached the limit of 0.1 seconds",)
 
 
+@pytest.mark.slow
 def test_a_users_tests_run_in_a_clone_with_pytest_alone(tmp_path):
     (tmp_path / "pyproject.toml").write_bytes((ROOT / "pyproject.toml").read_bytes())
     (tmp_path / "test_mine.py").write_text("def test_mine():\n    pass\n")

@@ -152,6 +152,7 @@ def test_a_check_of_the_visits_cannot_get_every_history_of_a_spin():
     assert "can repeat without end" in found.limits[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "use",
     [lambda t: t < 500, lambda t: t + 1, bool, str, lambda t: t == 3, lambda t: {t}, float],
@@ -205,6 +206,7 @@ def test_a_full_buffer_is_a_limit_by_messages_and_none_by_accesses():
     assert "buffer of 1 was full" in st.explore(scenario, level="messages").limits[0]
 
 
+@pytest.mark.slow
 def test_a_loop_that_fills_a_buffer_is_a_limit():
     async def knock(a):
         while not await a.read(0):
@@ -215,6 +217,7 @@ def test_a_loop_that_fills_a_buffer_is_a_limit():
     assert "can fill a store buffer without end" in found.limits[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("use", "is_covered"),
     [

@@ -35,7 +35,7 @@ def on_two_cores(script, words=1):
         pytest.param(0, "accesses", marks=slow),
         pytest.param(1, "messages", marks=slow),
         (2, "accesses"),
-        (3, "messages"),
+        pytest.param(3, "messages", marks=slow),
     ],
 )
 def test_sampled_failures_shrink_to_the_fewest_preemptions(strategy, seed, level):
@@ -148,6 +148,7 @@ def test_a_spin_that_counts_its_tries_is_checked_but_never_complete(monkeypatch)
     assert "cut short" in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["exhaustive", "random"])
 def test_a_spin_that_never_ends_is_cut_and_never_passes(strategy):
     async def both_locks(a, core):
@@ -209,6 +210,7 @@ def test_a_check_that_objects_in_any_way_fails_the_search(check):
     assert (bool(found), found.failure.kind) == (False, "check")
 
 
+@pytest.mark.slow
 def test_a_spin_that_counts_its_retries_hides_no_bug_and_raises_no_alarm():
     def publishing(order):
         async def script(a, core):
@@ -250,7 +252,7 @@ def test_the_worst_case_is_never_better_than_the_machines_own():
     assert worst.lower_bound == worst.baseline == 3100
 
 
-@pytest.mark.parametrize("scheduler", ["pws", "rws"])
+@pytest.mark.parametrize("scheduler", ["pws", pytest.param("rws", marks=slow)])
 @pytest.mark.parametrize("strategy", ["exhaustive", pytest.param("random", marks=slow), "pct"])
 def test_a_race_between_forked_tasks_is_found(scheduler, strategy):
     async def racy(counter):

@@ -117,6 +117,7 @@ def test_random_threads(seed):
     assert found == (consistent_outcomes(threads), True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["random", "pct"])
 @pytest.mark.parametrize("level", ["accesses", "messages"])
 def test_sampling_reaches_every_outcome_but_never_claims_to(strategy, level):

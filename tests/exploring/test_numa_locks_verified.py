@@ -157,6 +157,7 @@ class KeepsTheOldTail(CNA):
         return secondary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("broken", "rounds", "queue", "kinds"),
     [

@@ -45,12 +45,14 @@ def assert_plain_lru(scenario):
         assert result.makespan == result.work + trips * result.machine.miss_cost
 
 
+@pytest.mark.slow
 @given(bushy_shapes(), machines(cores=1))
 @settings(max_examples=40)
 def test_one_core_misses_as_plain_lru_does(shape, machine):
     assert_plain_lru(shaped(shape, machine))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ways", [None, 1, 4])
 def test_prefix_sums_on_one_core_misses_as_plain_lru_does(ways):
     scenario = st.Scenario(st.Machine(cores=1, cache=64, block=4, ways=ways))
@@ -72,6 +74,7 @@ def racing(seed, protocol):
     return timed(*scripts, seed=seed, **machine).run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_jitter_reaches_the_rows_of_the_tables_and_breaks_nothing(protocol):
     taken = set()

@@ -19,6 +19,7 @@ def scan(n=700, **settings):
     return st.run(prefix_sums, np.arange(n), np.zeros(n, int), machine=machine, **options)
 
 
+@pytest.mark.slow
 def test_the_digest_is_the_same_in_other_processes_and_under_other_hash_seeds(cli):
     line = (
         "run prefix-sums -n 300 --cores 5 --jitter 40 --scheduler rws --arbitration random --json"
@@ -30,6 +31,7 @@ def test_the_digest_is_the_same_in_other_processes_and_under_other_hash_seeds(cl
         assert json.loads(printed) == here
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["pws", "rws"])
 @pytest.mark.parametrize("block", [1, 2, 7, 16])
 def test_whole_forks_run_ahead_to_the_same_digest(scheduler, block):

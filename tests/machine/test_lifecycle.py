@@ -49,6 +49,7 @@ async def test_cores_blocks_tree_nodes_and_the_coordinator_are_trio_tasks():
     assert not tasks_under(me)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passes", [0, 1, 2, 3, 10, 57, 300])
 async def test_cancelling_at_any_point(passes):
     async with trio.open_nursery() as nursery:

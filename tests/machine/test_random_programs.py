@@ -30,6 +30,7 @@ def assert_sound(shape, result):
     assert result.messages == len(result.events.messages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["pws", "pws-prisoner", "pws-wide"])
 @given(shape=bushy_shapes(), data=some.data())
 @settings(max_examples=50)

@@ -95,6 +95,7 @@ def test_a_run_that_is_cut_counts_only_what_has_landed(until):
     assert result.arrays["a"].sum() == result.cores[0].writes == (until - 1) // 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["mesi", "moesi", "dragon"])
 @pytest.mark.parametrize("seed", range(4))
 def test_short_cuts_change_nothing(protocol, seed):

@@ -19,6 +19,7 @@ from stealtree.memory.protocol import PROTOCOLS
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = {"locks.md", "reports.md", "sweeps.md", "topologies.md"}
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 
 
@@ -38,7 +39,11 @@ def run_commands(code, cli):
         yield printed.out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def in_its_tier(page):
+    return pytest.param(page, marks=[pytest.mark.slow] if page.name in SLOW_PAGES else [])
+
+
+@pytest.mark.parametrize("page", [in_its_tier(page) for page in PAGES], ids=lambda page: page.name)
 def test_the_code_on_a_page(page, cli, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "__main__"}

@@ -128,6 +128,7 @@ def test_explore_and_profile_take_a_program_in_each_way(mine):
     assert by_function.to_dict()["measures"] == by_file.to_dict()["measures"]
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_functions_as_they_are_now_and_resumes_only_the_same(mine):
     def swept():
         policies = ["fifo", mine["last"]]

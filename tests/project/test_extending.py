@@ -83,7 +83,8 @@ def test_a_new_setting_reaches_every_command(source):
     reference = python(source, "-c", "import stealtree as st; print(st.Machine.__doc__)").stdout
     assert 'colour: The paint. One of "red", "blue".' in reference
     assert "protocol=mesi volts=0.9\n" in command(source, "run sum -n 8 --volts 0.9")
-    assert "--colour means nothing for a trace" in command(source, "replay t --colour blue")
+    shutil.copy(ROOT / "examples/two_cores.trace", "t")
+    assert "--colour does nothing to a trace" in command(source, "replay t --colour blue")
     swept = command(source, "sweep sum -n 8 --volts 0.9,1.5 --vary colour --jobs 1 --json")
     points = [(row["volts"], row["colour"]) for row in swept["rows"]]
     assert points == [(0.9, "red"), (0.9, "blue"), (1.5, "red"), (1.5, "blue")]

@@ -194,6 +194,7 @@ def test_the_library_generates_its_own_input(form):
     assert st.profile(program, (2, 4, N)).program == "sum"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [k for k, form in FORMS.items() if "file" in k])
 def test_the_command_line(cli, mine, name):
     form = FORMS[name]
@@ -207,6 +208,7 @@ def test_the_command_line(cli, mine, name):
     assert cli(f"profile {program} -n 2,4,8").code == (0 if form.takes_input else 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [False, True])
 @pytest.mark.parametrize("builder", BUILDERS)
 def test_a_builder_is_called_once_for_each_run(mine, builder, by_name):

@@ -78,6 +78,7 @@ def test_a_copy_under_another_name_runs_the_same(protocol):
     assert (own.machine.has_own_protocol, built_in.machine.has_own_protocol) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["moesi", "dragon"])
 def test_an_explored_run_is_explained_too(protocol):
     def check(result):

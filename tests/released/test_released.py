@@ -70,6 +70,7 @@ def test_every_flag_is_kept(cli, monkeypatch, release, command, flags):
     assert set(flags) <= set(store.flags_in(cli(f"{command} --help").out))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "keys"), keys_by_command().items(), ids=keys_by_command())
 def test_every_json_key_is_kept_and_the_release_is_named(cli, line, keys):
     printed = cli(f"{line.format(examples=store.EXAMPLES)} --json")

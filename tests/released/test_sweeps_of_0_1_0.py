@@ -158,6 +158,7 @@ def move_the_files():
         Path(f"{old}.py").unlink()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", ["renamed", "thief", "weights"])
 def test_moved_files_with_other_line_ends_are_the_same_sweep_until_edited(cli, edited):
     move_the_files()
@@ -175,6 +176,7 @@ def test_a_scheduler_may_move_before_any_row_names_it(cli):
     assert as_released(found["rows"], STAMPS) == released("scheduler", STAMPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["WAHR FALSCH", "VRAI FAUX", "ИСТИНА ЛОЖЬ", "TOSI EPÄTOSI"])
 @pytest.mark.parametrize("name", ["switches", "failed"])
 def test_true_and_false_in_any_language(cli, name, words):
@@ -200,6 +202,7 @@ def test_a_digest_rounded_to_fifteen_digits_is_found_again_with_no_run():
         st.Sweep.load("digits.csv")
 
 
+@pytest.mark.slow
 def test_a_digest_rounded_to_six_digits_is_found_again_by_a_run(cli):
     round_the_digests(6)
     loaded = st.Sweep.load("digits.csv")

@@ -67,6 +67,7 @@ def test_waiting_for_a_slow_holder_is_not_being_stuck():
         assert st.run("lock", parameters=slow, cores=3, until=60_000).stuck is None
 
 
+@pytest.mark.slow
 def test_every_command_says_which_runs_were_stuck(cli):
     flags = "--cores 2 --until 8000"
     assert "STUCK: core 0" in cli(f"run lock --set kind=mine.py:Kept {flags}").out

@@ -189,6 +189,7 @@ def uneven(draw, scenario):
     return scenario
 
 
+@pytest.mark.slow
 @given(bushy_shapes(), machines(most_cores=5, miss_cost=40), some.data())
 @settings(max_examples=40)
 def test_an_uneven_machine_changes_only_the_timing(shape, machine, data):

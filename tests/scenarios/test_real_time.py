@@ -125,6 +125,7 @@ def test_a_comparison_says_if_ownership_decides_it(settings):
     assert (DECIDED_BY_OWNERSHIP in comparison.caveats) == (settings in DECIDED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [DECIDED[0], DECIDED[2], *NOT_DECIDED[1:4]], ids=str)
 def test_a_sweep_says_if_ownership_decides_it(settings):
     sweep = st.sweep(counter, jobs=1, **settings)

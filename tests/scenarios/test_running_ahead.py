@@ -101,6 +101,7 @@ def test_the_two_ways_agree_on_many_more(tmp_path, monkeypatch):
         hold_together(seed, tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["file", "concurrent"])
 def test_a_run_may_end_at_any_tick(tmp_path, order):
     (tmp_path / "t_0.data").write_text("1 0\n" + "0 8\n2 3\n1 0\n" * 6 + "0 80\n")

@@ -37,6 +37,7 @@ def _mine(cli, in_this_process):
     Path("m.py").write_text(MINE)
 
 
+@pytest.mark.slow
 def test_parameters_and_sections_are_columns_and_name_the_sweep(cli):
     line = "sweep m.py:rest --jobs 1 --cores 2 --until 105"
     printed = cli(f"{line} --set cores=10,20 --set rounds=none,2")

@@ -128,6 +128,7 @@ def test_a_stopped_row_from_before_caveats_does_not_pass_for_sound(tmp_path, mon
     assert (found.resumed, found.notes, st.Sweep.load(path).notes) == (2, [said], [said])
 
 
+@pytest.mark.slow
 def test_a_wide_table_comes_in_parts_that_lose_nothing():
     found = st.sweep("lock", cores=[1, 2], seeds=2, until=2000, parameters={"kind": ["tas", "mcs"]})
     parts = found._page().sections[0].tables

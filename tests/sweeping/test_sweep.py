@@ -77,6 +77,7 @@ def test_each_row_is_the_run_that_its_settings_name(cli):
     assert wanted["std"].iloc[-1] > 0
 
 
+@pytest.mark.slow
 def test_failed_points_are_recorded_and_only_a_crash_is_retried(cli):
     Path("fragile").touch()
     line = "sweep mine.py:moody -n 1,2,3,4,5 --cores 1 --jobs 1"

@@ -22,6 +22,7 @@ def holders(run):
     return [visit.core for visit in run.events.of(Visit) if visit.section == "critical"]
 
 
+@pytest.mark.slow
 @numa
 @pytest.mark.parametrize("memory", ["sc", "tso"])
 @pytest.mark.parametrize("limit", [4, 9])
@@ -153,6 +154,7 @@ def test_the_headline_is_the_section_in_which_cores_wait():
     assert labels[2:4] == ["acquire: Jain's index", "acquire: longest (ticks)"]
 
 
+@pytest.mark.slow
 def test_a_sweep_has_crossings_where_there_are_groups():
     swept = st.sweep("lock", topology=TWO, cores=[4, 8], parameters={"rounds": 2}, jobs=1)
     # The cores go round twice in the order of their numbers.

@@ -180,6 +180,7 @@ def cells(chart):
     return [*csv.DictReader(io.StringIO(chart.data.values))]
 
 
+@pytest.mark.slow
 def test_a_report_shows_the_matrix_and_groups_the_timeline(tmp_path):
     result = st.run("sum", n=256, topology=read(tmp_path, THREADS, cores=range(3)), record=True)
     charts = result.charts()
