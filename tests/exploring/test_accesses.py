@@ -118,7 +118,8 @@ def test_pytest_shows_the_whole_report(tmp_path):
         "    found = st.explore(scripts([0], increment, increment), lost_nothing)\n"
         "    assert found, found\n"
         "def test_explained():\n"
-        "    assert 0, scripts([0], *[increment] * 5).run().explain()\n"
+        "    why = scripts([0], *[increment] * 5).run().explain()\n"
+        "    assert 0, why\n"
     )
     paths = f"pythonpath={Path(__file__).parent} {Path(__file__).parents[1]}"
     command = ["-m", "pytest", test, "-k", "test_found or test_explained", "-o", paths]
