@@ -7,8 +7,6 @@ import pytest
 import stealtree as st
 from stealtree.exploring.states import Model
 
-from support import timed
-
 STALE, STUCK, CLASH = "stale", "deadlock", "may write"
 
 # name: (protocol, the cores it takes, the changed rows, what the model checker should say)
@@ -173,18 +171,26 @@ def test_mail_without_end_is_a_violation_and_not_an_endless_search():
         # Found only if the old owner's answer may wait, even after every script has ended.
         (
             "a writeback that overtook the old owner's answer is not saved",
-            ([(0, "w", 0)], [(1, "w", 0), (0, "r", 1)]),
+            ([("w", 0)], [("w", 0), ("r", 1)]),
         ),
         (
             "a forward that overtook the supply is ignored",
-            ([(0, "w", 0), (0, "w", 0)], [(0, "w", 0)]),
+            ([("w", 0), ("w", 0)], [("w", 0)]),
         ),
-        ("a frozen copy can be read", ([(0, "r", 0), (0, "r", 0)], [(0, "w", 0)])),
+        ("a frozen copy can be read", ([("r", 0), ("r", 0)], [("w", 0)])),
     ],
 )
 def test_exploring_a_script_message_by_message_catches(name, scripts):
+    async def play(a, core, steps):
+        for kind, index in steps:
+            await (a.read(index) if kind == "r" else a.write(index, core + 1))
+
     def explored(protocol):
-        return st.explore(timed(*scripts, block=1, cache=1, protocol=protocol), level="messages")
+        scenario = st.Scenario(cores=len(scripts), block=1, cache=1, protocol=protocol)
+        a = scenario.array("a", [0] * 64)
+        for core, steps in enumerate(scripts):
+            scenario.script(core, play, a, core, steps)
+        return st.explore(scenario, level="messages")
 
     assert explored(planted(name)).failure.kind in ("invariant", "deadlock")
     sound = explored(BUGS[name][0])
