@@ -126,7 +126,7 @@ def structures():
     return table(["", "search", "states", "seconds", "goal"], rows, "ll")
 
 
-def four_cores(seconds=120):
+def four_cores(seconds=60):
     """How far the search comes in so long."""
     rows = []
     for name, case in {

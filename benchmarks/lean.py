@@ -52,7 +52,7 @@ class Model:
                 self._idle[me] = self.env.event()
                 task = yield self._idle[me]
             try:
-                code, address, operand, _ = task.steps.send(reply)
+                code, address, operand, *_ = task.steps.send(reply)
             except StopIteration as returned:
                 if task.parent is None:
                     self.value = returned.value

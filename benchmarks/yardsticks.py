@@ -113,7 +113,7 @@ def _step(steps, memory, top):
     reply = None
     try:
         while True:
-            code, address, operand, _ = steps.send(reply)
+            code, address, operand, *_ = steps.send(reply)
             if code == ops.READ:
                 reply = memory.get(address)
             elif code == ops.WRITE:
