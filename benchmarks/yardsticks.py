@@ -128,7 +128,7 @@ def _step(steps, memory, top):
             elif code == ops.RELEASE:
                 top = operand
             else:
-                assert code in (ops.NOW, ops.COMPUTE, ops.DEEPEN)
+                assert code in (ops.NOW, ops.STAMP, ops.COMPUTE, ops.DEEPEN)
                 reply = 0
     except StopIteration as returned:
         return returned.value
